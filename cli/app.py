@@ -1,0 +1,60 @@
+"""Puts the commands together, and turns errors into messages and exit statuses."""
+
+import importlib
+import logging
+import os
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+from qxflow import __version__
+from qxflow.cli import commands
+from qxflow.cli.options import PANELS
+from qxflow.errors import InputError
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"qxflow {__version__}")
+        raise typer.Exit
+
+
+def _about(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Mortality models, experience studies and algorithmic underwriting for life actuaries."""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, callback=_about)
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    modules = {name: importlib.import_module(f"{commands.__name__}.{name}") for name in names}
+    for name in sorted(names, key=lambda name: PANELS.index(modules[name].PANEL)):
+        app.command(name.replace("_", "-"), rich_help_panel=modules[name].PANEL)(modules[name].command)
+    return app
+
+
+class _StandardError(logging.Handler):
+    """Writes to whatever standard error is at the time, which a progress bar may have taken over."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), file=sys.stderr)
+
+
+def main() -> None:
+    """Exit with 0 when done, 2 on bad input, and 1 on anything else."""
+    log = logging.getLogger("qxflow")
+    log.handlers, log.propagate = [_StandardError()], False
+    log.setLevel(logging.INFO)
+    try:
+        build_app()(prog_name="qxflow")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        if os.environ.get("QXFLOW_DEBUG"):
+            raise
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,41 @@
+"""What qxflow takes from the environment: where state lives, how many threads to use, and no telemetry."""
+
+import os
+from pathlib import Path
+
+_NO_TELEMETRY = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    "GX_ANALYTICS_ENABLED": "false",
+}
+
+
+def keep_data_local() -> None:
+    """Turn off the dependencies' telemetry, unless the user has set it. They read these as they are imported."""
+    for name, value in _NO_TELEMETRY.items():
+        os.environ.setdefault(name, value)
+
+
+def home() -> Path:
+    """The folder that holds `mlruns/` and all other state: `QXFLOW_HOME`, or else the current folder."""
+    return Path(os.environ.get("QXFLOW_HOME") or ".").expanduser().resolve()
+
+
+def state_folder(*parts: str) -> Path:
+    """A folder for qxflow's own state under `<home>/.qxflow`, created if need be."""
+    folder = home().joinpath(".qxflow", *parts)
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def threads() -> int:
+    """Threads that one fit may use: `QXFLOW_THREADS`, or else the cores that this process may run on."""
+    stated = os.environ.get("QXFLOW_THREADS", "")
+    if stated.isdigit() and int(stated) > 0:
+        return int(stated)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

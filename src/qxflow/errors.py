@@ -1,0 +1,52 @@
+"""The errors that a user can put right, and the wording that they share."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+_ROWS_SHOWN = 5
+
+
+class InputError(ValueError):
+    """Bad input. Commands print it without a traceback and exit with status 2.
+
+    `rows` are numbered as the user sees them in the file; `fix` says what to do.
+    """
+
+    def __init__(
+        self,
+        problem: str,
+        *,
+        file: object = None,
+        column: str | None = None,
+        rows: Sequence[int] | None = None,
+        fix: str | None = None,
+    ) -> None:
+        self.problem, self.file, self.column, self.rows, self.fix = problem, file, column, rows, fix
+        place = [str(file)] if file is not None else []
+        if column is not None:
+            place.append(f"column '{column}'")
+        if rows is not None and len(rows):
+            place.append(describe_rows(rows))
+        message = f"{', '.join(place)}: {problem}" if place else problem
+        super().__init__(f"{message.rstrip('.')}. {fix}" if fix else message)
+
+
+class UnsupportedError(InputError):
+    """A model or a step declines this kind of data, such as grouped cells, and says why."""
+
+
+def describe_rows(rows: Sequence[int]) -> str:
+    """'row 3', 'rows 3, 8' or 'rows 3, 8, 9, 12, 15 and 40 more'."""
+    shown = ", ".join(str(row) for row in rows[:_ROWS_SHOWN])
+    more = f" and {len(rows) - _ROWS_SHOWN:,} more" if len(rows) > _ROWS_SHOWN else ""
+    return f"row{'s' if len(rows) > 1 else ''} {shown}{more}"
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """ "Did you mean 'x'?" for the nearest known word, or else a list of the known ones."""
+    by_folded = {name.casefold(): name for name in known}
+    nearest = difflib.get_close_matches(word.casefold(), by_folded, n=1)
+    if nearest:
+        return f"Did you mean '{by_folded[nearest[0]]}'?"
+    names = list(by_folded.values())
+    return f"Choose from: {', '.join(names[:40])}{', …' if len(names) > 40 else ''}."

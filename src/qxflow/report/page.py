@@ -1,0 +1,141 @@
+"""The parts of a report, and their rendering to one HTML file that works offline. All text is escaped."""
+
+import base64
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Literal
+
+import jinja2
+import polars as pl
+
+from qxflow import __version__
+
+
+@dataclass(frozen=True)
+class Text:
+    """A paragraph."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Items:
+    """A bulleted list."""
+
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Note:
+    """A paragraph set apart, coloured by severity."""
+
+    text: str
+    severity: Literal["info", "warning", "critical"] = "info"
+
+
+@dataclass(frozen=True)
+class Table:
+    """A frame whose column names are the headings. `formats` maps a heading to a format such as '.1%'."""
+
+    frame: pl.DataFrame
+    caption: str = ""
+    formats: Mapping[str, str] = field(default_factory=dict)
+    highlight: Sequence[int] = ()
+    folded: bool = False
+
+    def cells(self) -> list[list[str]]:
+        specs = [self.formats.get(name) for name in self.frame.columns]
+        return [list(map(_format_cell, row, specs)) for row in self.frame.iter_rows()]
+
+    def right_aligned(self) -> list[bool]:
+        return [dtype.is_numeric() for dtype in self.frame.dtypes]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A drawn plot; see `qxflow.report.drawing.finish`. `name` is its file's stem in MLflow."""
+
+    png: bytes
+    caption: str
+    name: str
+
+    def data_uri(self) -> str:
+        return "data:image/png;base64," + base64.b64encode(self.png).decode()
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A headline figure under the conclusion, with its interval or its deaths as `detail`."""
+
+    label: str
+    value: str
+    detail: str = ""
+
+
+Block = Text | Items | Note | Table | Figure
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Report:
+    """A page that opens with its conclusion, then `tiles` and the `lead` blocks that show it, then its sections."""
+
+    title: str
+    conclusion: str
+    sections: Sequence[Section]
+    subtitle: str = ""
+    tiles: Sequence[Tile] = ()
+    lead: Sequence[Block] = ()
+
+    def figures(self) -> list[Figure]:
+        blocks = [*self.lead, *(block for section in self.sections for block in section.blocks)]
+        return [block for block in blocks if isinstance(block, Figure)]
+
+
+def interval(value: float, lower: float, upper: float, spec: str = ".3f") -> str:
+    """'0.871 (0.866 to 0.875)'; a dash where there is no estimate."""
+    if _is_blank(value):
+        return "–"
+    return f"{_format_cell(value, spec)} ({_format_cell(lower, spec)} to {_format_cell(upper, spec)})"
+
+
+def _is_blank(value: object) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def _format_cell(value: object, spec: str | None) -> str:
+    if _is_blank(value):
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if spec is None and isinstance(value, float):
+        spec = ",.0f" if abs(value) >= 1000 else ".4g"
+    elif spec is None and isinstance(value, int):
+        spec = "," if abs(value) >= 10_000 else "d"  # years take no comma
+    text = format(value, spec or "")
+    return text.replace("-", "−", 1) if text.startswith("-") and isinstance(value, int | float) else text
+
+
+def render(report: Report) -> str:
+    """The report as HTML."""
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("qxflow.report"), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    made = datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC")
+    return templates.get_template("report.html").render(report=report, version=__version__, made=made)
+
+
+def write_report(report: Report, path: str | Path) -> Path:
+    """Write the report to `path`, making its folder."""
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(render(report), encoding="utf-8")
+    return path

@@ -1,0 +1,7 @@
+"""Study keys for validation, monitoring and promotion."""
+
+from qxflow.study.section import Section
+
+
+class GovernanceKeys(Section):
+    pass

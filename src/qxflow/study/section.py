@@ -1,0 +1,129 @@
+"""Reading a YAML file into pydantic sections, with errors that name the key and the fix."""
+
+from collections.abc import Hashable
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import yaml
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
+
+from qxflow.errors import InputError, suggest
+
+MAX_YAML_BYTES = 4 * 2**20
+
+
+class Section(BaseModel):
+    """A block of a YAML file. An unknown key is an error that suggests the nearest one."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        known = {field.alias or name: field for name, field in cls.model_fields.items()}
+        for key in given:
+            if key not in known and key not in cls.model_fields:
+                raise ValueError(f"unknown key '{key}'. {suggest(str(key), known)}")
+        # A key with nothing after it reads as null; where the default is not null, the user meant the default.
+        return {
+            key: value
+            for key, value in given.items()
+            if value is not None or key not in known or known[key].is_required() or _takes_null(known[key].annotation)
+        }
+
+
+def _takes_null(annotation: Any) -> bool:
+    return type(None) in getattr(annotation, "__args__", ())
+
+
+def beside_file(path: str, info: ValidationInfo) -> str:
+    """`path` made absolute from the folder of the YAML file being read. URLs and absolute paths stay."""
+    folder = (info.context or {}).get("folder")
+    if folder is None or "://" in path:
+        return path
+    return str((folder / Path(path).expanduser()).resolve())
+
+
+FilePath = Annotated[str, AfterValidator(beside_file)]
+"""A path or fsspec URL in a YAML file. It need not exist, so a stored study still opens elsewhere."""
+
+SectionT = TypeVar("SectionT", bound=BaseModel)
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses a repeated key, of which YAML would silently keep the last."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(problem=f"'{key.value}' is given twice", problem_mark=key.start_mark)
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+    def construct_flag(self, node: yaml.ScalarNode) -> bool | str:
+        # YAML 1.1 would read a column or a status called `no`, `yes`, `on` or `off` as a boolean.
+        # Kept as text, pydantic still takes those words wherever a key is a boolean.
+        return {"true": True, "false": False}.get(node.value.lower(), node.value)
+
+    def construct_whole_number(self, node: yaml.ScalarNode) -> int | str:
+        # YAML 1.1 would read the status code 010 as octal 8.
+        return node.value if node.value[:1] == "0" and len(node.value) > 1 else self.construct_yaml_int(node)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:bool", _Loader.construct_flag)
+_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_whole_number)
+
+
+def read_yaml(path: str | Path) -> Any:
+    """The content of a YAML file saved as UTF-8, UTF-16 or Windows-1252."""
+    try:
+        with Path(path).open("rb") as file:
+            raw = file.read(MAX_YAML_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror})", file=path, fix="Check the path.") from None
+    if len(raw) > MAX_YAML_BYTES:
+        raise InputError("is too large for a YAML file", file=path, fix="Give the YAML file here, not the data.")
+    try:
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    try:
+        return yaml.load(text, _Loader)
+    except (yaml.YAMLError, ValueError) as error:
+        mark = getattr(error, "problem_mark", None)
+        line = f" at line {mark.line + 1}" if mark else ""
+        raise InputError(
+            f"is not valid YAML{line}: {getattr(error, 'problem', None) or error}",
+            file=path,
+            fix="Indent with spaces, and put single quotes around text that holds a colon or a backslash.",
+        ) from None
+
+
+def parse_section(content: Any, section: type[SectionT], file: str | Path) -> SectionT:
+    """Validate `content`, which came from `file`, as `section`. Paths in it are relative to the file."""
+    if not isinstance(content, dict):
+        raise InputError("holds no keys", file=file, fix="Give a YAML file with a `key: value` on each line.")
+    try:
+        return section.model_validate(content, context={"folder": Path(file).resolve().parent})
+    except ValidationError as error:
+        raise InputError("; ".join(dict.fromkeys(map(_describe, error.errors()))), file=file) from None
+
+
+def load_section(path: str | Path, section: type[SectionT]) -> SectionT:
+    """Read the YAML file at `path` as `section`."""
+    return parse_section(read_yaml(path), section, path)
+
+
+def _describe(error: Any) -> str:
+    # Pydantic names the member of a union that it tried, such as `list[str]`; that is no key of the file.
+    key = ".".join(str(part) for part in error["loc"] if "[" not in str(part))
+    if error["type"] == "missing":
+        return f"the key `{key}` is required"
+    message = error["msg"].removeprefix("Value error, ")
+    if error["type"] != "value_error" and isinstance(error["input"], str | int | float):
+        message += f", not {error['input']!r}"
+    return f"`{key}`: {message}" if key else message

@@ -1,0 +1,28 @@
+"""The whole study, put together from the keys of each subject."""
+
+from pathlib import Path
+
+from pydantic import Field
+
+from qxflow.study.basis import BasisKeys
+from qxflow.study.data import DataKeys
+from qxflow.study.governance import GovernanceKeys
+from qxflow.study.modelling import ModellingKeys
+from qxflow.study.pricing import PricingKeys
+from qxflow.study.section import parse_section, read_yaml
+from qxflow.study.underwriting import UnderwritingKeys
+
+
+class Study(DataKeys, BasisKeys, ModellingKeys, UnderwritingKeys, GovernanceKeys, PricingKeys):
+    """Everything about a study. `name` is also the registered model's name."""
+
+    name: str = Field(pattern=r"^\w([\w .-]*\w)?$", max_length=100)
+    seed: int = Field(default=0, ge=0, lt=2**31)
+
+
+def load_study(path: str | Path, data: str | Path | None = None) -> Study:
+    """Read a study file. `data` replaces its `data.path`, and is relative to the current folder."""
+    content = read_yaml(path)
+    if data is not None and isinstance(content, dict) and isinstance(content.get("data"), dict):
+        content["data"]["path"] = str(data) if "://" in str(data) else str(Path(data).expanduser().resolve())
+    return parse_section(content, Study, path)
