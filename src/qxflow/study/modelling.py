@@ -24,3 +24,4 @@ class ModellingKeys(Section):
     tuning: TuningSpec = TuningSpec()
     trend_adjust: tuple[str, ...] = ()
     monotone: dict[str, Literal["increasing", "decreasing"]] = {}
+    underwriter_label: str | None = None

@@ -1,0 +1,84 @@
+"""Running a flow from the command line, on whichever Prefect server there is or else on a temporary one."""
+
+import importlib
+import logging
+import os
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from qxflow.errors import InputError
+from qxflow.flows import servers
+from qxflow.locks import exclusive
+
+log = logging.getLogger(__name__)
+
+_RECORDING_SECONDS = 5
+
+
+def run_flow(name: str, /, **parameters: Any) -> Any:
+    """Run the flow `name` in this process and return its result."""
+    servers.configure_prefect()
+    # The command reports errors itself, and Prefect's traceback of a bad input file would only bury the message.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    with _server_and_flow(name) as flow:
+        return flow(**parameters)
+
+
+@contextmanager
+def _server_and_flow(name: str) -> Iterator[Any]:
+    if address := _running_server():
+        os.environ["PREFECT_API_URL"] = address
+        yield _import_flow(name)
+        return
+    log.info("Starting a temporary Prefect server (with `qxflow up` running, commands start sooner)")
+    with ExitStack() as stack:
+        # Two servers that start at once would both try to create the database.
+        with exclusive("the start of Prefect"):
+            port = servers.claim_port() or 0
+            os.environ["PREFECT_API_URL"] = address = servers.api_address(port)
+            server = stack.enter_context(servers.prefect_server(port, temporary=True))
+            flow = _import_flow(name)  # while the server starts
+            server.wait_until_healthy(address)
+        stack.callback(_let_prefect_finish)
+        yield flow
+
+
+def _running_server() -> str | None:
+    if stated := os.environ.get("PREFECT_API_URL", "").rstrip("/"):
+        # A server that wants credentials is left for Prefect's own client to reach.
+        guarded = os.environ.get("PREFECT_API_KEY") or os.environ.get("PREFECT_API_AUTH_STRING")
+        if not guarded and not servers.is_healthy(stated):
+            raise InputError(f"No Prefect server answers at PREFECT_API_URL ({stated})", fix="Start it, or unset that.")
+        return stated
+    left = servers.address_file()
+    address = left.read_text(encoding="utf-8") if left.exists() else None
+    return address if address and servers.is_healthy(address) else None
+
+
+def _import_flow(name: str) -> Any:
+    return getattr(importlib.import_module(f"qxflow.flows.{name}"), name)
+
+
+def _let_prefect_finish() -> None:
+    """Send the logs and task states that are still queued, so that the UI later shows the whole run."""
+    from prefect.client.orchestration import get_client
+    from prefect.client.schemas.filters import TaskRunFilter, TaskRunFilterStartTime
+    from prefect.client.schemas.sorting import TaskRunSort
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    EventsWorker.drain_all()
+    APILogWorker.drain_all()
+    # The server writes task states in batches, a moment after it has taken them.
+    deadline, seen = time.monotonic() + _RECORDING_SECONDS, None
+    with get_client(sync_client=True) as client:
+        while time.monotonic() < deadline:
+            time.sleep(0.6)
+            started = TaskRunFilter(start_time=TaskRunFilterStartTime(is_null_=False))
+            latest = client.read_task_runs(task_run_filter=started, sort=TaskRunSort.EXPECTED_START_TIME_DESC, limit=1)
+            states = [(run.id, run.state_type) for run in latest]
+            if states == seen and all(run.end_time for run in latest):
+                return
+            seen = states

@@ -1,0 +1,28 @@
+"""Tasks that read a study, its data or a registered model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from qxflow import registry
+from qxflow.data import Book, load_book
+from qxflow.study import Study, load_study
+from qxflow.tasks.steps import step
+
+if TYPE_CHECKING:
+    from qxflow.bundle import Bundle
+
+
+@step
+def read_study(path: str, data: str | None = None) -> Study:
+    return load_study(path, data or None)
+
+
+@step
+def read_book(study: Study, strict: bool = True) -> Book:
+    return load_book(study, strict=strict)
+
+
+@step
+def read_bundle(reference: str) -> Bundle:
+    return registry.load_bundle(reference)

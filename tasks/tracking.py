@@ -1,0 +1,155 @@
+"""Logging to MLflow, and showing a flow's result in the Prefect UI."""
+
+import json
+import math
+import re
+import tempfile
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from mlflow.entities import Metric, Param
+from prefect.artifacts import create_markdown_artifact
+from prefect.runtime import flow_run
+
+from qxflow import __version__
+from qxflow.registry import store
+from qxflow.report import Report
+from qxflow.tasks.steps import step
+
+_PARENT = "mlflow.parentRunId"
+_KEY = "qxflow.key"
+_PARAMS_A_BATCH, _METRICS_A_BATCH, _LONGEST_PARAM = 100, 900, 6000  # MLflow's limits
+_RESULT_ENDINGS = {".html", ".csv", ".json", ".xlsx", ".parquet", ".yaml", ".md"}
+_LARGEST_ATTACHMENT = 50 * 2**20
+
+
+@dataclass(frozen=True)
+class Run:
+    """An MLflow run, addressed by id. MLflow's own active run is per thread, which tasks do not share."""
+
+    experiment: str
+    id: str
+
+    def log(self, params: Mapping[str, object] | None = None, metrics: Mapping[str, object] | None = None) -> None:
+        """Log parameters, and those metrics that are finite numbers."""
+        now = int(time.time() * 1000)
+        stated = [Param(_safe(key), str(value)[:_LONGEST_PARAM]) for key, value in (params or {}).items()]
+        measured = [
+            Metric(_safe(key), float(value), now, 0)
+            for key, value in (metrics or {}).items()
+            if isinstance(value, int | float) and math.isfinite(value)
+        ]
+        for start in range(0, len(stated), _PARAMS_A_BATCH):
+            store.client().log_batch(self.id, params=stated[start : start + _PARAMS_A_BATCH])
+        for start in range(0, len(measured), _METRICS_A_BATCH):
+            store.client().log_batch(self.id, metrics=measured[start : start + _METRICS_A_BATCH])
+
+    def tag(self, key: str, value: object) -> None:
+        store.client().set_tag(self.id, key, str(value)[:_LONGEST_PARAM])
+
+    def attach(self, path: Path) -> None:
+        store.client().log_artifact(self.id, str(path))
+
+    def attach_text(self, text: str, filename: str) -> None:
+        store.client().log_text(self.id, text, filename)
+
+    def attach_plots(self, report: Report) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            for figure in report.figures():
+                Path(folder, re.sub(r"[^\w-]", "_", figure.name) + ".png").write_bytes(figure.png)
+            store.client().log_artifacts(self.id, folder, "plots")
+
+    def end(self, status: str = "FINISHED") -> None:
+        store.client().set_terminated(self.id, status)
+
+    def child(self, name: str, kind: str) -> "Run":
+        """The child of this name, made unless an interrupted attempt left it."""
+        match = f"tags.`{_PARENT}` = '{self.id}' and tags.`{_KEY}` = '{name}'"
+        found = store.client().search_runs([self.experiment], match, max_results=1)
+        if found:
+            return Run(self.experiment, found[0].info.run_id)
+        return _create(self.experiment, name, kind, {_PARENT: self.id, _KEY: name})
+
+
+def _safe(key: str) -> str:
+    return re.sub(r"[^\w. -]", "_", key).strip(".")[:240] or "_"
+
+
+def _create(experiment: str, name: str, kind: str, tags: Mapping[str, str]) -> Run:
+    about = {"qxflow.kind": kind, "qxflow.version": __version__, "prefect.flow_run_id": flow_run.id or ""}
+    return Run(experiment, store.client().create_run(experiment, run_name=name, tags={**about, **tags}).info.run_id)
+
+
+def start_run(kind: str, name: str, key: str | None = None) -> Run:
+    """A run in the experiment `name`. With a `key`, an unfinished run of that key is taken up again."""
+    experiment = store.experiment_id(name)
+    if key is None:
+        return _create(experiment, kind, kind, {})
+    found = store.client().search_runs([experiment], f"tags.`{_KEY}` = '{key}'", max_results=1)
+    if not found or found[0].info.status == "FINISHED":
+        return _create(experiment, kind, kind, {_KEY: key})
+    store.client().update_run(found[0].info.run_id, status="RUNNING")
+    return Run(experiment, found[0].info.run_id)
+
+
+@contextmanager
+def ending(run: Run) -> Iterator[Run]:
+    """End `run` as finished or failed when the block ends."""
+    try:
+        yield run
+    except BaseException as error:
+        run.tag("error", error)
+        run.end("FAILED" if isinstance(error, Exception) else "KILLED")
+        raise
+    run.end()
+
+
+def plain_markdown(text: object) -> str:
+    """Text that Markdown will show as it is."""
+    return re.sub(r"[\\`*_\[\]<>|#&!~]", lambda found: f"&#{ord(found[0])};", " ".join(str(text).split()))
+
+
+def artifact_key(*words: str) -> str:
+    """Prefect's artifact keys hold only lower-case letters, digits and dashes."""
+    return re.sub(r"[^a-z0-9]+", "-", "-".join(words).lower()).strip("-")
+
+
+def show_summary(kind: str, name: str, folder: Path, report: Report) -> None:
+    """Put the report's conclusion and headline figures in the Prefect UI."""
+    lines = [f"# {plain_markdown(report.title)}", "", plain_markdown(report.conclusion), ""]
+    for tile in report.tiles:
+        detail = f" ({plain_markdown(tile.detail)})" if tile.detail else ""
+        lines.append(f"- {plain_markdown(tile.label)}: **{plain_markdown(tile.value)}**{detail}")
+    lines += ["", f"The report and its tables are in {plain_markdown(folder)}, and in the MLflow run."]
+    create_markdown_artifact("\n".join(lines), key=artifact_key(name, kind), description=plain_markdown(report.title))
+
+
+@step
+def publish(
+    kind: str,
+    name: str,
+    folder: Path,
+    report: Report,
+    *,
+    params: Mapping[str, object] | None = None,
+    metrics: Mapping[str, object] | None = None,
+) -> str:
+    """Record a flow's result as an MLflow run in the experiment `name`, and as a Prefect artifact.
+
+    Only files that this flow run wrote are attached: `folder` may be one where the user keeps other things.
+    """
+    began = flow_run.scheduled_start_time.timestamp() - 2  # some file systems round times to two seconds
+    with ending(start_run(kind, name)) as run:
+        run.log(params, json.loads(json.dumps(dict(metrics or {}), default=float)))
+        run.tag("mlflow.note.content", plain_markdown(report.conclusion))
+        for path in sorted(Path(folder).iterdir()):
+            if path.suffix in _RESULT_ENDINGS and path.is_file():
+                about = path.stat()
+                if about.st_mtime >= began and about.st_size <= _LARGEST_ATTACHMENT:
+                    run.attach(path)
+        run.attach_plots(report)
+    show_summary(kind, name, Path(folder), report)
+    return run.id
