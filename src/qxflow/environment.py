@@ -34,8 +34,9 @@ def state_folder(*parts: str) -> Path:
 
 
 def threads() -> int:
-    """Threads that one fit may use: `QXFLOW_THREADS`, or else the cores that this process may run on."""
-    stated = os.environ.get("QXFLOW_THREADS", "")
-    if stated.isdigit() and int(stated) > 0:
-        return int(stated)
+    """Threads that one fit may use: `QXFLOW_THREADS`, `OMP_NUM_THREADS`, or else the cores open to this process."""
+    for name in ("QXFLOW_THREADS", "OMP_NUM_THREADS"):
+        stated = os.environ.get(name, "")
+        if stated.isdigit() and int(stated) > 0:
+            return int(stated)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

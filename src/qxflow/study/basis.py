@@ -1,7 +1,76 @@
 """Study keys for the expected table, exposure and experience studies."""
 
-from qxflow.study.section import Section
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, ValidationInfo, model_validator
+
+from qxflow.study.data import Words
+from qxflow.study.section import Section, beside_file
+
+VBT = "vbt2015"
+MODEL_PREFIX = "model:"
+TABLE_KEYS = ("table", "male", "female", "male_nonsmoker", "male_smoker", "female_nonsmoker", "female_smoker")
+
+Split = Literal["policy", "calendar", "both"]
+Period = Literal["year", "quarter", "month"]
+
+
+def is_file_name(text: str) -> bool:
+    return bool(re.search(r"\.(csv|tsv|txt|gz|xml|xtbml|xlsx?|parquet)$", text, re.IGNORECASE))
+
+
+def _resolved(text: str, info: ValidationInfo) -> str:
+    return beside_file(text, info) if is_file_name(text) else text
+
+
+TableName = Annotated[str, AfterValidator(_resolved)]
+"""`vbt2015`, an SOA table id, or a file."""
+
+
+class BasisSpec(Section):
+    """One table for all lives, or a table for each sex, or for each sex and smoker status; or a registered model."""
+
+    table: TableName | None = None
+    male: TableName | None = None
+    female: TableName | None = None
+    male_nonsmoker: TableName | None = None
+    male_smoker: TableName | None = None
+    female_nonsmoker: TableName | None = None
+    female_smoker: TableName | None = None
+    model: str | None = None
+    multiple: float = Field(default=1.0, gt=0, le=20)
+    ultimate: bool = False
+    improvement: TableName | dict[Literal["male", "female"], TableName] | None = None
+    base_year: int | None = Field(default=None, ge=1900, le=2200)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_name(cls, given: Any) -> Any:
+        if isinstance(given, str) and given.startswith(MODEL_PREFIX):
+            return {"model": given.removeprefix(MODEL_PREFIX).lstrip("/")}
+        return {"table": given} if isinstance(given, str | int) else given
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if bool(self.model) == any(getattr(self, key) for key in TABLE_KEYS):
+            raise ValueError(f"give either `model`, or tables under {', '.join(TABLE_KEYS)}")
+        if self.improvement and not self.base_year:
+            raise ValueError("`improvement` needs `base_year`, the calendar year that the table's rates are for")
+        if self.model and (self.improvement or self.ultimate or self.multiple != 1):
+            raise ValueError("a model is taken as it is, with no `improvement`, `ultimate` or `multiple`")
+        return self
+
+
+class ExperienceSpec(Section):
+    by: Words = ()
+    bases: dict[str, BasisSpec] = {}
+    exposure: Literal["central", "initial"] = "central"
+    outside: Literal["stop", "extend"] = "stop"
+    split: Split = "policy"
+    period: Period = "year"
 
 
 class BasisKeys(Section):
-    basis: str | int = "vbt2015"
+    basis: BasisSpec = BasisSpec(table=VBT)
+    experience: ExperienceSpec = ExperienceSpec()

@@ -1,12 +1,53 @@
 """Study keys that say what the data is: the file, its roles and its inputs."""
 
 from datetime import date
-from typing import Literal
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, model_validator
 
 from qxflow.study.section import FilePath, Section
 
+Shape = Literal["lives", "census", "cells"]
 
-class DataSpec(Section):
+_REQUIRED: dict[Shape, tuple[str, ...]] = {
+    "lives": ("event", "duration", "duration_unit"),
+    "census": ("issue_date", "exit_date", "status", "death_values", "study_end"),
+    "cells": ("deaths", "exposure", "exposure_kind"),
+}
+_ONLY_IN: dict[Shape, tuple[str, ...]] = {
+    "lives": ("event", "duration", "duration_unit", "entry"),
+    "census": ("exit_date", "status", "study_start", "study_end"),
+    "cells": ("deaths", "exposure", "exposure_kind", "policy_year", "attained_age", "death_amount"),
+}
+OUTCOME_ROLES = ("event", "duration", "exit_date", "status", "deaths", "exposure", "death_amount")
+_OTHER_ROLES = ("id", "age", "birth_date", "sex", "smoker", "issue_year", "amount", "underwriter_class", "entry")
+COLUMN_ROLES = (*_OTHER_ROLES, "issue_date", "policy_year", "attained_age", "age_basis_column", *OUTCOME_ROLES)
+
+
+def _as_words(given: Any) -> Any:
+    listed = given if isinstance(given, list | tuple) else [given]
+    return [str(word).lower() if isinstance(word, bool) else word for word in listed]
+
+
+Words = Annotated[tuple[str, ...], BeforeValidator(_as_words)]
+"""A list of names or codes, of which a single one needs no brackets."""
+
+
+class ReadOptions(Section):
+    """Settles what a file leaves open."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    date_origin: Literal["excel", "excel1904", "sas"] | None = None
+    missing_values: Words = ()
+    categorical: Words = ()
+    sex_codes: dict[Literal["male", "female"], Words] = {}
+    smoker_codes: dict[Literal["smoker", "nonsmoker"], Words] = {}
+
+
+class DataSpec(ReadOptions):
     """Maps roles to the user's own column names."""
 
     path: FilePath
@@ -19,6 +60,7 @@ class DataSpec(Section):
     amount: str | None = None
     underwriter_class: str | None = None
     age_basis: Literal["nearest", "last"] = "nearest"
+    age_basis_column: str | None = None
 
     event: str | None = None
     duration: str | None = None
@@ -28,7 +70,7 @@ class DataSpec(Section):
     issue_date: str | None = None
     exit_date: str | None = None
     status: str | None = None
-    death_values: tuple[str, ...] = ()
+    death_values: Words = ()
     study_start: date | None = None
     study_end: date | None = None
 
@@ -37,11 +79,50 @@ class DataSpec(Section):
     exposure_kind: Literal["central", "initial"] | None = None
     policy_year: str | None = None
     attained_age: str | None = None
+    death_amount: str | None = None
+
+    def _shapes(self) -> list[Shape]:
+        return [shape for shape, keys in _ONLY_IN.items() if any(getattr(self, key) for key in keys)]
+
+    @property
+    def shape(self) -> Shape:
+        return self._shapes()[0]
+
+    @property
+    def mapped(self) -> dict[str, str]:
+        """The column of each role that has one."""
+        return {role: getattr(self, role) for role in COLUMN_ROLES if getattr(self, role)}
+
+    @property
+    def by_attained_age(self) -> bool:
+        """Whether these are cells that give an age but no duration, so that only ultimate rates apply."""
+        return self.shape == "cells" and not self.policy_year and not (self.age and self.attained_age)
+
+    @model_validator(mode="after")
+    def _one_shape(self) -> Self:
+        shapes = self._shapes()
+        if len(shapes) != 1:
+            forms = "; ".join(f"{shape}: {', '.join(keys)}" for shape, keys in _REQUIRED.items())
+            raise ValueError(f"give the keys of exactly one shape ({forms})")
+        if absent := [key for key in _REQUIRED[self.shape] if not getattr(self, key)]:
+            raise ValueError(f"data in the {self.shape} shape also needs {', '.join(absent)}")
+        if not (self.age or self.birth_date or self.attained_age):
+            raise ValueError("map `age` (at issue) or `birth_date`")
+        if self.birth_date and not (self.age or self.issue_date or self.issue_year):
+            raise ValueError("`birth_date` gives an age only with `issue_date` or `issue_year`")
+        if self.study_start and self.study_end and self.study_start > self.study_end:
+            raise ValueError("`study_start` is after `study_end`")
+        return self
 
 
 class DataKeys(Section):
     data: DataSpec
-    features: tuple[str, ...]
-    protected: tuple[str, ...] = ()
+    features: Words
+    protected: Words = ()
     derived: dict[str, str] = {}
-    eligibility: tuple[str, ...] = ()
+    eligibility: Words = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_features(cls, given: Any) -> Any:
+        return {**given, "features": []} if isinstance(given, dict) and given.get("features", 0) is None else given

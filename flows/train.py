@@ -1,0 +1,69 @@
+"""The main job: validate, discretise, tune, simulate, report and register."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from prefect import flow
+
+from qxflow.tasks import concluding, fitting, preparing
+from qxflow.tasks.cards import write_model_card
+from qxflow.tasks.loading import read_book, read_study
+from qxflow.tasks.steps import output_folder
+from qxflow.tasks.validation import validate
+from qxflow.training.findings import Findings
+from qxflow.training.plan import with_overrides
+from qxflow.tuning import study_hash
+
+
+@dataclass(frozen=True)
+class TrainResult:
+    name: str
+    version: int
+    alias: str | None
+    model: str
+    folder: Path
+    conclusion: str
+
+
+@flow(name="train")
+def train(
+    study: str,
+    data: str | None = None,
+    models: list[str] | None = None,
+    trials: int | None = None,
+    out: str | None = None,
+    scheduler: str | None = None,
+) -> TrainResult:
+    """Tune mortality models on a study's lives, replay history with them, and register the best.
+
+    Args:
+        study: Path of the study file (YAML).
+        data: A data file to use in place of the study's.
+        models: The models to compare, such as cox, catboost and blend. By default, the study's.
+        trials: Optuna trials for each model; 0 takes the default parameters. By default, the study's.
+        out: Folder for report.html, summary.json and simulation.csv. By default, a new one under reports.
+        scheduler: Address of a Dask scheduler whose workers fit the trials and folds.
+    """
+    stated = read_study(study, data)
+    settled = with_overrides(stated, models, trials)
+    folder = output_folder(out, "train", settled.name)
+    book = read_book(settled, strict=False)
+    checked = preparing.select_eligible(book, validate(book))
+    book = checked.book
+    history = concluding.find_historical_classes(book)
+    experience = preparing.build_pseudo_table(book)
+    design = preparing.split_lives(book)
+    tags = {"study_hash": study_hash(stated), "study_path": str(Path(study).resolve()), "data_path": stated.data.path}
+
+    with concluding.training_run(book) as run:
+        candidates, failures = fitting.tune_models(book, design, run, scheduler)
+        board = fitting.compare_models(book, design, candidates, failures)
+        bundle, profile = concluding.make_bundle(book, design, board, history)
+        replay = concluding.simulate_classes(book, history, board, experience)
+        findings = Findings(checked, experience, design, board, replay, profile, tuple(bundle.notes))
+        report = concluding.write_results(findings, bundle, folder)
+        concluding.track_results(run, findings, report, folder)
+        version = concluding.register_model(run, bundle, findings, report, folder, tags)
+        write_model_card(version)
+    alias = version.aliases[0] if version.aliases else None
+    return TrainResult(version.name, version.version, alias, findings.best_model, folder, report.conclusion)

@@ -1,0 +1,80 @@
+"""A study's data, read and checked."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from qxflow.data.inputs import TREND_YEAR, cohort_inputs, feature_inputs
+from qxflow.data.raw import match_name
+from qxflow.errors import InputError, suggest
+from qxflow.study import Study
+from qxflow.study.data import Shape
+
+
+@dataclass(frozen=True)
+class Book:
+    """The eligible rows of a study's file.
+
+    `columns` has the user's columns, typed, and the derived ones. `roles` has, under fixed names: `row` (in the
+    file), `id`, `age` (at issue), and any of `sex`, `smoker`, `issue_year`, `amount`, `underwriter_class` and
+    `age_basis`. Lives and a census add `entry` and `duration` (years since issue) and `event`; a census also
+    `issue_date`, `first_day` and `last_day`. Cells add `deaths`, `exposure` and `policy_year`.
+    `eligibility` counts what each filter removed.
+    """
+
+    study: Study
+    columns: pl.DataFrame
+    roles: pl.DataFrame
+    source: str
+    data_hash: str
+    eligibility: pl.DataFrame
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.roles)
+
+    @property
+    def shape(self) -> Shape:
+        return self.study.data.shape
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """The user's name for each of the model's inputs."""
+        return cohort_inputs(self.study) | feature_inputs(self.study)
+
+    def column(self, name: str) -> pl.Series:
+        """One of the user's columns, in any letter case."""
+        found = match_name(name, self.columns.columns)
+        if found is None:
+            fix = suggest(name, self.columns.columns)
+            raise InputError("the file has no such column", file=self.source, column=name, fix=fix)
+        return self.columns[found]
+
+    def filter(self, keep: np.ndarray | pl.Series) -> "Book":
+        return replace(self, columns=self.columns.filter(keep), roles=self.roles.filter(keep))
+
+    def slice(self, start: int, count: int) -> "Book":
+        return replace(self, columns=self.columns.slice(start, count), roles=self.roles.slice(start, count))
+
+    def inputs(self) -> pl.DataFrame:
+        """`X` for a model."""
+        found = [self.roles[role] for role in cohort_inputs(self.study)]
+        found += [self.columns[column].alias(name) for name, column in feature_inputs(self.study).items()]
+        if self.study.trend_adjust:
+            found.append(self.roles["issue_year"].alias(TREND_YEAR))
+        return pl.DataFrame(found)
+
+    def outcome(self) -> pl.DataFrame:
+        """`y` for a model. Cells give central exposure, and have no `policy_year` if known by attained age alone."""
+        if self.shape != "cells":
+            return self.roles.select("duration", "event", "entry")
+        outcome = self.roles.select("deaths", exposure=self.cell_exposure("central"))
+        return outcome if self.study.data.by_attained_age else outcome.with_columns(self.roles["policy_year"])
+
+    def cell_exposure(self, kind: str) -> pl.Expr:
+        """The cells' exposure of either `kind`; for the one that is not given, deaths fall in mid-year."""
+        given, deaths = pl.col("exposure"), pl.col("deaths")
+        if kind == self.study.data.exposure_kind:
+            return given
+        return given + deaths / 2 if kind == "initial" else pl.max_horizontal(given - deaths / 2, given / 2)

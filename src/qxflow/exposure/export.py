@@ -1,0 +1,30 @@
+"""Writing the pseudo table to a file, a slice of lives at a time."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import polars as pl
+
+from qxflow.data import Book, TableWriter
+from qxflow.errors import describe_rows
+from qxflow.exposure.table import pseudo_tables
+from qxflow.study.basis import Period, Split
+from qxflow.tables import basis_for
+
+log = logging.getLogger(__name__)
+
+
+def write_pseudo_table(book: Book, path: str | Path, split: Split, period: Period, keep: Sequence[str] = ()) -> int:
+    """Write the table with the user's columns named in `keep`, and give its number of rows."""
+    basis, beyond = basis_for(book.study), []
+    with TableWriter(path) as writer:
+        for part, table in pseudo_tables(book, basis, split=split, period=period, outside="blank"):
+            if table["expected"].has_nulls():
+                beyond += part.roles["row"].gather(table["life"].filter(table["expected"].is_null()).unique().sort())
+            kept = [part.column(name).gather(table["life"]) for name in keep]
+            named = [one.alias(f"{one.name} (given)") if one.name in table.columns else one for one in kept]
+            writer.write(table.select(pl.exclude("life", "outside_table"), *named))
+    if beyond:
+        log.warning("Ages are outside %s in %s, so `expected` is empty there.", basis.name, describe_rows(beyond))
+    return writer.rows

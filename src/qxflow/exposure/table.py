@@ -1,0 +1,85 @@
+"""The pseudo table: a row for each life and period."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from qxflow.data import Book
+from qxflow.errors import InputError, UnsupportedError
+from qxflow.exposure.expected import Outside, with_expected, yearly_periods
+from qxflow.exposure.periods import dated_periods, merge_calendar_periods, policy_years
+from qxflow.study.basis import Period, Split
+from qxflow.tables import Basis
+
+_MONTHS = {"year": 12, "quarter": 3, "month": 1}
+_LIFE_MONTHS_A_SLICE = 600_000
+
+
+def periods_of(book: Book, split: Split = "policy", period: Period = "year") -> pl.DataFrame:
+    """The periods of a book, with `life` as the place in it, and `attained_age`."""
+    if split not in ("policy", "calendar", "both") or period not in _MONTHS:
+        raise InputError(
+            f"There is no split '{split}' by '{period}'", fix="Choose policy, calendar or both; year, quarter or month."
+        )
+    roles, months = book.roles, _MONTHS[period]
+    if book.shape == "census":
+        table = dated_periods(roles, split, months)
+    elif split != "policy":
+        fix = "Give a census with `issue_date` and `exit_date`, or split by policy year."
+        raise UnsupportedError("a calendar split needs dates", file=book.source, fix=fix)
+    elif months == 12:
+        table = yearly_periods(book)
+    elif book.shape == "cells":
+        raise UnsupportedError("grouped cells cannot be cut any finer", file=book.source, fix="Use yearly periods.")
+    else:
+        table = policy_years(
+            roles["entry"].to_numpy(), roles["duration"].to_numpy(), roles["event"].to_numpy(), 12 // months
+        )
+    nearest = (
+        (roles["age_basis"] == "nearest").to_numpy()
+        if "age_basis" in roles.columns
+        else book.study.data.age_basis == "nearest"
+    )
+    before_issue = pl.Series(np.floor(roles["age"].to_numpy() + 0.5 * nearest).astype(np.int32) - 1)
+    return table.insert_column(2, (before_issue.gather(table["life"]) + table["policy_year"]).alias("attained_age"))
+
+
+def slices(book: Book, period: Period = "year") -> Iterator[Book]:
+    """The book in parts whose periods fit in little memory."""
+    count = _LIFE_MONTHS_A_SLICE * _MONTHS[period] // 144
+    return (book.slice(start, count) for start in range(0, len(book), count))
+
+
+def pseudo_table(
+    book: Book,
+    basis: Basis | None = None,
+    *,
+    split: Split = "policy",
+    period: Period = "year",
+    outside: Outside = "stop",
+) -> pl.DataFrame:
+    """`id, policy_year, attained_age, central_exposure, initial_exposure, deaths`, with `expected` on a `basis`.
+
+    A census also has each period's dates. Exposure is in years, whatever the period.
+    """
+    table = periods_of(book, split, period)
+    if basis is not None:
+        table = with_expected(table, book, basis, outside)
+    if split == "calendar":
+        table = merge_calendar_periods(table)
+    leading = ("policy_year", "attained_age", "central_exposure", "initial_exposure", "deaths")
+    return table.select(book.roles["id"].gather(table["life"]), *leading, pl.exclude(*leading))
+
+
+def pseudo_tables(
+    book: Book,
+    basis: Basis | None = None,
+    *,
+    split: Split = "policy",
+    period: Period = "year",
+    outside: Outside = "stop",
+) -> Iterator[tuple[Book, pl.DataFrame]]:
+    """Each slice of the book with its pseudo table, in which `life` is the place in the slice."""
+    for part in slices(book, period):
+        yield part, pseudo_table(part, basis, split=split, period=period, outside=outside)

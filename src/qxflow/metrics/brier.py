@@ -1,0 +1,44 @@
+"""Brier scores, weighted by the inverse chance of being uncensored (Graf et al., 1999)."""
+
+from typing import Any
+
+import numpy as np
+
+from qxflow.data.outcome import Outcome, as_outcome
+from qxflow.errors import UnsupportedError
+from qxflow.metrics.curves import censoring_survival, step_value, survival_curve
+
+
+def status_weights(outcome: Outcome, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Weights, shape (lives, times), of those known to be dead and of those known to be alive. NaN once G is 0."""
+    if outcome.has_late_entry or outcome.cells:
+        raise UnsupportedError("Scores at a horizon need lives followed from issue, with no late entry")
+    both = censoring_survival(outcome, np.concatenate([times, outcome.duration]))
+    at_times, at_exit = np.where(both[: len(times)] > 0, both[: len(times)], np.nan), both[len(times) :]
+    ended = outcome.duration[:, None] <= times
+    return ended * (outcome.deaths / np.maximum(at_exit, 1e-12))[:, None], ~ended / at_times
+
+
+def brier_score(y: Any, survival: np.ndarray, times: Any) -> np.ndarray:
+    """The score at each of `times`, for predicted `survival` of shape (lives, times). Lower is better."""
+    dead, alive = status_weights(as_outcome(y), np.atleast_1d(np.asarray(times, dtype=float)))
+    return (dead * survival**2 + alive * (1 - survival) ** 2).mean(axis=0)
+
+
+def _mean_over(scores: np.ndarray, times: Any) -> float:
+    times, scores = np.atleast_1d(times)[~np.isnan(scores)], scores[~np.isnan(scores)]
+    if len(times) < 2:
+        return float(scores[0]) if len(times) else float("nan")
+    return float(np.trapezoid(scores, times) / (times[-1] - times[0]))
+
+
+def integrated_brier(y: Any, survival: np.ndarray, times: Any) -> float:
+    """The mean of the score over `times`, cut where G reaches 0."""
+    return _mean_over(brier_score(y, survival, times), times)
+
+
+def brier_skill(y: Any, survival: np.ndarray, times: Any) -> float:
+    """1 less the integrated score over that of the Kaplan-Meier curve: 0 is no skill and 1 is perfect."""
+    curve = survival_curve(y)
+    plain = integrated_brier(y, step_value(curve["time"].to_numpy(), curve["survival"].to_numpy(), times)[None], times)
+    return 1 - integrated_brier(y, survival, times) / plain if plain > 0 else float("nan")

@@ -1,0 +1,99 @@
+"""The classes that a model is replayed against: the underwriters', or else a points manual's."""
+
+import re
+from dataclasses import dataclass
+
+import polars as pl
+
+from qxflow.data import Book
+from qxflow.errors import describe_rows
+from qxflow.replay.manual import apply_manual, load_manual
+from qxflow.study.underwriting import RiskClasses
+from qxflow.underwriting import class_order
+
+POINTS_MANUAL, UNDERWRITERS = "the points manual", "the underwriters"
+
+
+@dataclass(frozen=True)
+class History:
+    """Each life's class, who gave it (`label`, as in a sentence), and the order of the classes.
+
+    `rank` is the class's place among the smokers' classes where `on_smoker_scale`, and otherwise among the
+    non-smokers'. It is null for a life that cannot be replayed.
+    """
+
+    label: str
+    classes: pl.Series
+    order: RiskClasses
+    rank: pl.Series
+    on_smoker_scale: pl.Series
+    from_manual: bool = False
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class NoHistory:
+    reason: str
+
+
+def find_history(book: Book) -> History | NoHistory:
+    if book.shape == "cells":
+        return NoHistory("Grouped cells hold no individual applicants to sort into classes.")
+    if "underwriter_class" in book.roles.columns:
+        classes = book.roles["underwriter_class"]
+        if classes.null_count() == len(classes):
+            return NoHistory(f"The column '{book.study.data.underwriter_class}' is empty.")
+        smoker = book.roles["smoker"] if "smoker" in book.roles.columns else None
+        return _placed(book, _label(book), classes, class_order(book.study, classes, smoker))
+    return _from_manual(book)
+
+
+def _label(book: Book) -> str:
+    column = book.study.data.underwriter_class or ""
+    named_as_manual = re.search(r"(?<![a-z])(manual|points)(?![a-z])", column.casefold())
+    return book.study.underwriter_label or (POINTS_MANUAL if named_as_manual else UNDERWRITERS)
+
+
+def _from_manual(book: Book) -> History | NoHistory:
+    result = apply_manual(load_manual(book.study.points_manual), book)
+    if result.classes is None:
+        return NoHistory(
+            "The study maps no `underwriter_class`, and no item of the points manual applies to its columns "
+            f"({'; '.join(result.left_out[:3])}; …). Map that column, or name your own manual under `points_manual`."
+        )
+    notes = [
+        "The data records no underwriters' classes, so a points manual stands in for them. Real underwriters see "
+        f"more than it does. Its items: {'; '.join(result.used)}."
+    ]
+    if result.left_out:
+        notes.append(f"Items of the manual left out: {'; '.join(result.left_out)}.")
+    return _placed(book, POINTS_MANUAL, result.classes, result.order, from_manual=True, notes=tuple(notes))
+
+
+def _placed(
+    book: Book,
+    label: str,
+    classes: pl.Series,
+    order: RiskClasses,
+    from_manual: bool = False,
+    notes: tuple[str, ...] = (),
+) -> History | NoHistory:
+    classes = classes.cast(pl.String)
+    as_nonsmoker, as_smoker = (
+        classes.replace_strict({name: place for place, name in enumerate(scale)}, default=None, return_dtype=pl.Int32)
+        for scale in (order.nonsmoker, order.smoker)
+    )
+    on_smoker_scale = as_nonsmoker.is_null()  # where smoker status is unknown, the class itself tells
+    if "smoker" in book.roles.columns:
+        on_smoker_scale = (book.roles["smoker"] == "smoker").fill_null(on_smoker_scale)
+    rank = as_smoker.zip_with(on_smoker_scale, as_nonsmoker)
+    if rank.drop_nulls().n_unique() < 2:
+        return NoHistory(f"With {label}, all lives have the same class, so there is nothing to sort.")
+    warnings: tuple[str, ...] = ()
+    if unplaced := book.roles["row"].filter(rank.is_null()).to_list():
+        warnings = (
+            f"{len(unplaced):,} lives ({describe_rows(unplaced)}) have no class, or one that `risk_classes` does not "
+            "list for their smoker status. They keep what they have, and are left out of the replay's figures.",
+        )
+    return History(label, classes, order, rank, on_smoker_scale, from_manual, notes, warnings)

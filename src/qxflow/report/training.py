@@ -1,0 +1,110 @@
+"""The report of the main job."""
+
+from pathlib import PurePath
+
+import numpy as np
+import polars as pl
+
+from qxflow import metrics
+from qxflow.metrics import Estimate
+from qxflow.replay import Replay
+from qxflow.report.diagnostics import diagnostic_blocks
+from qxflow.report.explanation import explanation_blocks
+from qxflow.report.leaderboard import comparison_figure, leaderboard_blocks, stated
+from qxflow.report.page import Block, Items, Note, Report, Section, Table, Text, Tile
+from qxflow.report.replay import curve_figure, replay_blocks
+from qxflow.report.scores import score_blocks
+from qxflow.training.findings import Findings, conclusion, data_warnings, model_warnings
+
+
+def training_report(findings: Findings, labels: dict[str, str]) -> Report:
+    """`labels` gives the user's own name for each of the model's inputs."""
+    book, best, replay = findings.book, findings.best_model, findings.replay
+    comparison = comparison_figure(findings.board)
+    lead: list[Block]
+    if isinstance(replay, Replay):
+        lead, models = [curve_figure(replay, best)], [comparison, *leaderboard_blocks(findings)]
+        simulation, label = replay_blocks(replay, best, "smoker" in book.roles.columns), replay.history.label
+    else:
+        lead, models = [comparison], leaderboard_blocks(findings)
+        simulation, label = [Note(f"Skipped. {replay.reason}")], "history"
+    leaks = findings.checked.leaks
+    lead += [Note(text, "critical") for text in leaks] + [Note(text, "warning") for text in model_warnings(findings)]
+
+    design, candidate = findings.design, findings.board.best.candidate
+    rows, unseen = design.training, ~design.training if findings.board.holdout else design.training
+    calibration = diagnostic_blocks(candidate.hazards[rows], design.y.filter(rows), book.roles.filter(rows))
+    drivers = explanation_blocks(
+        candidate.model, design.X.filter(unseen), design.y.filter(unseen), labels, book.study.seed
+    )
+    scores = score_blocks(findings.profile, label) if findings.profile else [Note("Grouped cells have no life scores.")]
+    unit = "cells" if book.shape == "cells" else "lives"
+    return Report(
+        title=f"Mortality model: {book.study.name}",
+        subtitle=f"{len(book):,} {unit}, {findings.experience.deaths:,.0f} deaths and "
+        f"{findings.experience.exposure:,.0f} years of exposure from {PurePath(book.source).name}.",
+        conclusion=conclusion(findings),
+        tiles=_tiles(findings),
+        lead=lead,
+        sections=[
+            Section("Data quality", _data_blocks(findings)),
+            Section("Model comparison", models),
+            Section("Calibration", [Text(f"All on the out-of-fold predictions of {best}."), *calibration]),
+            Section("Risk-class simulation", simulation),
+            Section("Risk factors by score", [*scores, *(Note(note) for note in findings.bundle_notes)]),
+            Section("What drives the model", drivers),
+        ],
+    )
+
+
+def _tile(label: str, estimate: Estimate, spec: str) -> Tile:
+    if np.isnan(estimate.value):
+        return Tile(label, "–", "too few deaths")
+    bounds = "" if np.isnan(estimate.lower) else f"{estimate.lower:{spec}} to {estimate.upper:{spec}}; "
+    return Tile(label, f"{estimate.value:{spec}}", f"{bounds}{estimate.deaths:,.0f} deaths")
+
+
+def _tiles(findings: Findings) -> list[Tile]:
+    board, replay, tiles = findings.board, findings.replay, []
+    scores = board.best.validation
+    if isinstance(replay, Replay):
+        tiles.append(_tile(f"Deaths in {replay.best_class}", replay.difference(findings.best_model), "+.0%"))
+    if scores.within_cohort_c and scores.c_index:
+        tiles += [_tile("Within-cohort C", scores.within_cohort_c, ".3f"), _tile("Harrell's C", scores.c_index, ".3f")]
+    else:
+        tiles.append(_tile("Out-of-fold A/E", scores.ae, ".0%"))
+    if board.holdout:
+        tiles.append(_tile("Hold-out A/E", board.holdout.ae, ".0%"))
+    return tiles
+
+
+def _data_blocks(findings: Findings) -> list[Block]:
+    checked, experience = findings.checked, findings.experience
+    warnings = [text for text in data_warnings(findings) if text not in checked.leaks]
+    overall = metrics.ae(experience.by_year["deaths"], experience.by_year["expected"])
+    blocks: list[Block] = [
+        Text(
+            f"{checked.checks['passed'].sum():,} of {len(checked.checks):,} checks passed, and none failed that would "
+            f"stop the run. The pseudo table has {experience.rows:,} rows. On the basis table, {experience.basis}, "
+            f"A/E is {stated(overall, '.0%')}."
+        )
+    ]
+    if warnings:
+        blocks += [Note(f"{len(warnings)} warning{'s' if len(warnings) > 1 else ''}:", "warning"), Items(warnings)]
+    if len(checked.eligibility):
+        blocks.append(Table(_headed(checked.eligibility), "Eligibility filters, applied in this order."))
+    by_year = experience.by_year.with_columns(
+        pl.Series(
+            "A/E", [stated(metrics.ae([a], [e]), ".0%") for a, e in experience.by_year["deaths", "expected"].rows()]
+        )
+    )
+    whole = dict.fromkeys(("Central exposure", "Initial exposure", "Deaths"), ",.0f")
+    return [
+        *blocks,
+        Table(_headed(by_year), "The pseudo table by policy year", {**whole, "Expected": ",.1f"}, folded=True),
+        Table(_headed(checked.checks.sort("passed", maintain_order=True)), "Every check", folded=True),
+    ]
+
+
+def _headed(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.rename(lambda name: name[0].upper() + name[1:].replace("_", " "))

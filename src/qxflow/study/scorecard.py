@@ -1,0 +1,7 @@
+"""Study keys for the scorecard."""
+
+from qxflow.study.section import Section
+
+
+class ScorecardKeys(Section):
+    pass

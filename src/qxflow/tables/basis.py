@@ -1,0 +1,107 @@
+"""A basis: tables mapped by sex, smoker status and age definition, laid out for quick look-up."""
+
+import functools
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from qxflow.tables.improvement import Improvement
+from qxflow.tables.rates import AGES, HIGHEST_Q, YEARS, RateTable, force_of
+
+SEXES, SMOKERS, AGE_BASES = ("female", "male", None), ("nonsmoker", "smoker", None), ("nearest", "last")
+
+
+def code_of(frame: pl.DataFrame, role: str, levels: Sequence[str | None]) -> np.ndarray:
+    """0 or 1 for the role's two levels, and 2 where it is unknown or not mapped."""
+    if role not in frame.columns:
+        return np.full(len(frame), 2)
+    return (frame[role] == levels[1]).cast(pl.Int64).fill_null(2).to_numpy()
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """Rates on a grid with a line for each group and issue age, and a column for each policy year.
+
+    `choices` maps 'sex/smoker/age basis' to places in `tables`; a later table fills the gaps of an earlier one.
+    The grid is complete: where `covered` is false, the rate comes from extending the table.
+    """
+
+    name: str
+    tables: Sequence[RateTable]
+    choices: Mapping[str, Sequence[int]]
+    age_basis: str = "nearest"
+    multiple: float = 1.0
+    ultimate: bool = False
+    improvement: Improvement | None = None
+    base_year: int | None = None
+
+    def __deepcopy__(self, memo: object) -> "Basis":
+        return self  # it never changes, and scikit-learn's `clone` copies every parameter
+
+    def __repr__(self) -> str:
+        return f"Basis({self.name!r})"
+
+    def _group(self, sex: str | None, smoker: str | None, age_basis: str) -> tuple[np.ndarray, np.ndarray]:
+        places = self.choices.get(f"{sex}/{smoker}/{age_basis}", ())
+        if not places and sex is None:
+            (female, in_female), (male, in_male) = (self._group(one, smoker, age_basis) for one in SEXES[:2])
+            return (female + male) / 2, in_female & in_male
+        q = np.full((AGES, YEARS), np.nan)
+        for place in places:
+            q = np.where(np.isnan(q), self.tables[place].grid(self.ultimate), q)
+        covered = ~np.isnan(q)
+        return np.where(covered, q, self.tables[places[-1] if places else 0].extension()), covered
+
+    @functools.cached_property
+    def _grids(self) -> tuple[np.ndarray, np.ndarray]:
+        rates, covered = zip(*itertools.starmap(self._group, itertools.product(SEXES, SMOKERS, AGE_BASES)), strict=True)
+        return np.minimum(np.concatenate(rates) * self.multiple, 1), np.concatenate(covered)
+
+    @property
+    def rates(self) -> np.ndarray:
+        return self._grids[0]
+
+    @property
+    def covered(self) -> np.ndarray:
+        return self._grids[1]
+
+    @functools.cached_property
+    def force(self) -> np.ndarray:
+        return force_of(self.rates)
+
+    def line(self, age: np.ndarray, sex: np.ndarray, smoker: np.ndarray, last: np.ndarray | None = None) -> np.ndarray:
+        """Lines of the grid, from codes. An exact age is rounded, or cut down where ages are `last` birthday."""
+        last = np.full(len(age), self.age_basis == "last") if last is None else last
+        whole = np.floor(age + 0.5 * ~last).clip(0, AGES - 1).astype(np.int64)
+        return ((sex * 3 + smoker) * 2 + last) * AGES + whole
+
+    def lines(self, roles: pl.DataFrame) -> np.ndarray:
+        """Each life's line, from `age` and any of `sex`, `smoker` and `age_basis`."""
+        last = (roles["age_basis"] == "last").to_numpy() if "age_basis" in roles.columns else None
+        return self.line(roles["age"].to_numpy(), code_of(roles, "sex", SEXES), code_of(roles, "smoker", SMOKERS), last)
+
+    def q(self, age: float, policy_year: int = 1, sex: str | None = None, smoker: str | None = None) -> float:
+        """One rate, before improvement; NaN outside the table."""
+        line = self.line(np.array([age]), np.array([SEXES.index(sex)]), np.array([SMOKERS.index(smoker)]))[0]
+        return float(self.rates[line, policy_year - 1]) if self.covered[line, policy_year - 1] else float("nan")
+
+    def improved(self, lines: np.ndarray, year_index: np.ndarray, calendar_year: np.ndarray) -> np.ndarray:
+        """q at these places of the grid, in these calendar years."""
+        q = self.rates[lines, year_index]
+        if self.improvement is None or self.base_year is None:
+            return q
+        sex, attained = lines // (6 * AGES), lines % AGES + year_index
+        return np.minimum(q * self.improvement.factor(sex, attained, calendar_year, self.base_year), HIGHEST_Q)
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the improvement scale, which no model uses."""
+        plain = {key: getattr(self, key) for key in ("name", "age_basis", "multiple", "ultimate")}
+        return {**plain, "choices": dict(self.choices), "tables": [table.to_dict() for table in self.tables]}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Basis":
+        return cls(**{**stored, "tables": [RateTable.from_dict(table) for table in stored["tables"]]})

@@ -1,0 +1,52 @@
+"""The pseudo table of a training run, built a slice of lives at a time and kept as its totals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from qxflow.data import Book
+from qxflow.errors import describe_rows
+from qxflow.exposure import expected_deaths, pseudo_table
+from qxflow.tables import basis_for
+
+_LIVES_A_SLICE = 200_000
+_TOTALS = ("central_exposure", "initial_exposure", "deaths", "expected")
+
+
+@dataclass(frozen=True)
+class BookExperience:
+    """`by_year` has the pseudo table's totals by policy year; `expected` is on the basis table, a life or a cell."""
+
+    basis: str
+    rows: int
+    by_year: pl.DataFrame
+    expected: np.ndarray
+    warnings: tuple[str, ...]
+
+    @property
+    def deaths(self) -> float:
+        return float(self.by_year["deaths"].sum())
+
+    @property
+    def exposure(self) -> float:
+        return float(self.by_year["central_exposure"].sum())
+
+
+def book_experience(book: Book) -> BookExperience:
+    basis, rows, totals = basis_for(book.study), 0, []
+    for start in range(0, len(book), _LIVES_A_SLICE):
+        part = book.filter(np.arange(len(book)) // _LIVES_A_SLICE == start // _LIVES_A_SLICE)
+        table = pseudo_table(part, basis=basis, outside="extend")
+        rows += len(table)
+        totals.append(table.group_by("policy_year").agg(pl.col(_TOTALS).cast(pl.Float64).sum()))
+    by_year = pl.concat(totals).group_by("policy_year").sum().sort("policy_year")
+
+    expected, warnings = expected_deaths(book, basis, outside="nan"), []
+    if outside := book.roles["row"].filter(np.isnan(expected)).to_list():
+        expected = expected_deaths(book, basis, outside="extend")
+        warnings.append(
+            f"{len(outside):,} rows ({describe_rows(outside)}) reach ages outside the basis table, {basis.name}. "
+            "Their expected deaths come from extending the table."
+        )
+    return BookExperience(basis.name, rows, by_year, expected, tuple(warnings))

@@ -1,0 +1,42 @@
+"""Which models a run will fit, checked before any work is done."""
+
+from collections.abc import Sequence
+
+from qxflow.data import Book
+from qxflow.errors import InputError, suggest
+from qxflow.models import MODEL_NAMES, create_for_study, model_class
+from qxflow.study import Study
+
+BASELINE = "baseline"
+DEFAULT_MODELS = ("cox", "poisson_glm", "xgboost", "catboost", "blend")
+KNOWN_MODELS = (*MODEL_NAMES, "scorecard", BASELINE)
+
+
+def with_overrides(study: Study, models: Sequence[str] | None, trials: int | None) -> Study:
+    """The study as this run takes it: with its models spelt out, and the run's own models and trials in force."""
+    asked = [name.strip().casefold() for name in models or study.models or DEFAULT_MODELS]
+    names = tuple(dict.fromkeys(one for name in asked for one in (MODEL_NAMES if name == "all" else [name])))
+    for name in (*names, *study.parameters):
+        if name not in KNOWN_MODELS:
+            raise InputError(f"There is no model '{name}'", fix=suggest(name, KNOWN_MODELS))
+        create_for_study(name, study)  # refuses a parameter that the model does not have
+    if trials is not None and trials < 0:
+        raise InputError(f"The number of trials cannot be {trials}", fix="Give 0 for the default parameters, or more.")
+    tuning = study.tuning if trials is None else study.tuning.model_copy(update={"trials": trials})
+    return study.model_copy(update={"models": names, "tuning": tuning})
+
+
+def models_to_fit(study: Study) -> list[str]:
+    """The study's models, after the baseline that always stands beside them."""
+    return list(dict.fromkeys([BASELINE, *(study.models or DEFAULT_MODELS)]))
+
+
+def refusal(name: str, book: Book) -> str | None:
+    """Why the model cannot take this book, if it cannot."""
+    model = model_class(name)
+    if book.shape == "cells" and not model.takes_cells:
+        able = ", ".join(other for other in MODEL_NAMES if model_class(other).takes_cells)
+        return f"{name} needs each life's time of death, which grouped cells do not hold. These take cells: {able}."
+    if book.shape != "cells" and not model.takes_late_entry and book.roles["entry"].gt(0).any():
+        return f"{name} cannot honour late entry, and some lives here are observed only from after their issue."
+    return None

@@ -1,0 +1,173 @@
+"""Tasks that take the best model to life scores, the simulation, the report and the registry."""
+
+import json
+import logging
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+import yaml
+from prefect.artifacts import create_table_artifact
+
+from qxflow import registry
+from qxflow.bundle import Bundle, build_bundle
+from qxflow.data import Book, write_table
+from qxflow.locks import exclusive
+from qxflow.replay import History, NoHistory, Replay, find_history, replay
+from qxflow.replay.manual import DEFAULT_MANUAL
+from qxflow.report import Report, write_report
+from qxflow.report.leaderboard import validation_table
+from qxflow.report.page import interval
+from qxflow.report.training import training_report
+from qxflow.tasks.steps import step
+from qxflow.tasks.tracking import Run, artifact_key, ending, plain_markdown, show_summary, start_run
+from qxflow.training.candidates import risk_of
+from qxflow.training.experience import BookExperience
+from qxflow.training.findings import Findings
+from qxflow.training.leaderboard import Leaderboard
+from qxflow.training.profile import ScoreProfile, profile_scores
+from qxflow.training.summary import summarise
+from qxflow.tuning import study_hash
+from qxflow.tuning.fingerprints import digest
+from qxflow.tuning.folds import Design
+
+log = logging.getLogger(__name__)
+
+_SIMULATION_FILES = ("simulation.csv", "matrices.csv", "best_class_deaths.csv")
+
+
+@contextmanager
+def training_run(book: Book) -> Iterator[Run]:
+    """The parent MLflow run. The same job after a crash takes it up again; the same job at the same time waits."""
+    study = book.study
+    key = digest(study_hash(study), book.data_hash)[:24]
+    with exclusive(f"the same job on {study.name} ({key})", registry.tracking_uri()):
+        with ending(start_run("train", study.name, key)) as run:
+            about = {"study": study.name, "data_hash": book.data_hash, "models": ",".join(study.models or ())}
+            run.log({**about, "seed": study.seed, **study.tuning.model_dump()})
+            run.tag("data_hash", book.data_hash)
+            run.attach_text(yaml.safe_dump(study.model_dump(mode="json", by_alias=True), sort_keys=False), "study.yaml")
+            yield run
+
+
+@step
+def find_historical_classes(book: Book) -> History | NoHistory:
+    history = find_history(book)
+    if isinstance(history, NoHistory):
+        log.info("The risk-class simulation is skipped. %s", history.reason)
+    else:
+        for text in history.warnings:
+            log.warning("%s", text)
+    return history
+
+
+@step(name="life scores and thresholds")
+def make_bundle(
+    book: Book, design: Design, board: Leaderboard, history: History | NoHistory
+) -> tuple[Bundle, ScoreProfile | None]:
+    log.info("Computing life scores and thresholds for %s", board.best.candidate.name)
+    offers: dict[str, Any] = {}
+    if isinstance(history, History):
+        offers = {"classes": history.classes, "risk_classes": history.order}
+    bundle = build_bundle(board.best.candidate.model, book, fitted_on=design.training, **offers)
+    return bundle, None if book.shape == "cells" else profile_scores(bundle, book, history)
+
+
+@step(name="risk-class simulation")
+def simulate_classes(
+    book: Book, history: History | NoHistory, board: Leaderboard, experience: BookExperience
+) -> Replay | NoHistory:
+    if isinstance(history, NoHistory):
+        return history
+    log.info("Replaying history against %s", history.label)
+    risks = {standing.candidate.name: risk_of(standing.candidate.hazards) for standing in board.standings}
+    return replay(book, history, risks, board.best.candidate.name, experience.expected)
+
+
+@step(name="write report")
+def write_results(findings: Findings, bundle: Bundle, folder: Path) -> Report:
+    """Write every file before anything is registered, so that a failure here leaves the registry as it was."""
+    log.info("Writing the report")
+    report = training_report(findings, dict(bundle.labels))
+    _write(report, summarise(findings), folder)
+    result = findings.replay
+    if not isinstance(result, Replay):
+        for name in _SIMULATION_FILES:
+            (folder / name).unlink(missing_ok=True)  # an earlier run's would pass for this one's
+        return report
+    for name, table in zip(_SIMULATION_FILES, (result.lives, result.matrices, result.curves), strict=True):
+        write_table(table, folder / name)
+    if result.history.from_manual and not (folder / DEFAULT_MANUAL.name).exists():
+        shutil.copyfile(findings.book.study.points_manual or DEFAULT_MANUAL, folder / DEFAULT_MANUAL.name)
+    return report
+
+
+def _write(report: Report, summary: dict[str, Any], folder: Path) -> None:
+    write_report(report, folder / "report.html")
+    (folder / "summary.json").write_text(json.dumps(summary, indent=2, allow_nan=False), encoding="utf-8")
+
+
+@step
+def track_results(run: Run, findings: Findings, report: Report, folder: Path) -> None:
+    summary = summarise(findings)
+    for name, figures in summary["models"].items():
+        model_run = run.child(name, "model")
+        model_run.log({"model": name, **figures["parameters"]}, {**figures, **_prefixed("train", figures["train"])})
+    run.log(metrics=summary | summary["models"][findings.best_model] | _counts(summary))
+    for part in ("holdout", "out_of_time", "simulation"):
+        run.log(metrics=_prefixed(part, summary[part] or {}))
+    run.tag("best_model", findings.best_model)
+    run.tag("mlflow.note.content", plain_markdown(report.conclusion))
+    run.attach_plots(report)
+    _attach_results(run, folder)
+
+    name = findings.book.study.name
+    show_summary("train", name, folder, report)
+    _show_table(validation_table(findings.board).with_columns(pl.col("Fit (s)").round(1)), name, "leaderboard")
+    if isinstance(findings.replay, Replay):
+        for (group,), cells in findings.replay.matrices.group_by("group", maintain_order=True):
+            _show_table(_wide(cells), name, f"matrix {group}")
+
+
+def _counts(summary: dict[str, Any]) -> dict[str, float]:
+    return {"lives": summary["lives"], "deaths": summary["deaths"]}
+
+
+def _prefixed(prefix: str, figures: dict[str, Any]) -> dict[str, Any]:
+    return {f"{prefix}_{name}": value for name, value in figures.items()}
+
+
+def _attach_results(run: Run, folder: Path) -> None:
+    # simulation.csv stays out of MLflow: it has a row an applicant.
+    for name in ("report.html", "summary.json", *_SIMULATION_FILES[1:]):
+        if (folder / name).exists():
+            run.attach(folder / name)
+
+
+def _wide(cells: pl.DataFrame) -> pl.DataFrame:
+    figures = cells.select(pl.col("relative_ae", "relative_ae_lower", "relative_ae_upper") * 100, "deaths")
+    texts = [f"{interval(*row[:3], '.0f')}, {row[3]} deaths" for row in figures.rows()]
+    long = cells.select(pl.col("model_class").alias("Model's class"), "underwriter_class", cell=pl.Series(texts))
+    return long.pivot("underwriter_class", index="Model's class", values="cell")
+
+
+def _show_table(table: pl.DataFrame, name: str, what: str) -> None:
+    create_table_artifact(table.to_dicts(), key=artifact_key(name, what), description=plain_markdown(f"{name}: {what}"))
+
+
+@step
+def register_model(
+    run: Run, bundle: Bundle, findings: Findings, report: Report, folder: Path, tags: dict[str, str]
+) -> registry.Version:
+    version = registry.register(bundle, run_id=run.id, tags={**tags, "model": findings.best_model})
+    alias = version.aliases[0] if version.aliases else None
+    log.info("Registered %s version %d as %s", version.name, version.version, alias)
+    registered = f" Registered as version {version.version}{f', the {alias}' if alias else ''}."
+    summary = {**summarise(findings), "version": version.version, "alias": alias, "run_id": run.id}
+    _write(replace(report, subtitle=report.subtitle + registered), summary, folder)
+    _attach_results(run, folder)
+    return version

@@ -1,0 +1,45 @@
+"""Tasks that take a study's file to lives that are ready to model."""
+
+import logging
+
+from qxflow.data import Book, apply_eligibility, likely_leaks
+from qxflow.tasks.steps import step
+from qxflow.tasks.validation import Validation
+from qxflow.training.experience import BookExperience, book_experience
+from qxflow.training.findings import CheckedBook
+from qxflow.tuning.folds import Design, design_for
+
+log = logging.getLogger(__name__)
+
+
+@step
+def select_eligible(book: Book, validation: Validation) -> CheckedBook:
+    eligible, removed = apply_eligibility(book)
+    for line in removed.iter_rows(named=True):
+        log.info("Eligibility: %s removes %s", line["filter"], f"{line['removed']:,}")
+    inputs = {*book.study.features, *book.inputs().columns}
+    leaks = tuple(
+        f"The input '{leak.column}' probably leaks the outcome: {leak.reason.rstrip('.')}. If it was not known at "
+        "issue, remove it from the study; until then every figure here is too good."
+        for leak in likely_leaks(eligible)
+        if leak.column in inputs
+    )
+    warnings = tuple(dict.fromkeys([*book.notes, *validation.warnings]))
+    for text in (*warnings, *leaks):
+        log.warning("%s", text)
+    return CheckedBook(eligible, validation.results, removed, warnings, leaks)
+
+
+@step
+def build_pseudo_table(book: Book) -> BookExperience:
+    experience = book_experience(book)
+    totals = f"{len(book):,} rows, {experience.deaths:,.0f} deaths, {experience.exposure:,.0f} years of exposure"
+    log.info("Pseudo table: %s", totals)
+    for text in experience.warnings:
+        log.warning("%s", text)
+    return experience
+
+
+@step
+def split_lives(book: Book) -> Design:
+    return design_for(book)
