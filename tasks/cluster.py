@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from qxflow.data import Book, apply_eligibility, load_book
+from qxflow.data import Book, load_book
 from qxflow.errors import InputError
 from qxflow.study import Study
 from qxflow.tasks.steps import step
@@ -45,7 +45,7 @@ def _design_on_worker(study_json: str, data_hash: str) -> Design:
     if book.data_hash != data_hash:
         fix = "Give every worker the same file at this path, and leave it unchanged during the run."
         raise InputError("a worker read other data than the run did", file=book.source, fix=fix)
-    return design_for(apply_eligibility(book)[0])
+    return design_for(book)
 
 
 @contextmanager

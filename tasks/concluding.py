@@ -15,6 +15,7 @@ from prefect.artifacts import create_table_artifact
 
 from qxflow import registry
 from qxflow.bundle import Bundle, build_bundle
+from qxflow.bundle.building import check_offers
 from qxflow.data import Book, write_table
 from qxflow.locks import exclusive
 from qxflow.replay import History, NoHistory, Replay, find_history, replay
@@ -62,6 +63,7 @@ def find_historical_classes(book: Book) -> History | NoHistory:
     else:
         for text in history.warnings:
             log.warning("%s", text)
+    check_offers(book, history.order if isinstance(history, History) else None)
     return history
 
 
@@ -89,10 +91,10 @@ def simulate_classes(
 
 
 @step(name="write report")
-def write_results(findings: Findings, bundle: Bundle, folder: Path) -> Report:
+def write_results(findings: Findings, folder: Path) -> Report:
     """Write every file before anything is registered, so that a failure here leaves the registry as it was."""
     log.info("Writing the report")
-    report = training_report(findings, dict(bundle.labels))
+    report = training_report(findings)
     _write(report, summarise(findings), folder)
     result = findings.replay
     if not isinstance(result, Replay):

@@ -19,8 +19,8 @@ def read_study(path: str, data: str | None = None) -> Study:
 
 
 @step
-def read_book(study: Study, strict: bool = True) -> Book:
-    return load_book(study, strict=strict)
+def read_book(study: Study, check: bool = True) -> Book:
+    return load_book(study, check=check)
 
 
 @step

@@ -2,7 +2,7 @@
 
 import logging
 
-from qxflow.data import Book, apply_eligibility, likely_leaks
+from qxflow.data import Book, likely_leaks
 from qxflow.tasks.steps import step
 from qxflow.tasks.validation import Validation
 from qxflow.training.experience import BookExperience, book_experience
@@ -13,21 +13,18 @@ log = logging.getLogger(__name__)
 
 
 @step
-def select_eligible(book: Book, validation: Validation) -> CheckedBook:
-    eligible, removed = apply_eligibility(book)
-    for line in removed.iter_rows(named=True):
-        log.info("Eligibility: %s removes %s", line["filter"], f"{line['removed']:,}")
-    inputs = {*book.study.features, *book.inputs().columns}
+def review_data(book: Book, validation: Validation) -> CheckedBook:
+    for text in book.removals():
+        log.info("%s", text)
     leaks = tuple(
         f"The input '{leak.column}' probably leaks the outcome: {leak.reason.rstrip('.')}. If it was not known at "
         "issue, remove it from the study; until then every figure here is too good."
-        for leak in likely_leaks(eligible)
-        if leak.column in inputs
+        for leak in likely_leaks(book)
     )
     warnings = tuple(dict.fromkeys([*book.notes, *validation.warnings]))
     for text in (*warnings, *leaks):
         log.warning("%s", text)
-    return CheckedBook(eligible, validation.results, removed, warnings, leaks)
+    return CheckedBook(book, validation.results, warnings, leaks)
 
 
 @step

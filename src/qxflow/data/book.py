@@ -51,6 +51,11 @@ class Book:
             raise InputError("the file has no such column", file=self.source, column=name, fix=fix)
         return self.columns[found]
 
+    def removals(self) -> list[str]:
+        """What each filter removed, in words."""
+        lines = self.eligibility.filter(pl.col("removed") > 0).select("filter", "removed", "deaths_removed").rows()
+        return [f"{rows:,} rows with {deaths:,.0f} deaths are left out by '{test}'." for test, rows, deaths in lines]
+
     def filter(self, keep: np.ndarray | pl.Series) -> "Book":
         return replace(self, columns=self.columns.filter(keep), roles=self.roles.filter(keep))
 

@@ -28,7 +28,7 @@ _ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
 }
 _ORDERINGS = {ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge}
 _OF_A_NUMBER = ("abs", "exp", "floor", "log", "sqrt")
-_FUNCTIONS = (*_OF_A_NUMBER, "min", "max", "missing", "coalesce", "contains")
+_FUNCTIONS = (*_OF_A_NUMBER, "min", "max", "missing", "coalesce", "contains", "year")
 _SYNTAX = (ast.Expression, ast.BoolOp, ast.BinOp, ast.UnaryOp, ast.IfExp, ast.Compare, ast.Call, ast.Name, ast.Load)
 _ALLOWED = (*_SYNTAX, ast.Constant, ast.List, ast.Tuple, ast.boolop, ast.Not, ast.USub, ast.Eq, ast.NotEq, ast.In)
 _QUOTED = re.compile(r"""('[^']*'|"[^"]*")|`([^`]+)`|(\^)|(?<![<>=!])(=)(?!=)""")
@@ -232,8 +232,10 @@ class _Translator(ast.NodeVisitor):
                 self.fail("needs keywords in quotes, as in contains(notes, 'diabet', 'insulin')")
             words = "|".join(pl.escape_regex(value.word or "") for value in rest)
             return _Value(first.expr.cast(pl.String).str.contains(f"(?i){words}").fill_null(False), "flag")
-        if rest:
-            self.fail(f"gives {name} more than one value")
+        if name == "year" and first.kind == "date":
+            return _Value(first.expr.dt.year().cast(pl.Float64), "number")
+        if rest or name == "year":
+            self.fail(f"must give {name} one {'date' if name == 'year' else 'value'}")
         return (
             _Value(first.expr.is_null(), "flag") if name == "missing" else _finite(getattr(self.number(first), name)())
         )

@@ -43,12 +43,14 @@ def feature_inputs(study: DataKeys) -> dict[str, str]:
     mapped, derived = study.data.mapped, study.derived
     outcomes = [mapped[role] for role in OUTCOME_ROLES if role in mapped]
     cohort = {fold_name(mapped[role]) for role in (*COHORT_INPUTS, "attained_age", "policy_year") if role in mapped}
+    cohort |= set() if study.data.age else {"age"}
     # A column that the outcome is worked out from is an outcome too, unless it is the age at which follow-up starts.
     outcomes += [name for name in sources(outcomes, derived) if fold_name(name) not in cohort]
     for name in study.features:
         if _reaches(name, outcomes, derived):
             raise InputError("is the outcome, or comes from it", column=name, fix="Remove it from `features`.")
     unlisted = [name for name in derived if name not in mapped.values() and not _reaches(name, outcomes, derived)]
+    unlisted = [name for name in unlisted if not name.startswith("_")]
     names = {fold_name(name): name for name in (*study.features, *unlisted)}
     kept = [name for key, name in names.items() if key not in cohort and not _reaches(name, study.protected, derived)]
     return {f"{name} (feature)" if name in COHORT_INPUTS else name: name for name in kept}
@@ -57,5 +59,9 @@ def feature_inputs(study: DataKeys) -> dict[str, str]:
 def cohort_inputs(study: DataKeys) -> dict[str, str]:
     """Those of age, sex and smoker status that are inputs, with the study's name for each."""
     data, protected = study.data, {fold_name(name) for name in study.protected}
-    mapped = {"age": data.age or data.attained_age or "age", "sex": data.sex, "smoker": data.smoker}
+    mapped = {
+        "age": data.age or (data.by_attained_age and data.attained_age) or "age",
+        "sex": data.sex,
+        "smoker": data.smoker,
+    }
     return {role: name for role, name in mapped.items() if name and (role == "age" or fold_name(name) not in protected)}

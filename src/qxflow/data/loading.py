@@ -47,11 +47,13 @@ def parse_roles(table: RawTable, spec: DataSpec, roles: Iterable[str]) -> dict[s
     return parsed
 
 
-def load_book(study: Study, *, columns: Collection[str] | None = None, check: bool = True) -> Book:
+def load_book(
+    study: Study, *, columns: Collection[str] | None = None, check: bool = True, in_window: bool = True
+) -> Book:
     """Read the study's data and apply its eligibility filters.
 
     With `columns`, only those and the ones that the roles, filters and formulas need are read. Without `check`, the
-    caller must validate the book.
+    caller must validate the book. Without `in_window`, policies outside a census's period stay, with no exposure.
     """
     spec = study.data
     by_formula = [name for text in (*study.eligibility, *study.derived.values()) for name in parse(text).columns]
@@ -68,10 +70,10 @@ def load_book(study: Study, *, columns: Collection[str] | None = None, check: bo
     places = pl.int_range(1, len(table) + 1, eager=True).cast(pl.String)
     roles = {"row": pl.Series(table.rows), "id": places, **cohort_roles(spec, given)}
     roles |= SHAPE_ROLES[spec.shape](spec, given)
-    if "age" not in frame.columns:
+    if not spec.age:
         frame = frame.with_columns(age=roles["age"])
     book = Book(study, frame, pl.DataFrame(roles), table.source, source_hash(spec.path), pl.DataFrame())
-    book = _in_the_study(book, table, given)
+    book = _in_the_study(book, table, given, in_window)
     book = _with_study_spellings(replace(book, notes=(*dict.fromkeys(table.notes), *_notes(book))))
     if check:
         check_book(book)
@@ -86,7 +88,7 @@ def _typed_columns(
     for name in needed:
         if name in found:
             continue
-        if name == "age" and spec.birth_date and table.find(name) is None:
+        if name == "age" and spec.birth_date and not spec.age:
             found[name] = cohort_roles(spec, given)["age"]
         elif fold_name(name) in by_key and name not in table.frame.columns:
             found[name] = by_key[fold_name(name)]
@@ -106,7 +108,7 @@ def _derive(frame: pl.DataFrame, study: Study, table: RawTable) -> pl.DataFrame:
         raise InputError(f"under `derived`, {error.problem}", file=table.source, fix=error.fix) from None
 
 
-def _in_the_study(book: Book, table: RawTable, given: dict[str, pl.Series]) -> Book:
+def _in_the_study(book: Book, table: RawTable, given: dict[str, pl.Series], in_window: bool) -> Book:
     """Apply the filters in order, then a census's window, and count what each removes."""
     deaths = book.roles["deaths" if book.shape == "cells" else "event"].cast(pl.Float64).fill_null(0).to_numpy()
     tests = [parse(text).holds(book.columns) for text in book.study.eligibility]
@@ -114,7 +116,10 @@ def _in_the_study(book: Book, table: RawTable, given: dict[str, pl.Series]) -> B
         eligible = np.logical_and.reduce([np.ones(len(book), bool), *(t.fill_null(False).to_numpy() for t in tests)])
         _check_dates(table, given, eligible, book.study.data)
         inside = (book.roles["first_day"] <= book.roles["last_day"]).fill_null(True)
-        if not inside.all():
+        if not in_window:
+            idle = {name: pl.col(name) * inside for name in ("entry", "duration")}
+            book = replace(book, roles=book.roles.with_columns(**idle, event=pl.col("event") & inside))
+        elif not inside.all():
             tests.append(inside.alias("in force in the study period"))
     keep, lines = np.ones(len(book), dtype=bool), []
     for test in tests:

@@ -21,7 +21,11 @@ def write_pseudo_table(book: Book, path: str | Path, split: Split, period: Perio
     with TableWriter(path) as writer:
         for part, table in pseudo_tables(book, basis, split=split, period=period, outside="blank"):
             if table["expected"].has_nulls():
-                beyond += part.roles["row"].gather(table["life"].filter(table["expected"].is_null()).unique().sort())
+                beyond += (
+                    part.roles["row"]
+                    .gather(table["life"].filter(table["expected"].is_null()).unique().sort())
+                    .to_list()
+                )
             kept = [part.column(name).gather(table["life"]) for name in keep]
             named = [one.alias(f"{one.name} (given)") if one.name in table.columns else one for one in kept]
             writer.write(table.select(pl.exclude("life", "outside_table"), *named))

@@ -44,8 +44,8 @@ def find_history(book: Book) -> History | NoHistory:
         classes = book.roles["underwriter_class"]
         if classes.null_count() == len(classes):
             return NoHistory(f"The column '{book.study.data.underwriter_class}' is empty.")
-        smoker = book.roles["smoker"] if "smoker" in book.roles.columns else None
-        return _placed(book, _label(book), classes, class_order(book.study, classes, smoker))
+        order, note = class_order(book)
+        return _placed(book, _label(book), classes, order, notes=(note,) if note else ())
     return _from_manual(book)
 
 

@@ -12,6 +12,7 @@ import jinja2
 import polars as pl
 
 from qxflow import __version__
+from qxflow.data.writing import replacing
 
 
 @dataclass(frozen=True)
@@ -135,7 +136,6 @@ def render(report: Report) -> str:
 
 def write_report(report: Report, path: str | Path) -> Path:
     """Write the report to `path`, making its folder."""
-    path = Path(path)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(render(report), encoding="utf-8")
-    return path
+    with replacing(path) as draft:
+        draft.write_text(render(report), encoding="utf-8")
+    return Path(path)

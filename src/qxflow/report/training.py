@@ -6,19 +6,21 @@ import numpy as np
 import polars as pl
 
 from qxflow import metrics
-from qxflow.metrics import Estimate
+from qxflow.explain import explain
 from qxflow.replay import Replay
 from qxflow.report.diagnostics import diagnostic_blocks
-from qxflow.report.explanation import explanation_blocks
+from qxflow.report.explanation import main_blocks
 from qxflow.report.leaderboard import comparison_figure, leaderboard_blocks, stated
 from qxflow.report.page import Block, Items, Note, Report, Section, Table, Text, Tile
+from qxflow.report.ratios import estimate_tile
 from qxflow.report.replay import curve_figure, replay_blocks
 from qxflow.report.scores import score_blocks
 from qxflow.training.findings import Findings, conclusion, data_warnings, model_warnings
 
+_EXPLAINED_LIVES = 150_000
 
-def training_report(findings: Findings, labels: dict[str, str]) -> Report:
-    """`labels` gives the user's own name for each of the model's inputs."""
+
+def training_report(findings: Findings) -> Report:
     book, best, replay = findings.book, findings.best_model, findings.replay
     comparison = comparison_figure(findings.board)
     lead: list[Block]
@@ -34,8 +36,10 @@ def training_report(findings: Findings, labels: dict[str, str]) -> Report:
     design, candidate = findings.design, findings.board.best.candidate
     rows, unseen = design.training, ~design.training if findings.board.holdout else design.training
     calibration = diagnostic_blocks(candidate.hazards[rows], design.y.filter(rows), book.roles.filter(rows))
-    drivers = explanation_blocks(
-        candidate.model, design.X.filter(unseen), design.y.filter(unseen), labels, book.study.seed
+    shown = unseen & (np.random.default_rng(0).random(len(unseen)) < _EXPLAINED_LIVES / unseen.sum())
+    lives = design.X.filter(shown), design.y.filter(shown)
+    drivers = main_blocks(
+        explain(candidate.model, *lives, labels=book.labels, lives=250, paths=8, seed=book.study.seed)
     )
     scores = score_blocks(findings.profile, label) if findings.profile else [Note("Grouped cells have no life scores.")]
     unit = "cells" if book.shape == "cells" else "lives"
@@ -57,24 +61,20 @@ def training_report(findings: Findings, labels: dict[str, str]) -> Report:
     )
 
 
-def _tile(label: str, estimate: Estimate, spec: str) -> Tile:
-    if np.isnan(estimate.value):
-        return Tile(label, "–", "too few deaths")
-    bounds = "" if np.isnan(estimate.lower) else f"{estimate.lower:{spec}} to {estimate.upper:{spec}}; "
-    return Tile(label, f"{estimate.value:{spec}}", f"{bounds}{estimate.deaths:,.0f} deaths")
-
-
 def _tiles(findings: Findings) -> list[Tile]:
     board, replay, tiles = findings.board, findings.replay, []
     scores = board.best.validation
     if isinstance(replay, Replay):
-        tiles.append(_tile(f"Deaths in {replay.best_class}", replay.difference(findings.best_model), "+.0%"))
+        tiles.append(estimate_tile(f"Deaths in {replay.best_class}", replay.difference(findings.best_model), "+.0%"))
     if scores.within_cohort_c and scores.c_index:
-        tiles += [_tile("Within-cohort C", scores.within_cohort_c, ".3f"), _tile("Harrell's C", scores.c_index, ".3f")]
+        tiles += [
+            estimate_tile("Within-cohort C", scores.within_cohort_c, ".3f"),
+            estimate_tile("Harrell's C", scores.c_index, ".3f"),
+        ]
     else:
-        tiles.append(_tile("Out-of-fold A/E", scores.ae, ".0%"))
+        tiles.append(estimate_tile("Out-of-fold A/E", scores.ae, ".0%"))
     if board.holdout:
-        tiles.append(_tile("Hold-out A/E", board.holdout.ae, ".0%"))
+        tiles.append(estimate_tile("Hold-out A/E", board.holdout.ae, ".0%"))
     return tiles
 
 
@@ -91,8 +91,8 @@ def _data_blocks(findings: Findings) -> list[Block]:
     ]
     if warnings:
         blocks += [Note(f"{len(warnings)} warning{'s' if len(warnings) > 1 else ''}:", "warning"), Items(warnings)]
-    if len(checked.eligibility):
-        blocks.append(Table(_headed(checked.eligibility), "Eligibility filters, applied in this order."))
+    if len(checked.book.eligibility):
+        blocks.append(Table(_headed(checked.book.eligibility), "Eligibility filters, applied in this order."))
     by_year = experience.by_year.with_columns(
         pl.Series(
             "A/E", [stated(metrics.ae([a], [e]), ".0%") for a, e in experience.by_year["deaths", "expected"].rows()]

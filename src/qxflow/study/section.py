@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 import yaml
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
@@ -32,6 +32,10 @@ class Section(BaseModel):
             for key, value in given.items()
             if value is not None or key not in known or known[key].is_required() or _takes_null(known[key].annotation)
         }
+
+    def changed(self, **keys: Any) -> Self:
+        """A copy with these keys in force, checked like the file's own."""
+        return parse_section({**dict(self), **keys}, type(self), "the options")
 
 
 def _takes_null(annotation: Any) -> bool:

@@ -21,9 +21,14 @@ class Study(DataKeys, BasisKeys, ModellingKeys, UnderwritingKeys, GovernanceKeys
     seed: int = Field(default=0, ge=0, lt=2**31)
 
 
-def load_study(path: str | Path, data: str | Path | None = None) -> Study:
-    """Read a study file. `data` replaces its `data.path`, and is relative to the current folder."""
+def load_study(path: str | Path, data: str | Path | None = None, **data_keys: object) -> Study:
+    """Read a study file. `data` replaces its `data.path`, and is relative to the current folder.
+
+    `data_keys` replace other keys under `data`.
+    """
     content = read_yaml(path)
-    if data is not None and isinstance(content, dict) and isinstance(content.get("data"), dict):
-        content["data"]["path"] = str(data) if "://" in str(data) else str(Path(data).expanduser().resolve())
+    if data is not None:
+        data_keys["path"] = str(data) if "://" in str(data) else str(Path(data).expanduser().resolve())
+    if isinstance(content, dict) and isinstance(content.get("data"), dict):
+        content["data"] |= data_keys
     return parse_section(content, Study, path)

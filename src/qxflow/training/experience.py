@@ -7,10 +7,9 @@ import polars as pl
 
 from qxflow.data import Book
 from qxflow.errors import describe_rows
-from qxflow.exposure import expected_deaths, pseudo_table
+from qxflow.exposure import pseudo_tables
 from qxflow.tables import basis_for
 
-_LIVES_A_SLICE = 200_000
 _TOTALS = ("central_exposure", "initial_exposure", "deaths", "expected")
 
 
@@ -35,18 +34,17 @@ class BookExperience:
 
 def book_experience(book: Book) -> BookExperience:
     basis, rows, totals = basis_for(book.study), 0, []
-    for start in range(0, len(book), _LIVES_A_SLICE):
-        part = book.filter(np.arange(len(book)) // _LIVES_A_SLICE == start // _LIVES_A_SLICE)
-        table = pseudo_table(part, basis=basis, outside="extend")
+    expected, outside, warnings = [], [], []
+    for part, table in pseudo_tables(book, basis, outside="extend"):
+        expected.append(np.bincount(table["life"].to_numpy(), table["expected"].to_numpy(), len(part)))
+        outside += part.roles["row"].gather(table["life"].filter(table["outside_table"]).unique().sort()).to_list()
         rows += len(table)
         totals.append(table.group_by("policy_year").agg(pl.col(_TOTALS).cast(pl.Float64).sum()))
     by_year = pl.concat(totals).group_by("policy_year").sum().sort("policy_year")
 
-    expected, warnings = expected_deaths(book, basis, outside="nan"), []
-    if outside := book.roles["row"].filter(np.isnan(expected)).to_list():
-        expected = expected_deaths(book, basis, outside="extend")
+    if outside:
         warnings.append(
             f"{len(outside):,} rows ({describe_rows(outside)}) reach ages outside the basis table, {basis.name}. "
             "Their expected deaths come from extending the table."
         )
-    return BookExperience(basis.name, rows, by_year, expected, tuple(warnings))
+    return BookExperience(basis.name, rows, by_year, np.concatenate(expected), tuple(warnings))

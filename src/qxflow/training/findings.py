@@ -15,11 +15,10 @@ from qxflow.tuning.folds import Design
 
 @dataclass(frozen=True)
 class CheckedBook:
-    """The eligible lives, with the results of validation and the count that each filter removed."""
+    """The eligible lives, with the results of validation."""
 
     book: Book
     checks: pl.DataFrame
-    eligibility: pl.DataFrame
     warnings: tuple[str, ...]
     leaks: tuple[str, ...]
 

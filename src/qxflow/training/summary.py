@@ -31,7 +31,7 @@ def summarise(findings: Findings) -> dict[str, Any]:
             "exposure": experience.exposure,
             "basis": experience.basis,
             **_spread("basis_ae", metrics.ae(experience.by_year["deaths"], experience.by_year["expected"])),
-            "eligibility": findings.checked.eligibility.to_dicts(),
+            "eligibility": book.eligibility.to_dicts(),
             "warnings": [*data_warnings(findings), *model_warnings(findings)],
             "notes": [*board.best.candidate.model.notes_, *findings.bundle_notes],
             "models": {standing.candidate.name: _standing(standing) for standing in board.standings},

@@ -11,6 +11,7 @@ import polars as pl
 from sklearn.base import clone
 
 from qxflow.data import Book
+from qxflow.data.outcome import as_outcome
 from qxflow.errors import InputError
 from qxflow.metrics import log_likelihood
 from qxflow.models import MortalityModel, create_for_study
@@ -74,7 +75,7 @@ def design_for(book: Book) -> Design:
         keys = shuffle_keys(id_hashes(book.roles["id"]), seed, "sample")
         in_trials &= keys < np.partition(keys[training], tuning.max_lives)[tuning.max_lives]
     y = book.outcome()
-    years = max(SCORE_YEARS, math.ceil(y["policy_year" if book.shape == "cells" else "duration"].to_numpy().max()))
+    years = max(SCORE_YEARS, int(as_outcome(y).last_year.max()) + 1)
     return Design(book.study, book.inputs(), y, assign_folds(book, tuning.folds, seed, training), in_trials, years)
 
 

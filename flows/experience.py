@@ -1,0 +1,54 @@
+"""An experience study, tracked."""
+
+from pathlib import Path
+from typing import Literal
+
+from prefect import flow
+
+from qxflow.data import write_table
+from qxflow.experience import experience_study, graduated_table
+from qxflow.experience.request import with_options, write_experience
+from qxflow.report import write_report
+from qxflow.report.experience import experience_report
+from qxflow.tasks.loading import read_book, read_study
+from qxflow.tasks.steps import output_folder, step
+from qxflow.tasks.tracking import publish
+
+
+@flow(name="experience")
+def experience(
+    study: str,
+    by: list[str] | None = None,
+    bases: list[str] | None = None,
+    data: str | None = None,
+    exposure: Literal["central", "initial"] | None = None,
+    outside: Literal["stop", "extend"] | None = None,
+    graduate: bool = False,
+    out: str | None = None,
+) -> Path:
+    """Compare actual with expected deaths.
+
+    Args:
+        study: Path of the study file (YAML).
+        by: Columns to group by, such as sex, policy_year or attained_age:10 for bands of ten.
+        bases: vbt2015, SOA table ids, table files or model:NAME. The first replaces the study's basis.
+        data: A data file to use in place of the study's.
+        exposure: The kind of exposure that expected deaths are worked out on.
+        outside: What an age outside a table does.
+        graduate: Also write graduated.csv, the book's own table by attained age.
+        out: Folder for the report and its tables. By default, a new one under reports.
+    """
+    settled = with_options(read_study(study, data), by, bases, exposure=exposure, outside=outside)
+    folder = output_folder(out, "experience", settled.name)
+    book = read_book(settled)
+    result = step(experience_study)(book)
+    rates = step(graduated_table)(book) if graduate else None
+    report = step(experience_report)(result, rates)
+    write_report(report, folder / "report.html")
+    for name in ("experience.csv", "experience.xlsx"):
+        step(write_experience)(result, folder / name, rates)
+    if rates is not None:
+        write_table(rates, folder / "graduated.csv")
+    params = {"by": ",".join(settled.experience.by), "basis": result.bases[""], "data_hash": book.data_hash}
+    publish("experience", settled.name, folder, report, params=params, metrics=result.total.row(0, named=True))
+    return folder

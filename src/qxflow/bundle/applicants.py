@@ -1,0 +1,132 @@
+"""Reading applications against a bundle's fields."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from qxflow.bundle.schema import Field
+from qxflow.data import RawTable, codes
+from qxflow.data.checks import MAX_AGE
+from qxflow.data.dates import parse_dates
+from qxflow.data.expressions import parse
+from qxflow.data.inputs import TREND_YEAR, cohort_inputs, feature_inputs, sources, with_derived
+from qxflow.data.loading import parse_roles
+from qxflow.data.numbers import parse_numbers
+from qxflow.data.roles import cohort_roles
+from qxflow.data.values import parse_ids
+from qxflow.study import Study
+from qxflow.tables.basis import SEXES, SMOKERS, code_of
+from qxflow.underwriting.life_scores import cohort_of
+
+
+@dataclass(frozen=True)
+class Applicants:
+    """`columns` has the fields and the derived columns; `inputs` is `X`; `roles` has `age`, `sex` and `smoker`."""
+
+    ids: pl.Series
+    columns: pl.DataFrame
+    inputs: pl.DataFrame
+    roles: pl.DataFrame
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def smoker(self) -> np.ndarray:
+        return code_of(self.roles, "smoker", SMOKERS) == 1
+
+    @property
+    def cohort(self) -> np.ndarray:
+        sex, smoker = code_of(self.roles, "sex", SEXES), code_of(self.roles, "smoker", SMOKERS)
+        return cohort_of(self.roles["age"].to_numpy(), sex, smoker)
+
+    def take(self, rows: np.ndarray) -> "Applicants":
+        """Those that a mask or an array of places picks."""
+        places = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return Applicants(self.ids[places], self.columns[places], self.inputs[places], self.roles[places])
+
+
+def _flag_word(word: str) -> str:
+    key = codes.key_of(word)
+    return str(int(codes.FLAGS[key])) if key in codes.FLAGS else word
+
+
+def read_field(field: Field, table: RawTable, values: pl.Series) -> pl.Series:
+    """Numbers and flags as floats, categories as their keys."""
+    if field.kind in ("sex", "smoker"):
+        return (codes.parse_sex if field.kind == "sex" else codes.parse_smoker)(table, values)
+    if field.kind == "date":
+        return parse_dates(table, [values])[0]
+    if field.kind in ("number", "flag"):
+        if field.kind == "flag" and not values.dtype.is_numeric():
+            values = codes.map_distinct(values, _flag_word, pl.String)
+        return parse_numbers(table, values)
+    blanks = {None, *map(codes.key_of, table.options.missing_values)}
+    meaning = codes.tidy if field.kind == "text" else lambda word: level_of(field, word)
+    return codes.map_distinct(values, lambda word: None if codes.key_of(word) in blanks else meaning(word), pl.String)
+
+
+def level_of(field: Field, word: object) -> str | None:
+    """A category's key, allowing for 1 where training had 'yes', and for leading zeros that a spreadsheet lost."""
+    key = codes.key_of(word)
+    if key is None or key in field.levels:
+        return key
+    alike = [level for level in field.levels if codes.FLAGS.get(level, level.lstrip("0")) == codes.FLAGS.get(key, key)]
+    return alike[0] if len(alike) == 1 else key
+
+
+def read_applicants(
+    study: Study, fields: Sequence[Field], table: RawTable, first: int = 1, lenient: bool = False
+) -> Applicants:
+    """Applicants with no id are numbered from `first`. If `lenient`, an input that the file lacks is missing for all."""
+    data, age = study.data, cohort_inputs(study)["age"]
+    table = replace(table, options=data)
+    if not data.age and data.birth_date and (table.find(data.birth_date) is not None or table.find(age) is None):
+        dated = [role for role in ("birth_date", "issue_date", "issue_year") if role in data.mapped]
+        table = replace(
+            table, frame=table.frame.with_columns(cohort_roles(data, parse_roles(table, data, dated))["age"].alias(age))
+        )
+    columns = {}
+    for field in fields:
+        values = table.find(field.name)
+        if values is None and (field.required or (field.is_input and not lenient)):
+            table.column(field.name, "the model")
+        columns[field.name] = read_field(
+            field, table, pl.Series(field.name, [None] * len(table), pl.String) if values is None else values
+        )
+    given = table.find(data.id or "id")
+    ids = pl.int_range(first, first + len(table), eager=True).cast(pl.String) if given is None else parse_ids(given)
+    return assemble(study, table, ids, columns)
+
+
+def assemble(study: Study, table: RawTable, ids: pl.Series, fields: Mapping[str, pl.Series]) -> Applicants:
+    """From the fields, each already read, to the model's inputs."""
+    data, derived = study.data, {}
+    for name, formula in study.derived.items():
+        if all(column in fields or column in derived for column in parse(formula).columns):
+            derived[name] = formula
+    columns = with_derived(pl.DataFrame(list(fields.values())), derived)
+    labels = cohort_inputs(study)
+    roles = {"age": columns[labels["age"]].cast(pl.Float64)}
+    if (bad := ~(np.abs(roles["age"].to_numpy() - MAX_AGE / 2) <= MAX_AGE / 2)).any():
+        table.refuse(
+            roles["age"], bad, f"the age is missing, or not from 0 to {MAX_AGE}", "Give the age at issue in years."
+        )
+    for role, read in (("sex", codes.parse_sex), ("smoker", codes.parse_smoker)):
+        if name := data.mapped.get(role):
+            roles[role] = read(table, columns[name]) if name in derived else columns[name]
+    inputs = {role: roles[role] for role in labels} | {
+        name: columns[column] for name, column in feature_inputs(study).items()
+    }
+    if study.trend_adjust and (year := data.issue_year or data.issue_date):
+        inputs[TREND_YEAR] = columns[year] if data.issue_year else columns[year].dt.year()
+    return Applicants(ids.alias("id"), columns, pl.DataFrame(inputs), pl.DataFrame(roles))
+
+
+def wanted_columns(study: Study, fields: Sequence[Field]) -> list[str]:
+    """Every column that `read_applicants` may look for."""
+    data = study.data
+    dated = [data.mapped[role] for role in ("birth_date", "issue_date", "issue_year") if role in data.mapped]
+    return [data.id or "id", *(field.name for field in fields), *sources(dated, study.derived)]

@@ -1,0 +1,61 @@
+"""What a bundle says of some applicants."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from qxflow.study.underwriting import Rule
+from qxflow.underwriting.neighbours import Bounds
+from qxflow.underwriting.reasons import Reason
+
+SEPARATOR = "; "
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """`offer_rank` is the place of the class on the life's scale after rules, referred or not.
+
+    `rules` and `warnings` hold only the rows that have any.
+    """
+
+    ids: pl.Series
+    hazards: np.ndarray
+    life_score: np.ndarray
+    offer_rank: np.ndarray
+    model_class: list[str]
+    risk_class: list[str]
+    rules: dict[int, list[Rule]]
+    warnings: dict[int, list[str]]
+    bounds: Bounds | None = None
+    stressed_score: np.ndarray | None = None
+    reasons: list[list[Reason]] | None = None
+
+    @property
+    def q(self) -> np.ndarray:
+        return -np.expm1(-self.hazards)
+
+    def to_frame(self) -> pl.DataFrame:
+        rows = range(len(self.ids))
+
+        def texts(values: list[str]) -> pl.Series:
+            return pl.Series([text or None for text in values], dtype=pl.String)
+
+        columns = {
+            "id": self.ids,
+            "life_score": self.life_score,
+            "risk_class": texts(self.risk_class),
+            "hazard_10y": self.hazards.sum(axis=1),
+            **{f"q_{year}": values for year, values in enumerate(self.q.T, start=1)},
+            "model_class": texts(self.model_class),
+            "rules": texts([SEPARATOR.join(rule.reason for rule in self.rules.get(row, ())) for row in rows]),
+            "warnings": texts([SEPARATOR.join(self.warnings.get(row, ())) for row in rows]),
+        }
+        if self.stressed_score is not None:
+            columns["stressed_score"] = self.stressed_score
+        if self.bounds:
+            for end, bounds in (("lower", self.bounds.lower), ("upper", self.bounds.upper)):
+                columns |= {f"q_{year}_{end}": values for year, values in enumerate(bounds.T, start=1)}
+        if self.reasons is not None:
+            columns["reasons"] = texts([SEPARATOR.join(reason.text for reason in own) for own in self.reasons])
+        return pl.DataFrame(columns)

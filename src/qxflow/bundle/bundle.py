@@ -1,0 +1,151 @@
+"""Scoring with a bundle."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from qxflow.bundle.applicants import Applicants, read_applicants, wanted_columns
+from qxflow.bundle.assessment import Assessment
+from qxflow.bundle.guards import doubts
+from qxflow.bundle.schema import Field
+from qxflow.data import RawTable, read_batches
+from qxflow.data.inputs import cohort_inputs, feature_inputs
+from qxflow.models import MortalityModel
+from qxflow.models.encoding import encode
+from qxflow.study import Study
+from qxflow.study.underwriting import REFER, Intervals, Rule
+from qxflow.underwriting.life_scores import LifeScores
+from qxflow.underwriting.neighbours import Neighbours
+from qxflow.underwriting.reasons import Reason, cohort_contributions, reasons_for
+from qxflow.underwriting.rules import apply_rules
+from qxflow.underwriting.thresholds import ClassScale
+
+YEARS = 10
+_REASONS, _BATCH = 5, 50_000
+
+
+@dataclass
+class Bundle:
+    """`reference` holds the training distributions for monitoring. `version` is set when it is read from the registry."""
+
+    study: Study
+    model: MortalityModel
+    fields: list[Field]
+    life_scores: LifeScores
+    scale: ClassScale
+    rules: list[Rule]
+    neighbours: Neighbours
+    max_missing: float
+    data_hash: str
+    reference: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    version: str | None = None
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """The user's name for each of the model's inputs."""
+        return cohort_inputs(self.study) | feature_inputs(self.study)
+
+    @property
+    def title(self) -> str:
+        return f"{self.study.name}/{self.version}" if self.version else self.study.name
+
+    def save(self, folder: str | Path) -> None:
+        from qxflow.bundle.storage import save_bundle
+
+        save_bundle(self, Path(folder))
+
+    @classmethod
+    def load(cls, folder: str | Path) -> "Bundle":
+        from qxflow.bundle.storage import load_bundle
+
+        return load_bundle(Path(folder))
+
+    def read(self, data: Any, lenient: bool = False) -> Applicants:
+        """Applicants from a pandas or polars frame, or from records, with the user's own column names."""
+        return read_applicants(
+            self.study, self.fields, data if isinstance(data, RawTable) else RawTable.of(data), 1, lenient
+        )
+
+    def read_file(self, path: str | Path, sheet: str | None = None) -> Iterator[tuple[RawTable, Applicants]]:
+        """A file's applicants in batches of bounded size."""
+        options, first = self.study.data.model_copy(update={"sheet": sheet}), 1
+        for table in read_batches(path, options, wanted_columns(self.study, self.fields), only_wanted=True):
+            yield table, read_applicants(self.study, self.fields, table, first)
+            first += len(table)
+
+    def score(self, data: Any, *, reasons: bool = False, intervals: bool | Intervals = False) -> pl.DataFrame:
+        """`id, life_score, risk_class, hazard_10y, q_1 … q_10, model_class, rules, warnings`, a row an applicant."""
+        applicants = data if isinstance(data, Applicants) else self.read(data)
+        parts = [applicants]
+        if len(applicants) > _BATCH:
+            parts = [
+                applicants.take(rows)
+                for rows in np.array_split(np.arange(len(applicants)), len(applicants) // _BATCH + 1)
+            ]
+        return pl.concat([self.assess(part, reasons=reasons, intervals=intervals).to_frame() for part in parts])
+
+    def assess(
+        self, applicants: Applicants, *, reasons: bool = False, intervals: bool | Intervals = False
+    ) -> Assessment:
+        """`intervals` may replace the study's settings for them."""
+        how = intervals if isinstance(intervals, Intervals) else self.study.intervals
+        matrix, cohort, smoker = self.model.encode(applicants.inputs), applicants.cohort, applicants.smoker
+        hazards = self.model.hazards_of(matrix, YEARS)
+        score, stressed = self.life_scores.score(cohort, hazards.sum(axis=1)), None
+        bounds = (
+            self.neighbours.bounds(matrix, -np.expm1(-hazards), how)
+            if len(matrix) and (intervals or how.stress)
+            else None
+        )
+        if bounds and how.stress:
+            stressed = np.minimum(
+                self.life_scores.score(cohort, -np.log1p(-bounds.upper.clip(max=1 - 1e-12)).sum(axis=1)), score
+            )
+        rank = self.scale.rank(score if stressed is None else stressed, smoker)
+
+        verdicts = apply_rules(self.rules, self.scale.classes, applicants.columns, smoker)
+        offers = self.scale.names(capped := np.maximum(rank, verdicts.best_rank), smoker)
+        fired, warnings = defaultdict(list), defaultdict(list)
+        for row in np.flatnonzero(verdicts.referred):
+            offers[row] = REFER
+        for place, text in doubts(self.fields, applicants.columns, self.max_missing):
+            offers[place] = REFER
+            warnings[place].append(f"Referred: {text}")
+        for row, rule in np.argwhere(verdicts.fired).tolist():
+            fired[row].append(self.rules[rule])
+        for row, rule in np.argwhere(verdicts.undecided).tolist():
+            warnings[row].append(f"A missing value leaves the rule '{self.rules[rule].when}' undecided")
+        covered = self.model.years_in_data(matrix)
+        cautions = {
+            "The cohort is thin, so the score borrows lives from its neighbours": self.life_scores.borrows[cohort],
+            "The age is outside the training data, so all rates follow the basis table's slope": covered == 0,
+            **{
+                f"Rates after year {year} are past the data, and follow the basis table's slope": covered == year
+                for year in range(1, YEARS)
+            },
+        }
+        if bounds:
+            cautions["Too few lives are within the distance limit, so the interval is from the nearest"] = (
+                bounds.neighbours < 2
+            )
+        for text, rows in cautions.items():
+            for row in np.flatnonzero(rows).tolist():
+                warnings[row].append(text)
+        why = self._reasons(applicants, matrix, cohort) if reasons else None
+        names = self.scale.names(rank, smoker)
+        return Assessment(
+            applicants.ids, hazards, score, capped, names, offers, dict(fired), dict(warnings), bounds, stressed, why
+        )
+
+    def _reasons(self, applicants: Applicants, matrix: np.ndarray, cohort: np.ndarray) -> list[list[Reason]]:
+        model, labels, shown = self.model, self.labels, matrix
+        if any(one.trend for one in model.encoding_) or any(applicants.inputs.null_count().row(0)):
+            shown = encode([replace(one, trend=[], keeps_gaps=True) for one in model.encoding_], applicants.inputs)
+        effects = cohort_contributions(model, matrix, self.life_scores.typical[cohort])
+        return [reasons_for(model, *own, labels, _REASONS) for own in zip(effects, shown, strict=True)]

@@ -1,0 +1,72 @@
+"""Scoring a file of applicants, and reading a file of lives with outcomes as a bundle's study would."""
+
+import logging
+from collections.abc import Collection
+from pathlib import Path
+
+from qxflow.bundle.applicants import Applicants, wanted_columns
+from qxflow.bundle.bundle import Bundle
+from qxflow.data import Book, RawTable, TableWriter, load_book, read_raw
+from qxflow.data.inputs import sources
+from qxflow.data.raw import match_name
+from qxflow.data.writing import check_not_input
+from qxflow.study.data import OUTCOME_ROLES
+from qxflow.study.underwriting import REFER, Intervals
+
+log = logging.getLogger(__name__)
+
+
+def score_file(
+    bundle: Bundle,
+    path: str | Path,
+    out: str | Path,
+    *,
+    reasons: bool = False,
+    intervals: bool | Intervals = False,
+    sheet: str | None = None,
+) -> int:
+    """Score a file a batch at a time, in input order, and give the number of applicants."""
+    check_not_input(out, path)
+    referred, notes = 0, dict[str, None]()
+    with TableWriter(out) as writer:
+        for table, applicants in bundle.read_file(path, sheet):
+            writer.write(scores := bundle.score(applicants, reasons=reasons, intervals=intervals))
+            referred += int((scores["risk_class"] == REFER).sum())
+            notes |= dict.fromkeys(table.notes)
+    for text in notes:
+        log.warning("%s", text)
+    if referred:
+        log.warning(
+            "%s of %s applicants are referred; see `rules` and `warnings`.", f"{referred:,}", f"{writer.rows:,}"
+        )
+    return writer.rows
+
+
+def book_with_outcomes(bundle: Bundle, table: RawTable, also: Collection[str] = ()) -> Book | None:
+    """The file of `table` as a book of all its rows, if it has the outcome's columns. Nothing is filtered out."""
+    study, data = bundle.study, bundle.study.data
+    outcomes = sources([data.mapped[role] for role in OUTCOME_ROLES if role in data.mapped], study.derived)
+    header = list(table.header or table.frame.columns)
+    if not all(match_name(name, header) and table.column(name).count() for name in outcomes):
+        return None
+    optional = ("id", "issue_year", "amount", "underwriter_class")
+    absent = {
+        role: None
+        for role in optional
+        if role in data.mapped and not match_name(data.mapped[role], [*header, *study.derived])
+    }
+    stated = data.model_copy(update={"path": table.source, "sheet": table.options.sheet, **absent})
+    fields = [field.name for field in bundle.fields]
+    return load_book(
+        study.model_copy(update={"data": stated, "eligibility": ()}), columns=[*fields, *also], in_window=False
+    )
+
+
+def read_lives(
+    bundle: Bundle, path: str | Path, also: Collection[str] = (), sheet: str | None = None
+) -> tuple[RawTable, Applicants, Book | None]:
+    """A whole file: as it is, as applicants, and as a book if it has outcomes. All three have the same rows."""
+    table = read_raw(
+        path, bundle.study.data.model_copy(update={"sheet": sheet}), wanted_columns(bundle.study, bundle.fields)
+    )
+    return table, bundle.read(table), book_with_outcomes(bundle, table, also)

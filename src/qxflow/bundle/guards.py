@@ -1,0 +1,45 @@
+"""Applications on which the model cannot be trusted."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import polars as pl
+
+from qxflow.bundle.schema import Field
+
+
+def missing_share(fields: Sequence[Field], columns: pl.DataFrame) -> np.ndarray:
+    """Each life's share of the optional inputs that are missing."""
+    optional = [field.name for field in fields if field.is_input and not field.required and field.kind != "text"]
+    if not optional:
+        return np.zeros(len(columns))
+    return columns.select(pl.sum_horizontal(pl.col(optional).is_null())).to_series().to_numpy() / len(optional)
+
+
+def _outside(values: np.ndarray, limits: Sequence[float | None]) -> np.ndarray:
+    low, high = limits
+    return (values < (-np.inf if low is None else low)) | (values > (np.inf if high is None else high))
+
+
+def impossible(field: Field, values: np.ndarray) -> np.ndarray:
+    return _outside(values, field.possible) | ((field.kind == "flag") & (values > 0) & (values < 1))
+
+
+def doubts(fields: Sequence[Field], columns: pl.DataFrame, max_missing: float) -> Iterator[tuple[int, str]]:
+    """The place of each life that must be referred, with why; a life may come more than once."""
+    for field in fields:
+        column = columns[field.name]
+        if field.required and column.has_nulls():
+            yield from ((row, f"{field.name} is missing") for row in column.is_null().arg_true())
+        if field.kind in ("number", "flag"):
+            values = column.to_numpy()
+            wrong = impossible(field, values)
+            for row in np.flatnonzero(wrong | (_outside(values, field.familiar) & field.is_input)):
+                verdict = "is impossible" if wrong[row] else "is far outside the training data"
+                yield int(row), f"{field.name} {values[row]:g} {verdict}"
+        elif field.kind == "category" and field.is_input:
+            for row in (~column.is_in(list(field.levels))).fill_null(False).arg_true():
+                yield row, f"{field.name} '{column[row][:40]}' is a category unseen in training"
+    share = missing_share(fields, columns)
+    for row in np.flatnonzero(share > max_missing + 1e-9):
+        yield int(row), f"too many inputs are missing ({share[row]:.0%}; the limit is {max_missing:.0%})"

@@ -1,0 +1,58 @@
+"""Expected deaths on a table or on a registered model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from qxflow.data import Book, RawTable
+from qxflow.exposure.expected import Outside, with_expected
+from qxflow.study import Study
+from qxflow.study.basis import BasisSpec
+from qxflow.tables import Basis, basis_for
+
+if TYPE_CHECKING:
+    from qxflow.bundle import Bundle
+
+
+@dataclass(frozen=True)
+class TableBasis:
+    table: Basis
+
+    @property
+    def name(self) -> str:
+        return self.table.name
+
+    def expect(self, periods: pl.DataFrame, book: Book, outside: Outside, kind: str) -> tuple[np.ndarray, np.ndarray]:
+        """Each period's expected deaths, and whether its rate comes from extending the basis."""
+        found = with_expected(periods, book, self.table, outside, kind)
+        return found["expected"].to_numpy(), found["outside_table"].to_numpy()
+
+
+@dataclass(frozen=True)
+class ModelBasis:
+    """A model's A/E is always on its cumulative hazard over each life's own observed time."""
+
+    bundle: Bundle
+
+    @property
+    def name(self) -> str:
+        return f"the model {self.bundle.title}"
+
+    def expect(self, periods: pl.DataFrame, book: Book, outside: Outside, kind: str) -> tuple[np.ndarray, np.ndarray]:
+        table = RawTable(book.columns, book.roles["row"].to_numpy(), book.source)
+        matrix = self.bundle.model.encode(self.bundle.read(table).inputs)
+        life, year = periods["life"].to_numpy(), periods["policy_year"].to_numpy()
+        hazards = self.bundle.model.hazards_of(matrix, int(year.max()))[life, year - 1]
+        return hazards * periods["central_exposure"].to_numpy(), year > self.bundle.model.years_in_data(matrix)[life]
+
+
+def open_basis(study: Study, spec: BasisSpec) -> TableBasis | ModelBasis:
+    if not spec.model:
+        return TableBasis(basis_for(study, spec))
+    from qxflow.registry import load_bundle
+
+    return ModelBasis(load_bundle(spec.model))

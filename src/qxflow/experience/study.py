@@ -1,0 +1,144 @@
+"""A/E by count and by amount."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from qxflow.data import Book
+from qxflow.errors import InputError, describe_rows
+from qxflow.experience.bases import ModelBasis, TableBasis, open_basis
+from qxflow.experience.groups import OF_A_PERIOD, Grouping
+from qxflow.exposure.table import periods_of, slices
+from qxflow.metrics.estimates import ae_columns, credibility
+from qxflow.tables.loading import basis_spec
+
+_MOST_GROUPS = 200_000
+
+
+@dataclass(frozen=True)
+class Experience:
+    """`table` has a row a group and `total` one for all. `bases` maps each basis's column suffix to its name."""
+
+    book: Book
+    by: list[Grouping]
+    bases: dict[str, str]
+    exposure_kind: str
+    table: pl.DataFrame
+    total: pl.DataFrame
+    warnings: list[str]
+
+
+def experience_study(book: Book, by: Sequence[str] | None = None, bases: Mapping[str, Any] | None = None) -> Experience:
+    """A/E on the study's `basis`, and on further `bases`, whose columns end in their names.
+
+    By default `by` and `bases` are those under `experience` in the study.
+    """
+    study, settings = book.study, book.study.experience
+    groupings = [Grouping.parse(text) for text in (settings.by if by is None else by)]
+    further = {f"_{name}": basis_spec(spec) for name, spec in (settings.bases if bases is None else bases).items()}
+    opened = {suffix: open_basis(study, spec) for suffix, spec in {"": study.basis, **further}.items()}
+    if len({one.name for one in groupings}) < len(groupings) or {"_lower", "_upper", "_amount"} & set(further):
+        raise InputError(
+            "A column or a basis is named twice", fix="Give each once, and call no basis lower, upper or amount."
+        )
+    kind, beyond = study.data.exposure_kind or settings.exposure, {suffix: list[int]() for suffix in opened}
+    parts = [_sums(part, groupings, opened, kind, beyond) for part in slices(book, settings.period)]
+    keys = [f"\0{place}" for place in range(len(groupings))]
+    sums = pl.concat(parts).group_by(keys).sum().sort(keys, nulls_last=True) if keys else pl.concat(parts).sum()
+    if len(sums) > _MOST_GROUPS:
+        raise InputError(f"That makes {len(sums):,} groups", fix="Band the numbers, as in age:10.")
+    figures = _figures(sums.drop(keys), list(opened))
+    labels = [
+        one.labels(sums[key]).alias(f"{one.name} (group)" if one.name in figures else one.name)
+        for one, key in zip(groupings, keys, strict=True)
+    ]
+
+    warnings = [*book.notes, *book.removals()]
+    for suffix, rows in beyond.items():
+        if rows:
+            warnings.append(
+                f"Rates past the ages or durations of {opened[suffix].name} were extended for {describe_rows(rows)}."
+            )
+    if "amount" in book.roles.columns and (rows := book.roles["row"].filter(book.roles["amount"].is_null()).to_list()):
+        warnings.append(f"The amount is missing in {describe_rows(rows)}, which count only in the figures by count.")
+    names = {suffix: basis.name for suffix, basis in opened.items()}
+    total = _figures(sums.drop(keys).sum(), list(opened))
+    return Experience(book, groupings, names, kind, figures.select(*labels, pl.all()), total, warnings)
+
+
+def _sums(
+    book: Book,
+    groupings: list[Grouping],
+    bases: Mapping[str, TableBasis | ModelBasis],
+    kind: str,
+    beyond: dict[str, list[int]],
+) -> pl.DataFrame:
+    settings, names = book.study.experience, {one.name for one in groupings}
+    by_calendar = bool(names & {"calendar_year", "calendar_period"}) and book.shape == "census"
+    periods = periods_of(
+        book, "both" if by_calendar and settings.split == "policy" else settings.split, settings.period
+    )
+    life, deaths = periods["life"].to_numpy(), periods["deaths"].cast(pl.Float64).to_numpy()
+    exposure = periods[f"{kind}_exposure"].to_numpy()
+    columns = {"deaths": deaths, "exposure": exposure} | {
+        name: periods[name].to_numpy() for name in ("central_exposure", "initial_exposure")
+    }
+    amount = _amounts(book)[life] if "amount" in book.roles.columns else None
+    if amount is not None:
+        claims = (
+            book.roles["death_amount"].fill_null(0).to_numpy()
+            if "death_amount" in book.roles.columns
+            else deaths * amount
+        )
+        columns |= {"deaths_amount": claims, "exposure_amount": exposure * amount}
+    for suffix, basis in bases.items():
+        expected, extended = basis.expect(periods, book, settings.outside, kind)
+        beyond[suffix] += book.roles["row"].gather(np.unique(life[extended])).to_list()
+        columns[f"expected{suffix}"] = expected
+        if amount is not None:
+            columns |= {f"expected_amount{suffix}": expected * amount, f"squares{suffix}": expected * amount**2}
+    keys = [one.keys(_values(one, book, periods)).alias(f"\0{place}") for place, one in enumerate(groupings)]
+    rows = pl.DataFrame(columns).with_columns(keys)
+    return rows.group_by(key.name for key in keys).sum() if keys else rows.sum()
+
+
+def _amounts(book: Book) -> np.ndarray:
+    """The sum assured of a life, or the mean one in a cell, whose `amount` is the amount exposed."""
+    amount = book.roles["amount"].fill_null(0).to_numpy()
+    return amount / np.maximum(book.roles["exposure"].to_numpy(), 1e-300) if book.shape == "cells" else amount
+
+
+def _values(grouping: Grouping, book: Book, periods: pl.DataFrame) -> pl.Series:
+    if grouping.name in OF_A_PERIOD and grouping.name in periods.columns:
+        return periods[grouping.name]
+    if grouping.name in OF_A_PERIOD and grouping.name not in book.columns.columns:
+        fix = "Calendar periods need a census with dates, and parts of a year need `experience.period`."
+        raise InputError(f"These periods have no {grouping.name}", fix=fix)
+    return grouping.of_lives(book).gather(periods["life"])
+
+
+def _figures(sums: pl.DataFrame, suffixes: list[str]) -> pl.DataFrame:
+    total = {name: sums[name].to_numpy() for name in sums.columns}
+    deaths = total["deaths"]
+    found = {"deaths": deaths.astype(np.int64) if (deaths % 1 == 0).all() else deaths, "exposure": total["exposure"]}
+    for suffix in suffixes:
+        expected = found[f"expected{suffix}"] = total[f"expected{suffix}"]
+        found |= {f"{name}{suffix}": values for name, values in ae_columns(deaths, expected).items()}
+        found.setdefault("credibility", credibility(deaths))
+    force = deaths / np.where(total["central_exposure"] > 0, total["central_exposure"], np.nan)
+    found |= {"q_observed": -np.expm1(-force)} | {
+        name: total[name] for name in ("central_exposure", "initial_exposure")
+    }
+    if "deaths_amount" in total:
+        found |= {name: total[name] for name in ("deaths_amount", "exposure_amount")}
+        for suffix in suffixes:
+            expected = found[f"expected_amount{suffix}"] = total[f"expected_amount{suffix}"]
+            # Claims are taken as a Poisson count of claims of one size, the size that gives their variance.
+            size = np.where(expected > 0, total[f"squares{suffix}"] / np.maximum(expected, 1e-300), 1)
+            ratios = ae_columns(total["deaths_amount"] / size, expected / size)
+            found |= {f"{name.replace('ae', 'ae_amount')}{suffix}": values for name, values in ratios.items()}
+            found.setdefault("credibility_amount", credibility(total["deaths_amount"] / size))
+    return pl.DataFrame(found).fill_nan(None)

@@ -1,0 +1,35 @@
+"""Survival curves and the log-rank test for the groups of an experience study."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from qxflow.data import Book
+from qxflow.experience.groups import OF_A_PERIOD, Grouping
+from qxflow.metrics.curves import LogRank, log_rank, survival_curve
+
+MOST_CURVES = 10
+
+
+@dataclass(frozen=True)
+class SurvivalComparison:
+    by: str | None
+    curves: dict[str, pl.DataFrame]
+    test: LogRank | None
+
+
+def compare_survival(book: Book, grouping: Grouping | None = None) -> SurvivalComparison | None:
+    """None for cells, for groups that a life moves through, such as policy years, and for too many groups."""
+    if book.shape == "cells" or (grouping and grouping.name in OF_A_PERIOD):
+        return None
+    y = book.outcome()
+    if grouping is None:
+        return SurvivalComparison(None, {"All lives": survival_curve(y)}, None)
+    keys = grouping.keys(grouping.of_lives(book))
+    levels = keys.unique().sort(nulls_last=True)
+    if len(levels) > MOST_CURVES:
+        return None
+    names = ["missing" if label is None else str(label) for label in grouping.labels(levels)]
+    curves = {name: survival_curve(y.filter(keys.eq_missing(level))) for name, level in zip(names, levels, strict=True)}
+    test = log_rank(y, keys.rank("dense").fill_null(0).to_numpy()) if len(levels) > 1 and y["event"].any() else None
+    return SurvivalComparison(grouping.name, curves, test)

@@ -1,0 +1,54 @@
+"""Permutation importance: what is lost when an input is shuffled among the lives."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from qxflow.data.outcome import as_outcome
+from qxflow.explain.contributions import log_risk
+from qxflow.metrics import log_likelihood
+from qxflow.metrics.estimates import Z95
+from qxflow.models import MortalityModel
+
+
+def _shuffled(matrix: np.ndarray, donors: np.ndarray) -> Iterator[np.ndarray]:
+    for place in range(matrix.shape[1]):
+        changed = matrix.copy(order="F")
+        changed[:, place] = donors[:, place]
+        yield changed
+
+
+def effect_sizes(model: MortalityModel, matrix: np.ndarray, seed: int = 0) -> np.ndarray:
+    """The standard deviation that each input gives the log risk. It needs no outcomes."""
+    donors = np.random.default_rng(seed).permutation(matrix)
+    risks = log_risk(model, np.concatenate([matrix, *_shuffled(matrix, donors)])).reshape(-1, len(matrix))
+    return np.sqrt(((risks[1:] - risks[0]) ** 2).mean(axis=1) / 2)
+
+
+def permutation_importance(
+    model: MortalityModel, matrix: np.ndarray, y: Any = None, most: int = 4000, seed: int = 0
+) -> pl.DataFrame:
+    """`input, importance, lower, upper`, the most important first.
+
+    With outcomes it is the log-likelihood lost for each death, on up to `most` lives, with deaths oversampled and
+    weighted. Without, it is the `effect_sizes`, with no interval.
+    """
+    random = np.random.default_rng(seed)
+    if y is None or not (outcome := as_outcome(y)).deaths.any():
+        value = effect_sizes(model, matrix[random.permutation(len(matrix))[: most // 4]], seed)
+        error = np.full(len(value), np.nan)
+    else:
+        died = outcome.died
+        chance = np.minimum(most / 2 / np.where(died, died.sum(), max((~died).sum(), 1)), 1)
+        kept = random.random(len(matrix)) < chance
+        weight, donors = 1 / chance[kept] / outcome.deaths.sum(), matrix[random.integers(len(matrix), size=kept.sum())]
+        matrix, outcome, years = matrix[kept], outcome[kept], int(outcome.last_year.max()) + 1
+        whole = log_likelihood(model.hazards_of(matrix, years), outcome)
+        lost = weight * np.array(
+            [whole - log_likelihood(model.hazards_of(one, years), outcome) for one in _shuffled(matrix, donors)]
+        )
+        value, error = lost.sum(axis=1), lost.std(axis=1) * np.sqrt(lost.shape[1])
+    columns = {"input": model.inputs_, "importance": value, "lower": value - Z95 * error, "upper": value + Z95 * error}
+    return pl.DataFrame(columns).fill_nan(None).sort("importance", descending=True, maintain_order=True)

@@ -1,0 +1,86 @@
+"""The model card of a version, from its bundle, its training summary and what is recorded on it."""
+
+import json
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Any
+
+import polars as pl
+
+from qxflow import registry
+from qxflow.bundle import Bundle
+from qxflow.registry import Version
+from qxflow.report.page import Block, Items, Report, Section, Table, Text, interval
+
+_PURPOSE = "Ranks life applicants by mortality within their age, sex and smoker cohort, and proposes a risk class."
+
+
+def _measures(name: str, figures: Mapping[str, Any]) -> dict[str, str]:
+    def stated(key: str, spec: str) -> str:
+        return interval(figures[key], figures[f"{key}_lower"], figures[f"{key}_upper"], spec)
+
+    concordance = {"Harrell's C": stated("c_index", ".3f"), "Within-cohort C": stated("within_cohort_c", ".3f")}
+    return {"Lives": name, "Deaths": f"{figures['deaths']:,.0f}", **concordance, "A/E": stated("ae", ".0%")}
+
+
+def _validation(summary: Mapping[str, Any] | None, tags: Mapping[str, str]) -> list[Block]:
+    gate = [Text(f"Gate: {tags['gate']}. {tags.get('gate_detail', '')}")] if "gate" in tags else []
+    if summary is None:
+        return [Text("This version was registered without a training run, so no validation is recorded."), *gate]
+    sets = {
+        "Out of fold": summary["models"][summary["best_model"]],
+        "Hold-out": summary["holdout"],
+        "Out of time": summary["out_of_time"],
+    }
+    table = pl.DataFrame([_measures(name, figures) for name, figures in sets.items() if figures])
+    return [Text(summary["conclusion"]), Table(table, "With 95% intervals."), *gate]
+
+
+def _limits(bundle: Bundle, summary: Mapping[str, Any] | None) -> list[str]:
+    model = bundle.model
+    ages = f"issue ages {model.ages_[0]:.0f} to {model.ages_[1]:.0f} and " if model.ages_ else ""
+    return [
+        f"It was fitted on {ages}{model.years_} policy years. Past those it follows the slope of {model.basis_.name}.",
+        "It describes the lives that it was fitted on. Another market or distribution channel needs its own validation.",
+        f"The bundle holds the ranked inputs and predictions of {len(bundle.neighbours.points):,} training lives, with no ids.",
+        *model.notes_,
+        *bundle.notes,
+        *(summary["warnings"] if summary else []),
+    ]
+
+
+def model_card(version: Version) -> Report:
+    version = registry.resolve(str(version))
+    bundle, stored = registry.load_bundle(version), registry.fetch(version, "summary.json")
+    summary, study = json.loads(stored.read_bytes()) if stored else None, bundle.study
+    size = (
+        f"{summary['lives']:,} rows with {summary['deaths']:,.0f} deaths in {summary['exposure']:,.0f} years, from "
+        if summary
+        else ""
+    )
+    removed = (
+        [f"{line['filter']}: {line['removed']:,} rows removed" for line in summary["eligibility"]]
+        if summary
+        else list(study.eligibility)
+    )
+    decisions = [f"{one.at}: {one.action} by {one.by}. {one.reason}" for one in registry.approvals(version)]
+    return Report(
+        title=f"Model card: {version}",
+        subtitle=f"A {version.tags.get('model', type(bundle.model).__name__)} model.",
+        conclusion=study.purpose or _PURPOSE,
+        sections=[
+            Section("Data", [Text(f"{size}{PurePath(study.data.path).name} (SHA-256 {bundle.data_hash[:16]}).")]),
+            Section("Exclusions", [Items(removed or ["No rows were excluded."])]),
+            Section(
+                "Inputs",
+                [
+                    Text(", ".join(bundle.labels.values())),
+                    Text(f"Protected, and never inputs: {', '.join(study.protected) or 'none named'}."),
+                ],
+            ),
+            Section("Validation", _validation(summary, version.tags)),
+            Section("Limits", [Items(_limits(bundle, summary))]),
+            Section("Fairness audit", [Text(version.tags.get("audit", "Not audited yet; see `qxflow audit`."))]),
+            Section("Approvals", [Items(decisions or ["Not promoted."])]),
+        ],
+    )

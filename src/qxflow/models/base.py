@@ -1,0 +1,253 @@
+"""What every model shares: the interface, the preprocessing, and the tail past the data."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Literal, Self, dataclass_transform
+
+import numpy as np
+from pydantic import Field
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+from threadpoolctl import threadpool_limits
+
+from qxflow.data.outcome import Outcome, as_outcome
+from qxflow.data.raw import as_polars
+from qxflow.environment import threads
+from qxflow.errors import InputError, UnsupportedError
+from qxflow.metrics.likelihood import cumulative_at
+from qxflow.models.encoding import Input, encode, learn_inputs, order_levels
+from qxflow.models.fitting.lives import Lives
+from qxflow.models.fitting.space import Range
+from qxflow.tables import Basis, load_basis
+from qxflow.tables.basis import SEXES, SMOKERS
+from qxflow.tables.rates import AGES, YEARS
+
+Count = Annotated[int, Field(ge=1)]
+Share = Annotated[float, Field(gt=0, le=1)]
+Penalty = Annotated[float, Field(ge=0)]
+
+_LEAST_HAZARD, _MOST_HAZARD = 1e-9, 10.0
+_BATCH = 20_000
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False)
+def estimator(cls: Any) -> Any:
+    """Makes a class's annotated fields its scikit-learn parameters."""
+    return dataclass(kw_only=True, eq=False, repr=False)(cls)
+
+
+@estimator
+class MortalityModel(BaseEstimator):
+    """A model of the hazard in each policy year, level within the year.
+
+    A subclass gives `_fit` and `_hazards`, and keeps what it learns in attributes that end in an underscore, which
+    are what is stored. Past the longest duration in its data, every model continues on the basis table's slope.
+    """
+
+    basis: Basis | str | int | None = None
+    trend_adjust: Sequence[str] = ()
+    categorical: Sequence[str] = ()
+    monotone: Mapping[str, Literal["increasing", "decreasing"]] | None = None
+    random_state: int = 0
+    n_jobs: Count | None = None
+
+    takes_cells: ClassVar[bool] = False
+    takes_late_entry: ClassVar[bool] = True
+    takes_monotone: ClassVar[bool] = False
+    levels_off: ClassVar[bool] = True
+    """Whether it goes flat past the oldest attained age in its data, as trees do."""
+    space: ClassVar[Mapping[str, Range]] = {}
+
+    @classmethod
+    def search_space(cls, trial: Any) -> dict[str, Any]:
+        """Parameters drawn from an Optuna trial."""
+        return {name: values.draw(trial, name) for name, values in cls.space.items()}
+
+    @classmethod
+    def default_trial(cls) -> dict[str, Any]:
+        """The default of each parameter that is searched."""
+        return {name: getattr(cls, name) for name in cls.space}
+
+    def _fit(self, lives: Lives) -> None:
+        raise NotImplementedError
+
+    def _hazards(self, matrix: np.ndarray, lines: np.ndarray) -> np.ndarray:
+        """Hazards, shape (lives, `years_`)."""
+        raise NotImplementedError
+
+    @property
+    def follows_basis(self) -> bool:
+        """Whether its hazards are a multiple of the basis table's, and so need no help at ages outside its data."""
+        return False
+
+    @property
+    def threads(self) -> int:
+        return self.n_jobs or threads()
+
+    @property
+    def inputs_(self) -> list[str]:
+        return [one.name for one in self.encoding_]
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """`y` has `duration` (years), `event` and optionally `entry`; or for cells `deaths` and central `exposure`."""
+        frame, outcome = as_polars(X), as_outcome(y)
+        self._check(len(frame), outcome)
+        for name in [name for name in vars(self) if name not in self.get_params()]:
+            delattr(self, name)
+        self.notes_: list[str] = []
+        self.basis_ = (
+            self.basis
+            if isinstance(self.basis, Basis)
+            else load_basis(self.basis or "vbt2015", ultimate=outcome.by_attained_age)
+        )
+        self.encoding_: list[Input]
+        self.encoding_, matrix = learn_inputs(frame, self.trend_adjust, self.categorical)
+        self.by_attained_age_ = outcome.by_attained_age
+        observed = outcome.time_in(0, np.inf) > 0
+        if not observed.all():
+            matrix, outcome = np.asfortranarray(matrix[observed]), outcome[observed]
+        self.years_ = int(outcome.last_year.max()) + 1
+        self.ages_ = self._age_range(matrix, outcome)
+        lives = Lives(matrix, outcome, self.lines(matrix), np.ones(len(outcome)))
+        order_levels(self.encoding_, matrix, outcome.deaths, lives.expected(self.table_force))
+        if self.monotone and not self.takes_monotone:
+            self.notes_.append("It takes no monotone constraints, so those of the study do not hold for it.")
+        with threadpool_limits(self.threads):
+            self._fit(lives)
+        return self
+
+    def _check(self, rows: int, outcome: Outcome) -> None:
+        name = type(self).__name__
+        if rows != len(outcome):
+            raise InputError(f"X has {rows:,} rows and y has {len(outcome):,}", fix="Give a row of each for each life.")
+        if not outcome.deaths[outcome.size > 0].any():
+            raise InputError("There are no deaths to fit a model to", fix="Check the `event` column.")
+        if outcome.cells and not self.takes_cells:
+            raise UnsupportedError(f"{name} needs each life's time of death, which grouped cells do not hold")
+        if outcome.has_late_entry and not outcome.cells and not self.takes_late_entry:
+            raise UnsupportedError(f"{name} cannot honour late entry")
+
+    def _age_range(self, matrix: np.ndarray, outcome: Outcome) -> list[float] | None:
+        """The lowest and highest ages at issue, and the highest attained."""
+        if "age" not in self.inputs_ or self.encoding_[self.inputs_.index("age")].levels is not None:
+            return None
+        age = self.ages_of(matrix)
+        if age.min() < 0 or age.max() >= AGES:
+            self.notes_.append("The column `age` does not hold ages in years, so the basis table is not used.")
+            return None
+        return [float(age.min()), float(age.max()), float((age + outcome.last_year).max())]
+
+    def ages_of(self, matrix: np.ndarray) -> np.ndarray:
+        place = self.inputs_.index("age")
+        return np.nan_to_num(matrix[:, place].astype(float), nan=self.encoding_[place].typical)
+
+    def lines(self, matrix: np.ndarray) -> np.ndarray:
+        """Each life's line of the basis table's grid."""
+        codes = []
+        for role, levels in (("sex", SEXES), ("smoker", SMOKERS)):
+            places = [
+                place for place, one in enumerate(self.encoding_) if (one.name, one.levels) == (role, list(levels[:2]))
+            ]
+            codes.append(np.nan_to_num(matrix[:, places[0]], nan=2).astype(int) if places else np.full(len(matrix), 2))
+        return self.basis_.line(self.ages_of(matrix) if self.ages_ else np.zeros(len(matrix)), *codes)
+
+    @functools.cached_property
+    def table_force(self) -> np.ndarray:
+        """The basis table's grid, or with no ages a level one."""
+        return np.maximum(self.basis_.force, 1e-6) if self.ages_ else np.full(self.basis_.force.shape, 0.01)
+
+    def monotone_signs(self) -> list[int]:
+        """1, −1 or 0 for each input."""
+        ways = self.monotone or {}
+        for name in ways:
+            if not any(one.name == name and one.levels is None for one in self.encoding_):
+                raise InputError(
+                    "is no numeric input, so it cannot be monotone", column=name, fix="Remove it from `monotone`."
+                )
+        return [{"increasing": 1, "decreasing": -1}.get(ways.get(name, ""), 0) for name in self.inputs_]
+
+    def encode(self, X: Any) -> np.ndarray:
+        """The inputs as the numbers that the model works on."""
+        if not hasattr(self, "encoding_"):
+            raise NotFittedError(f"This {type(self).__name__} has not been fitted.")
+        return encode(self.encoding_, as_polars(X))
+
+    def years_in_data(self, matrix: np.ndarray) -> np.ndarray:
+        """How many of each life's policy years are within the ages and durations that the model was fitted on."""
+        years = YEARS if self.by_attained_age_ else self.years_
+        if not self.ages_:
+            return np.full(len(matrix), years)
+        (lowest, highest, oldest), age = self.ages_, self.ages_of(matrix)
+        return np.where(
+            (age > lowest - 1) & (age < highest + 1), np.clip(np.ceil(oldest - age) + 1, 0, years), 0
+        ).astype(int)
+
+    def hazards_of(self, matrix: np.ndarray, years: int) -> np.ndarray:
+        """`predict_hazards` for inputs that are already encoded."""
+        if not 1 <= years <= YEARS:
+            raise InputError(f"Predictions cannot run for {years} years", fix=f"Ask for 1 to {YEARS}.")
+        hazards = np.empty((len(matrix), years))
+        for start in range(0, len(matrix), _BATCH):
+            part = matrix[start : start + _BATCH]
+            if self.by_attained_age_ and self.ages_:
+                ageing = np.array([name == "age" for name in self.inputs_], dtype=np.float32)
+                found = np.column_stack([self._with_tail(part + year * ageing, 1) for year in range(years)])
+            else:
+                found = self._with_tail(part, years)
+            hazards[start : start + _BATCH] = np.clip(found, _LEAST_HAZARD, _MOST_HAZARD)
+        return hazards
+
+    def _with_tail(self, matrix: np.ndarray, years: int) -> np.ndarray:
+        lines = inner_lines = self.lines(matrix)
+        last = np.full(len(matrix), self.years_ - 1)
+        if self.ages_ and not self.follows_basis:
+            lowest, highest, oldest = self.ages_
+            matrix, place = matrix.copy(order="K"), self.inputs_.index("age")
+            matrix[:, place] = matrix[:, place].clip(lowest, highest)
+            inner_lines = self.lines(matrix)
+            if self.levels_off:
+                last = np.clip(np.ceil(oldest - self.ages_of(matrix)), 0, last).astype(int)
+        hazards, year = self._hazards(matrix, inner_lines), np.arange(years)
+        if last.min() >= years - 1 and np.array_equal(lines, inner_lines):
+            return hazards[:, :years]
+        anchor, force = np.minimum(year, last[:, None]), self.table_force
+        return (
+            np.take_along_axis(hazards, anchor, 1) * force[lines[:, None], year] / force[inner_lines[:, None], anchor]
+        )
+
+    def predict_hazards(self, X: Any, years: int) -> np.ndarray:
+        """The force of mortality in policy years 1 to `years`, shape (lives, years)."""
+        return self.hazards_of(self.encode(X), years)
+
+    def predict_cumulative_hazard(self, X: Any, times: Any) -> np.ndarray:
+        """Shape (lives, times), with `times` in years since issue."""
+        times = np.atleast_1d(np.asarray(times, dtype=float))
+        if not (np.isfinite(times) & (times >= 0)).all():
+            raise InputError("Times must be years since issue, from 0", fix="Correct them.")
+        return cumulative_at(self.predict_hazards(X, max(1, int(np.ceil(times.max(initial=1))))), times)
+
+    def predict_survival(self, X: Any, times: Any) -> np.ndarray:
+        return np.exp(-self.predict_cumulative_hazard(X, times))
+
+    def predict_q(self, X: Any, years: int | Sequence[int] = 10) -> np.ndarray:
+        """The chance of dying in each policy year if alive at its start: years 1 to `years`, or those listed."""
+        listed = np.arange(1, int(np.max(years)) + 1) if np.ndim(years) == 0 else np.asarray(years, dtype=int)
+        if not len(listed) or listed.min() < 1:
+            raise InputError("Policy years count from 1", fix="Correct them.")
+        return -np.expm1(-self.predict_hazards(X, int(listed.max()))[:, listed - 1])
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The 10-year cumulative hazard, by which lives are ranked."""
+        return self.predict_hazards(X, 10).sum(axis=1)
+
+    def beyond_data(self, X: Any, years: int) -> np.ndarray:
+        """Whether each life's prediction to `years` relies on the basis table's slope."""
+        return self.years_in_data(self.encode(X)) < years
+
+    def score(self, X: Any, y: Any) -> float:
+        """The mean log-likelihood, for scikit-learn's model selection."""
+        from qxflow.metrics import log_likelihood
+
+        outcome = as_outcome(y)
+        return float(log_likelihood(self.predict_hazards(X, int(outcome.last_year.max()) + 1), outcome).mean())

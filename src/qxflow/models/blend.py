@@ -1,0 +1,164 @@
+"""qxflow's own model: a smooth additive model and boosted trees, mixed and calibrated on lives that they did not see."""
+
+import functools
+from typing import Annotated, Any
+
+import lightgbm
+import numpy as np
+from pydantic import Field
+
+from qxflow.metrics.likelihood import expected_from
+from qxflow.models.base import Count, Penalty, Share, estimator
+from qxflow.models.boosted_lightgbm import grow, margins, poisson_settings
+from qxflow.models.fitting.additive import BEND, BY_AGE, FLAG, FLAG_BY_AGE, GAP, LINE, Additive
+from qxflow.models.fitting.boosting import Booster
+from qxflow.models.fitting.contrasts import find_contrasts, with_contrasts
+from qxflow.models.fitting.discrete import DiscreteTimeModel
+from qxflow.models.fitting.lives import Lives, band_edges
+from qxflow.models.fitting.newton import fit_penalised
+from qxflow.models.fitting.smooth import smooth_terms
+from qxflow.models.fitting.space import Range
+
+Fraction = Annotated[float, Field(ge=0, le=1)]
+
+_BENDS = 3
+_PENALTIES = {LINE: 100.0, FLAG: 30.0, GAP: 100.0, BY_AGE: 1000.0, FLAG_BY_AGE: 200.0, BEND: 1000.0}
+_CALIBRATION_PENALTIES = np.array([30, 100, 30, 300, 10, 10, 30, 0])
+
+
+@estimator
+class Blend(Booster, DiscreteTimeModel):
+    """Three steps on top of the basis table, reshaped to the book.
+
+    1. Splines of each input and interactions with age, on one row a life, with penalties chosen from the data.
+    2. Boosted trees with random split points, on one row a life and up to `contrasts` differences of inputs. They
+       start from `head_start` of the first step's score. Each of `inner_folds` sets is grown without some lives.
+    3. A Poisson fit by duration band on the score that each life gets from fits that did not see it. It sets the
+       level, how far to trust the score, and how that wears off with duration and age.
+
+    The score is `tree_share` of the second step's and the rest of the first's. In both, policy year t has the weight
+    t^−`fade`, since evidence from issue says most about the early years.
+    """
+
+    n_trees: Count = 120
+    learning_rate: Share = 0.11
+    depth: Count = 6
+    min_deaths: Penalty = 5.0
+    tree_share: Fraction = 0.65
+    head_start: Fraction = 0.25
+    contrasts: Annotated[int, Field(ge=0)] = 20
+    fade: Fraction = 0.3
+    inner_folds: Annotated[int, Field(ge=2, le=10)] = 3
+    bands: Count = 6
+    max_rows: Count = 200_000
+
+    space = {
+        "n_trees": Range(60, 250),
+        "depth": Range(3, 7, log=False),
+        "min_deaths": Range(3.0, 30.0),
+        "feature_share": Range(0.15, 0.5),
+        "tree_share": Range(0.3, 1.0, log=False),
+        "fade": Range(0.0, 0.5, log=False),
+    }
+
+    def _fit(self, lives: Lives) -> None:
+        self._prepare(lives)
+        lives = lives.sample(self.max_rows, self.start, self.random_state, self.notes_)
+        outcome = lives.outcome
+        weight = np.maximum(1 + np.arange(self.years_) - np.floor(outcome.entry.min()), 1) ** -self.fade
+        weight /= np.average(weight[outcome.last_year], weights=outcome.deaths)
+        deaths, expected = outcome.deaths * weight[outcome.last_year], lives.expected(self.start * weight)
+        offset = np.log(np.maximum(expected, 1e-12))
+        smooth = self._fit_smooth(lives.matrix, deaths, offset)
+        trees = self._fit_trees(lives.matrix, deaths, offset + self.head_start * smooth)
+        self._calibrate(lives, self._mix(smooth, trees))
+
+    def _mix(self, smooth: np.ndarray, trees: np.ndarray) -> np.ndarray:
+        return (1 - self.tree_share * (1 - self.head_start)) * smooth + self.tree_share * trees
+
+    def _fit_smooth(self, matrix: np.ndarray, deaths: np.ndarray, offset: np.ndarray) -> np.ndarray:
+        """Fit the additive model, and give each life what it would have got if left out, to first order."""
+        signs, terms = np.array(self.monotone_signs()), smooth_terms(self.encoding_, matrix)
+        ages = [place for place, term in enumerate(terms) if self.inputs_[term["input"]] == "age" and "knots" in term]
+        self.age_term_ = ages[0] if ages and not signs[terms[ages[0]]["input"]] else None
+        additive = Additive(terms, _BENDS, self.age_term_, np.flatnonzero(signs).tolist())
+        places, kinds = np.array(additive.layout(), dtype=int).reshape(-1, 2).T
+        design = additive.design(matrix, extra=1)
+        design[:, -1] = 1
+        penalty, groups = np.array([*(_PENALTIES[kind] for kind in kinds), 0]), np.append(kinds, -1)
+        wanted = np.append(signs[[terms[place]["input"] for place in places]] * (kinds != GAP), 0)
+        while True:
+            fit = fit_penalised(design, deaths, offset, penalty, groups=groups, tolerance=2.0)
+            if not (against := fit.coefficients * wanted < 0).any():
+                break
+            design[:, against], wanted[against] = 0, 0  # a slope against its constraint is held at 0
+        self.effects_, self.intercept_ = additive.effects(fit.coefficients), float(fit.coefficients[-1])
+        fitted, covariance = design @ fit.coefficients.astype(np.float32), fit.covariance.astype(np.float32)
+        blocks = (design[start : start + 8192].T for start in range(0, len(design), 8192))
+        leverage = np.concatenate([np.einsum("ij,ij->j", covariance @ block, block) for block in blocks])
+        mean = np.exp(offset + fitted)
+        return fitted - leverage * (deaths - mean) / np.maximum(1 - leverage * mean, 0.1)
+
+    def _fit_trees(self, matrix: np.ndarray, deaths: np.ndarray, offset: np.ndarray) -> np.ndarray:
+        """Grow the sets of trees, and give each life the score from the set that did not see it."""
+        signs = self.monotone_signs()
+        self.contrasts_ = find_contrasts(self.effects_, matrix, self.contrasts, np.flatnonzero(signs).tolist())
+        features = with_contrasts(self.effects_, self.contrasts_, matrix)
+        settings = poisson_settings(self, signs + [0] * len(self.contrasts_)) | {"extra_trees": True}
+        shuffled = np.random.default_rng(self.random_state).permutation(len(deaths))
+        fold = np.empty(len(deaths), dtype=int)
+        fold[shuffled[np.argsort(deaths[shuffled], kind="stable")]] = np.arange(len(deaths)) % self.inner_folds
+        data = lightgbm.Dataset(features, deaths, init_score=offset, params=settings).construct()
+        self.trees_, unseen = [], np.zeros(len(deaths))
+        for number in range(self.inner_folds):
+            if deaths[fold != number].any():
+                seeds = dict.fromkeys(("feature_fraction_seed", "extra_seed"), (self.random_state + number) % 2**31)
+                self.trees_.append(
+                    grow(settings | seeds, data.subset(np.flatnonzero(fold != number).tolist()), self.n_trees)
+                )
+                if (fold == number).any():
+                    booster = lightgbm.Booster(model_str=self.trees_[-1].decode())
+                    unseen[fold == number] = margins(booster, features[fold == number], self.threads)
+        return unseen
+
+    @functools.cached_property
+    def boosters(self) -> list[Any]:
+        return [lightgbm.Booster(model_str=trees.decode()) for trees in self.trees_]
+
+    def _age_scale(self, matrix: np.ndarray) -> np.ndarray:
+        if not self.ages_ or "age" in (self.monotone or {}):
+            return np.zeros(len(matrix))
+        lowest, highest, _ = self.ages_
+        return (self.ages_of(matrix).clip(lowest, highest) - lowest) / max(highest - lowest, 1) - 0.6
+
+    def _bend(self, score: np.ndarray) -> np.ndarray:
+        return np.zeros_like(score) if self.monotone else score.clip(-1.5, 2.5) ** 2
+
+    def _calibrate(self, lives: Lives, unseen: np.ndarray) -> None:
+        outcome, edges = lives.outcome, band_edges(lives.outcome, self.bands)
+        rows, ages = lives.rows(self.start, edges), self._age_scale(lives.matrix)
+        # Each band stands at the mean log duration of its deaths, and the years between are interpolated.
+        deaths, logs = np.bincount(outcome.last_year, outcome.deaths), np.log1p(np.arange(self.years_))
+        logs -= np.average(logs, weights=deaths)
+        middles = np.add.reduceat(deaths * logs, edges[:-1]) / np.add.reduceat(deaths, edges[:-1])
+        score, age, time = unseen[rows.life], ages[rows.life], middles[rows.band]
+        columns = [score, score * time, score * age, self._bend(score), time, age, age * time, np.ones(len(age))]
+        offset = np.log(rows.expected) + score
+        fit = fit_penalised(np.column_stack(columns), rows.deaths, offset, _CALIBRATION_PENALTIES, tolerance=1e-3)
+        self.durations_, self.calibration_ = logs.clip(middles[0], middles[-1]), fit.coefficients
+        expected = expected_from(self.start[lives.lines] * self._ratios(unseen, ages), outcome) @ lives.weight
+        self.calibration_[-1] += np.log(outcome.deaths.sum() / expected)
+
+    def _ratios(self, score: np.ndarray, age: np.ndarray) -> np.ndarray:
+        slope, by_time, by_age, bend, of_time, of_age, age_by_time, level = self.calibration_
+        trust = np.maximum((1 + slope + by_age * age)[:, None] + by_time * self.durations_, 0)
+        rest = (bend * self._bend(score) + of_age * age + level)[:, None]
+        return np.exp(
+            (trust * score[:, None] + rest + np.outer(of_time + age_by_time * age, self.durations_)).clip(-30, 30)
+        )
+
+    def _hazards(self, matrix: np.ndarray, lines: np.ndarray) -> np.ndarray:
+        smooth = Additive(self.effects_, _BENDS, self.age_term_).predict(matrix) + self.intercept_
+        features = with_contrasts(self.effects_, self.contrasts_, matrix)
+        trees = sum(margins(booster, features, self.threads) for booster in self.boosters) / len(self.boosters)
+        return self.start[lines] * self._ratios(self._mix(smooth, np.asarray(trees)), self._age_scale(matrix))

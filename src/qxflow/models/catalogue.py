@@ -1,0 +1,89 @@
+"""The registry of models. Adding one takes a file and a line here."""
+
+import functools
+import importlib
+import typing
+from typing import Any
+
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from qxflow.data.inputs import cohort_inputs, feature_inputs
+from qxflow.errors import InputError, suggest
+from qxflow.models.base import MortalityModel
+from qxflow.study import Study
+from qxflow.tables import basis_for
+
+_COMPARED = {
+    "cox": "cox:Cox",
+    "cox_net": "cox_net:CoxNet",
+    "cox_xgboost": "cox_xgboost:CoxXGBoost",
+    "cox_tree": "cox_tree:CoxTree",
+    "survival_tree": "survival_forest:SurvivalTree",
+    "random_survival_forest": "survival_forest:RandomSurvivalForest",
+    "binomial_glm": "glm:BinomialGLM",
+    "poisson_glm": "glm:PoissonGLM",
+    "gam": "gam:GAM",
+    "random_forest": "random_forest:RandomForest",
+    "lightgbm": "boosted_lightgbm:LightGBM",
+    "xgboost": "boosted_xgboost:XGBoost",
+    "catboost": "boosted_catboost:CatBoost",
+    "neural_net": "neural_net:NeuralNet",
+    "blend": "blend:Blend",
+}
+_ALL = {**_COMPARED, "baseline": "baseline:Baseline", "scorecard": "scorecard:Scorecard"}
+
+MODEL_NAMES = tuple(_COMPARED)
+
+
+def model_class(name: str) -> type[MortalityModel]:
+    """The class of a model. Its library is imported only now."""
+    if name not in _ALL:
+        raise InputError(f"There is no model '{name}'", fix=suggest(name, _ALL))
+    module, attribute = _ALL[name].split(":")
+    return getattr(importlib.import_module(f"qxflow.models.{module}"), attribute)
+
+
+def name_of(model: MortalityModel) -> str:
+    place = f"{type(model).__module__.rpartition('.')[2]}:{type(model).__name__}"
+    return next(name for name, entry in _ALL.items() if entry == place)
+
+
+@functools.cache
+def _checker(name: str, parameter: str) -> TypeAdapter:
+    hint = typing.get_type_hints(model_class(name), include_extras=True)[parameter]
+    return TypeAdapter(hint, config=ConfigDict(arbitrary_types_allowed=True))
+
+
+def create(name: str, **parameters: Any) -> MortalityModel:
+    """A new, unfitted model."""
+    model = model_class(name)()
+    known = model.get_params()
+    for key, value in parameters.items():
+        if key not in known:
+            raise InputError(f"{name} has no parameter '{key}'", fix=suggest(key, known))
+        try:
+            setattr(model, key, _checker(name, key).validate_python(value))
+        except ValidationError as error:
+            raise InputError(
+                f"{name}'s parameter {key} cannot be {value!r}", fix=f"{error.errors()[0]['msg']}."
+            ) from None
+    return model
+
+
+def create_for_study(name: str, study: Study, **parameters: Any) -> MortalityModel:
+    """A new model with the study's basis, seed, trend adjustment, constraints and fixed parameters."""
+    names = {label: input_name for input_name, label in (cohort_inputs(study) | feature_inputs(study)).items()}
+    for key in ("trend_adjust", "monotone"):
+        for column in getattr(study, key):
+            if column not in names:
+                raise InputError(f"`{key}` names '{column}', which is no input", fix=suggest(column, names))
+    if study.trend_adjust and not (study.data.issue_year or study.data.issue_date):
+        raise InputError("`trend_adjust` needs each life's issue year", fix="Map `data.issue_year`.")
+    from_study = {
+        "basis": basis_for(study),
+        "random_state": study.seed,
+        "trend_adjust": [names[column] for column in study.trend_adjust],
+        "monotone": {names[column]: way for column, way in study.monotone.items()},
+        "categorical": [names[column] for column in study.data.categorical if column in names],
+    }
+    return create(name, **{**from_study, **study.parameters.get(name, {}), **parameters})

@@ -1,0 +1,150 @@
+"""From raw frames to a matrix of numbers. All that it learns comes from the lives that it is fitted on."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from qxflow.data.codes import FLAGS, SEXES, SMOKERS, key_of, map_distinct, meaning_of
+from qxflow.data.inputs import TREND_YEAR
+from qxflow.data.numbers import parse_numbers
+from qxflow.data.raw import RawTable
+from qxflow.data.values import typed
+from qxflow.errors import InputError
+
+MOST_LEVELS = 100
+_ENOUGH_GAPS, _ENOUGH_FOR_TREND, _MEDIAN_SAMPLE, _LARGEST = 10, 30, 100_000, 1e30
+_CODED = {"sex": (SEXES, ["female", "male"]), "smoker": (SMOKERS, ["nonsmoker", "smoker"])}
+
+
+@dataclass
+class Input:
+    """A number or, with `levels`, a category coded by its place among them.
+
+    A gap, which an unseen category also is, stays NaN if training had enough gaps to learn from, and otherwise
+    takes the `typical` value. `trend` is what is taken off the value in each issue year.
+    """
+
+    name: str
+    levels: list[str] | None = None
+    typical: float = 0.0
+    keeps_gaps: bool = True
+    is_flag: bool = False
+    trend: list[list[float]] = field(default_factory=list)
+
+    def show(self, value: float) -> str:
+        if value != value:
+            return "missing"
+        if self.levels is not None:
+            return self.levels[int(value)]
+        return ("yes" if value else "no") if self.is_flag else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+    def values(self, table: RawTable) -> np.ndarray:
+        column = table.column(self.name, "the model")
+        if self.levels is not None:
+            places = {level: place for place, level in enumerate(self.levels)}
+            known = _CODED[self.name][0] if self.name in _CODED and self.levels == _CODED[self.name][1] else {}
+            return map_distinct(
+                column, lambda word: places.get(meaning_of(word, known) or key_of(word) or ""), pl.Float64
+            ).to_numpy()
+        if column.dtype.is_temporal():
+            column = column.cast(pl.Date).cast(pl.Int32) / 365.25 + 1970
+        elif not column.dtype.is_numeric() and column.dtype not in (pl.Boolean, pl.Null):
+            if self.is_flag:
+                column = map_distinct(
+                    column, lambda word: str(int(FLAGS[key])) if (key := key_of(word)) in FLAGS else word, pl.String
+                )
+            column = parse_numbers(table, column)
+        values = column.cast(pl.Float64).to_numpy()
+        if (huge := np.abs(values) > _LARGEST).any():
+            table.refuse(column, huge, "{} is not a usable number", "Correct it, or leave it empty.")
+        return values
+
+
+def _year_of(table: RawTable) -> np.ndarray:
+    return Input(TREND_YEAR if TREND_YEAR in table.frame.columns else "issue_year").values(table)
+
+
+def _describe(table: RawTable, column: pl.Series, categorical: bool) -> Input:
+    if column.name in _CODED:
+        known, levels = _CODED[column.name]
+        distinct = [word for word in column.unique().head(50) if key_of(word) is not None]
+        if all(meaning_of(word, known) for word in distinct):
+            return Input(column.name, list(levels))
+    categorical = categorical or column.dtype in (pl.Categorical, pl.Enum)
+    if not categorical and not column.dtype.is_numeric():
+        column = typed(table, column)
+    if not categorical and column.dtype != pl.String:
+        return Input(column.name, is_flag=column.dtype == pl.Boolean)
+    counts = map_distinct(column, key_of, pl.String).drop_nulls().alias("key").value_counts()
+    return Input(column.name, counts.sort("count", "key", descending=[True, False])["key"].head(MOST_LEVELS).to_list())
+
+
+def _median(values: np.ndarray) -> float:
+    return float(np.quantile(values[:: len(values) // _MEDIAN_SAMPLE + 1], 0.5, method="lower")) if len(values) else 0.0
+
+
+def learn_inputs(
+    frame: pl.DataFrame, trend_adjust: Collection[str], categorical: Collection[str]
+) -> tuple[list[Input], np.ndarray]:
+    """The inputs of a frame, and the frame encoded."""
+    table = RawTable.of(frame, "X")
+    inputs = [_describe(table, column, column.name in categorical) for column in frame if column.name != TREND_YEAR]
+    if not inputs:
+        raise InputError("X has no columns", fix="Give at least `age`.")
+    for name in trend_adjust:
+        if not any(one.name == name and one.levels is None for one in inputs):
+            raise InputError(
+                "is no numeric input, so it has no trend", column=name, fix="Remove it from `trend_adjust`."
+            )
+    matrix = np.empty((len(frame), len(inputs)), dtype=np.float32, order="F")
+    for place, one in enumerate(inputs):
+        values = one.values(table)
+        known = values[~np.isnan(values)]
+        one.typical = (
+            _median(known) if one.levels is None else float(np.bincount(known.astype(int), minlength=1).argmax())
+        )
+        one.keeps_gaps = len(values) - len(known) >= _ENOUGH_GAPS
+        one.is_flag = one.levels is None and len(known) > 0 and bool(((known == 0) | (known == 1)).all())
+        if one.name in trend_adjust:
+            one.trend = _trend(values, _year_of(table))
+        matrix[:, place] = _finished(one, values, table)
+    return inputs, matrix
+
+
+def _trend(values: np.ndarray, year: np.ndarray) -> list[list[float]]:
+    """Each issue year's mean less the latest year's, which puts every life on today's scale (Maier et al., 2019)."""
+    known = ~np.isnan(values) & ~np.isnan(year)
+    years, place, counts = np.unique(year[known], return_inverse=True, return_counts=True)
+    means = (np.bincount(place, values[known]) / np.maximum(counts, 1))[counts >= _ENOUGH_FOR_TREND]
+    return [years[counts >= _ENOUGH_FOR_TREND].tolist(), (means - means[-1]).tolist()] if len(means) else []
+
+
+def _finished(one: Input, values: np.ndarray, table: RawTable) -> np.ndarray:
+    if one.trend and {TREND_YEAR, "issue_year"} & {*table.frame.columns}:
+        values = values - np.nan_to_num(np.interp(_year_of(table), *one.trend))  # no year means today
+    return values if one.keeps_gaps else np.where(np.isnan(values), one.typical, values)
+
+
+def encode(inputs: list[Input], frame: pl.DataFrame) -> np.ndarray:
+    table = RawTable.of(frame, "X")
+    matrix = np.empty((len(frame), len(inputs)), dtype=np.float32, order="F")
+    for place, one in enumerate(inputs):
+        matrix[:, place] = _finished(one, one.values(table), table)
+    return matrix
+
+
+def order_levels(inputs: list[Input], matrix: np.ndarray, deaths: np.ndarray, expected: np.ndarray) -> None:
+    """Recode each category from its lowest A/E to its highest, so that a tree can split it like a number."""
+    expected = expected * deaths.sum() / expected.sum()
+    for place, one in enumerate(inputs):
+        if not one.levels or one.name in _CODED:
+            continue
+        known = ~np.isnan(matrix[:, place])
+        code = matrix[known, place].astype(int)
+        actual, due = (np.bincount(code, values[known], len(one.levels)) + 10 for values in (deaths, expected))
+        order = np.argsort(actual / due, kind="stable")
+        new_code = np.argsort(order)
+        one.levels, one.typical = [one.levels[old] for old in order], float(new_code[int(one.typical)])
+        matrix[known, place] = new_code[code]

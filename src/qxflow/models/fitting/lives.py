@@ -1,0 +1,101 @@
+"""The lives of a fit, and their rows by duration band."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from qxflow.data.outcome import Outcome
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A row for each life and band in which it was observed. `expected` and `initial` include the life's weight."""
+
+    life: np.ndarray
+    band: np.ndarray
+    deaths: np.ndarray
+    expected: np.ndarray
+    initial: np.ndarray
+
+
+@dataclass(frozen=True)
+class Lives:
+    """`weight` is above 1 for a survivor who stands for others that a sample left out."""
+
+    matrix: np.ndarray
+    outcome: Outcome
+    lines: np.ndarray
+    weight: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def expected(self, force: np.ndarray, start: float = 0, stop: float = np.inf) -> np.ndarray:
+        """Weighted expected deaths between two durations, on a grid of forces by line and policy year."""
+        years = min(force.shape[1], int(self.outcome.last_year.max()) + 1)
+        before = np.cumsum(force[:, :years], axis=1) - force[:, :years]
+
+        def cumulative(time: np.ndarray) -> np.ndarray:
+            year = np.minimum(time.astype(np.int64), years - 1)
+            return before[self.lines, year] + force[self.lines, year] * (time - year)
+
+        entry, duration = (np.clip(time, start, stop) for time in (self.outcome.entry, self.outcome.duration))
+        return (cumulative(duration) - cumulative(entry)) * self.outcome.size * self.weight
+
+    def rows(self, force: np.ndarray, edges: np.ndarray) -> Rows:
+        """Rows for the bands between `edges`, which are whole years."""
+        outcome, last_year, parts = self.outcome, self.outcome.last_year, []
+        for band, (start, stop) in enumerate(pairwise(edges)):
+            life = np.flatnonzero((last_year >= start) & (outcome.entry + 1e-9 < stop))
+            if not len(life):
+                continue
+            among = Lives(self.matrix, outcome[life], self.lines[life], self.weight[life])
+            deaths = among.outcome.deaths * (last_year[life] < stop)
+            after_death = deaths * (0.5 if outcome.cells else stop - among.outcome.duration)
+            initial = (among.outcome.time_in(start, stop) + after_death) * among.weight
+            parts.append(
+                (life, np.full(len(life), band), deaths, np.maximum(among.expected(force, start, stop), 1e-12), initial)
+            )
+        return Rows(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def sample(self, most: int, force: np.ndarray, seed: int, notes: list[str]) -> "Lives":
+        """All the deaths and enough survivors to make about `most` lives, weighted to stand for them all.
+
+        A survivor's chance of being kept rises with its expected deaths, which loses the least information.
+        """
+        died = self.outcome.died
+        wanted = max(most - int(died.sum()), most // 2)
+        if self.outcome.cells or (~died).sum() <= 1.1 * wanted:
+            return self
+        expected = self.expected(force)[~died]
+        pull, scale = expected + 0.3 * expected.mean(), 0.0
+        for _ in range(12):
+            certain = pull * scale >= 1
+            scale = (wanted - certain.sum()) / pull[~certain].sum()
+        chance = np.ones(len(self))
+        chance[~died] = np.minimum(pull * scale, 1)
+        kept = np.random.default_rng(seed).random(len(self)) < chance
+        notes.append(
+            f"It was fitted on all {died.sum():,} deaths and {(kept & ~died).sum():,} of the {(~died).sum():,} "
+            "survivors, weighted to stand for them all."
+        )
+        return Lives(np.asfortranarray(self.matrix[kept]), self.outcome[kept], self.lines[kept], 1 / chance[kept])
+
+
+def band_edges(outcome: Outcome, bands: int) -> np.ndarray:
+    """Up to `bands` duration bands in whole years, the early ones with fewer deaths so that wear-off shows."""
+    deaths = np.bincount(outcome.last_year, outcome.deaths)
+    bands = int(np.clip(deaths.sum() // 30, 1, bands))
+    inner = np.searchsorted(deaths.cumsum(), deaths.sum() * (np.arange(1, bands) / bands) ** 1.5) + 1
+    return np.unique([0, *inner[inner <= np.flatnonzero(deaths)[-1]], len(deaths)])
+
+
+def pooled_by_year(total: np.ndarray, time: np.ndarray, deaths: np.ndarray) -> np.ndarray:
+    """`total / time` in each year, with years joined until each run has 5 deaths and the last, the tail's anchor, 10."""
+    run, count, number = np.zeros(len(deaths), dtype=int), 0.0, 0
+    for year in reversed(range(len(deaths))):
+        run[year], count = number, count + deaths[year]
+        if count >= (5 if number else 10) and deaths[:year].sum() >= 5:
+            count, number = 0.0, number + 1
+    return (np.bincount(run, total) / np.bincount(run, time))[run]

@@ -1,0 +1,1 @@
+"""Trees grown on binned inputs from histograms of observed and expected deaths."""

@@ -1,0 +1,66 @@
+"""A fitted model as JSON, npz and the boosters' own formats, never pickle."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qxflow.errors import InputError
+from qxflow.models.base import MortalityModel
+from qxflow.models.catalogue import model_class, name_of
+from qxflow.models.encoding import Input
+from qxflow.tables import Basis
+
+FORMAT_VERSION = 1
+
+
+def save_model(model: MortalityModel, folder: str | Path) -> None:
+    """Store each attribute that ends in an underscore. Bytes are a booster, and arrays may be nested in dicts and lists."""
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    arrays: dict[str, Any] = {}
+
+    def plain(value: Any, place: str) -> Any:
+        if isinstance(value, np.ndarray):
+            arrays[place] = value
+            return {"$array": place}
+        if isinstance(value, bytes):
+            (folder / f"{place}.booster").write_bytes(value)
+            return {"$file": f"{place}.booster"}
+        if isinstance(value, dict):
+            return {key: plain(inner, f"{place}.{number}") for number, (key, inner) in enumerate(value.items())}
+        if isinstance(value, list | tuple):
+            return [plain(inner, f"{place}.{number}") for number, inner in enumerate(value)]
+        return value.item() if isinstance(value, np.generic) else value
+
+    fitted = {name: value for name, value in vars(model).items() if name.endswith("_")}
+    fitted |= {"basis_": model.basis_.to_dict(), "encoding_": [asdict(one) for one in model.encoding_]}
+    stored = {
+        "format_version": FORMAT_VERSION,
+        "model": name_of(model),
+        "parameters": plain(model.get_params() | {"basis": None, "n_jobs": None}, "parameters"),
+        "fitted": {name: plain(value, name) for name, value in fitted.items()},
+    }
+    np.savez_compressed(folder / "arrays.npz", **arrays)
+    (folder / "model.json").write_text(json.dumps(stored, separators=(",", ":")), encoding="utf-8")
+
+
+def load_model(folder: str | Path) -> MortalityModel:
+    folder = Path(folder)
+    with np.load(folder / "arrays.npz", allow_pickle=False) as arrays:
+
+        def restored(value: dict[str, Any]) -> Any:
+            if value.keys() == {"$array"}:
+                return arrays[value["$array"]]
+            return (folder / Path(value["$file"]).name).read_bytes() if value.keys() == {"$file"} else value
+
+        stored = json.loads((folder / "model.json").read_text(encoding="utf-8"), object_hook=restored)
+    if stored["format_version"] > FORMAT_VERSION:
+        raise InputError("was stored by a later qxflow", file=folder, fix="Upgrade qxflow.")
+    model = model_class(stored["model"])(**stored["parameters"])
+    vars(model).update(stored["fitted"])
+    model.basis = model.basis_ = Basis.from_dict(stored["fitted"]["basis_"])
+    model.encoding_ = [Input(**one) for one in stored["fitted"]["encoding_"]]
+    return model

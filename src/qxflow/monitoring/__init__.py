@@ -1,0 +1,1 @@
+"""Watching a model in use: drift in its inputs and offers, and deaths against its predictions."""
