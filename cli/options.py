@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -21,6 +21,10 @@ DataOption = Annotated[str | None, typer.Option("--data", metavar="FILE", help="
 SheetOption = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet to read, in a workbook.")]
 OutFileOption = Annotated[Path, typer.Option("--out", metavar="FILE", help="CSV, Parquet or xlsx, by its ending.")]
 OutFolderOption = Annotated[Path, typer.Option("--out", metavar="DIR", help="Folder for the report and its tables.")]
+ReportFolderOption = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="DIR", help="Folder for the report; by default, a new one under reports."),
+]
 
 
 def split_names(text: str | None) -> list[str]:
@@ -36,3 +40,24 @@ def absolute(path: str | Path) -> str:
 def warn(texts: Iterable[str]) -> None:
     for text in texts:
         print(f"Warning: {text}", file=sys.stderr)
+
+
+def absolute_if_given(path: str | Path | None) -> str | None:
+    return absolute(path) if path else None
+
+
+def show_result(result: Any) -> None:
+    """Print a flow's conclusion, and where its report is."""
+    print(result.conclusion)
+    if result.folder:
+        print(f"Report: {result.folder / 'report.html'}")
+
+
+def run_on_study(flow: str, study: Path, data: str | None, out: Path | None, **parameters: Any) -> None:
+    """Run a flow that takes a study, and print its result."""
+    from qxflow.flows.session import run_flow
+    from qxflow.study import load_study
+
+    load_study(study, data)  # a mistake in the file need not wait for a server to start
+    paths = {"study": absolute(study), "data": absolute_if_given(data), "out": absolute_if_given(out)}
+    show_result(run_flow(flow, **paths, **parameters))

@@ -1,17 +1,15 @@
 """An experience study, tracked."""
 
-from pathlib import Path
 from typing import Literal
 
 from prefect import flow
 
-from qxflow.data import write_table
 from qxflow.experience import experience_study, graduated_table
 from qxflow.experience.request import with_options, write_experience
-from qxflow.report import write_report
 from qxflow.report.experience import experience_report
 from qxflow.tasks.loading import read_book, read_study
-from qxflow.tasks.steps import output_folder, step
+from qxflow.tasks.results import write_results
+from qxflow.tasks.steps import Written, output_folder, step
 from qxflow.tasks.tracking import publish
 
 
@@ -25,7 +23,7 @@ def experience(
     outside: Literal["stop", "extend"] | None = None,
     graduate: bool = False,
     out: str | None = None,
-) -> Path:
+) -> Written:
     """Compare actual with expected deaths.
 
     Args:
@@ -44,11 +42,8 @@ def experience(
     result = step(experience_study)(book)
     rates = step(graduated_table)(book) if graduate else None
     report = step(experience_report)(result, rates)
-    write_report(report, folder / "report.html")
-    for name in ("experience.csv", "experience.xlsx"):
-        step(write_experience)(result, folder / name, rates)
-    if rates is not None:
-        write_table(rates, folder / "graduated.csv")
+    step(write_experience)(result, folder / "experience.xlsx", rates)
+    written = write_results(folder, report, {"experience": result.table, "graduated": rates})
     params = {"by": ",".join(settled.experience.by), "basis": result.bases[""], "data_hash": book.data_hash}
     publish("experience", settled.name, folder, report, params=params, metrics=result.total.row(0, named=True))
-    return folder
+    return written

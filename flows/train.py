@@ -5,6 +5,7 @@ from pathlib import Path
 
 from prefect import flow
 
+from qxflow.governance.due import Job
 from qxflow.tasks import concluding, fitting, preparing
 from qxflow.tasks.cards import write_model_card
 from qxflow.tasks.loading import read_book, read_study
@@ -52,7 +53,8 @@ def train(
     history = concluding.find_historical_classes(book)
     experience = preparing.build_pseudo_table(book)
     design = preparing.split_lives(book)
-    tags = {"study_hash": study_hash(stated), "study_path": str(Path(study).resolve()), "data_path": stated.data.path}
+    job = Job(str(Path(study).resolve()), stated.data.path if data else None, models, trials)
+    tags = {"study_hash": study_hash(stated), **job.tags()}
 
     with concluding.training_run(book) as run:
         candidates, failures = fitting.tune_models(book, design, run, scheduler)

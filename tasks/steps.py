@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, overload
@@ -18,6 +19,14 @@ R = TypeVar("R")
 
 # The library's progress lines are what a flow run's log shows in the Prefect UI.
 logging.getLogger("qxflow").setLevel(logging.INFO)
+
+
+@dataclass(frozen=True)
+class Written:
+    """What a flow that writes a report returns."""
+
+    folder: Path
+    conclusion: str
 
 
 @overload

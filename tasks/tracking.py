@@ -5,7 +5,7 @@ import math
 import re
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -136,17 +136,19 @@ def publish(
     *,
     params: Mapping[str, object] | None = None,
     metrics: Mapping[str, object] | None = None,
+    private: Collection[str] = (),
 ) -> str:
     """Record a flow's result as an MLflow run in the experiment `name`, and as a Prefect artifact.
 
     Only files that this flow run wrote are attached: `folder` may be one where the user keeps other things.
+    Those named in `private` have a row a person, and stay out of MLflow.
     """
     began = flow_run.scheduled_start_time.timestamp() - 2  # some file systems round times to two seconds
     with ending(start_run(kind, name)) as run:
         run.log(params, json.loads(json.dumps(dict(metrics or {}), default=float)))
         run.tag("mlflow.note.content", plain_markdown(report.conclusion))
         for path in sorted(Path(folder).iterdir()):
-            if path.suffix in _RESULT_ENDINGS and path.is_file():
+            if path.suffix in _RESULT_ENDINGS and path.name not in private and path.is_file():
                 about = path.stat()
                 if about.st_mtime >= began and about.st_size <= _LARGEST_ATTACHMENT:
                     run.attach(path)

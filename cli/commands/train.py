@@ -1,11 +1,18 @@
 """`qxflow train`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from qxflow.cli.options import MODEL, DataOption, StudyArgument, absolute, split_names
+from qxflow.cli.options import (
+    MODEL,
+    DataOption,
+    ReportFolderOption,
+    StudyArgument,
+    absolute,
+    absolute_if_given,
+    split_names,
+)
 
 PANEL = MODEL
 
@@ -18,7 +25,7 @@ def command(
     data: DataOption = None,
     models: ModelsOption = None,
     trials: TrialsOption = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for the report and its tables.")] = None,
+    out: ReportFolderOption = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to fit on.")] = None,
 ) -> None:
     """Validate the data, tune models, replay history against the underwriters, and register the best."""
@@ -29,10 +36,10 @@ def command(
     result = run_flow(
         "train",
         study=absolute(study),
-        data=absolute(data) if data else None,
+        data=absolute_if_given(data),
         models=split_names(models) or None,
         trials=trials,
-        out=absolute(out) if out else None,
+        out=absolute_if_given(out),
         scheduler=scheduler,
     )
     print(result.conclusion)

@@ -10,6 +10,7 @@ from qxflow.data import Book, RawTable, TableWriter, load_book, read_raw
 from qxflow.data.inputs import sources
 from qxflow.data.raw import match_name
 from qxflow.data.writing import check_not_input
+from qxflow.errors import InputError
 from qxflow.study.data import OUTCOME_ROLES
 from qxflow.study.underwriting import REFER, Intervals
 
@@ -42,8 +43,11 @@ def score_file(
     return writer.rows
 
 
-def book_with_outcomes(bundle: Bundle, table: RawTable, also: Collection[str] = ()) -> Book | None:
-    """The file of `table` as a book of all its rows, if it has the outcome's columns. Nothing is filtered out."""
+def book_with_outcomes(bundle: Bundle, table: RawTable) -> Book | None:
+    """The file of `table` as a book of all its rows, if it has the outcome's columns. Nothing is filtered out.
+
+    Outcomes that cannot be read are noted on the table, and give None.
+    """
     study, data = bundle.study, bundle.study.data
     outcomes = sources([data.mapped[role] for role in OUTCOME_ROLES if role in data.mapped], study.derived)
     header = list(table.header or table.frame.columns)
@@ -56,17 +60,18 @@ def book_with_outcomes(bundle: Bundle, table: RawTable, also: Collection[str] = 
         if role in data.mapped and not match_name(data.mapped[role], [*header, *study.derived])
     }
     stated = data.model_copy(update={"path": table.source, "sheet": table.options.sheet, **absent})
-    fields = [field.name for field in bundle.fields]
-    return load_book(
-        study.model_copy(update={"data": stated, "eligibility": ()}), columns=[*fields, *also], in_window=False
-    )
+        try:
+        return load_book(study.model_copy(update={"data": stated, "eligibility": ()}), columns=(), in_window=False)
+    except InputError as error:
+        table.note(text := f"The file's outcomes are not used. {error}")
+        log.warning("%s", text)
+        return None
 
 
 def read_lives(
-    bundle: Bundle, path: str | Path, also: Collection[str] = (), sheet: str | None = None
-) -> tuple[RawTable, Applicants, Book | None]:
+    bundle: Bundle, path: str | Path, sheet: str | None = None, lenient: bool = False) -> tuple[RawTable, Applicants, Book | None]:
     """A whole file: as it is, as applicants, and as a book if it has outcomes. All three have the same rows."""
     table = read_raw(
         path, bundle.study.data.model_copy(update={"sheet": sheet}), wanted_columns(bundle.study, bundle.fields)
     )
-    return table, bundle.read(table), book_with_outcomes(bundle, table, also)
+    return table, bundle.read(table, lenient), book_with_outcomes(bundle, table)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Mapping
 import polars as pl
 
 from qxflow.data.raw import INVISIBLE, RawTable
+from qxflow.study.data import ReadOptions
 
 MISSING = frozenset(["", "na", "n/a", "n.a.", "nan", "null", "#n/a", "#na", "<na>", "nat", ".", "-", "\\n", "(blank)"])
 _UNKNOWN = ("u", "unk", "unknown", "none", "missing", "?", "x", "unisex", "unismoke", "aggregate")
@@ -95,15 +96,23 @@ def _with_codes(known: Mapping[str, str], stated: Mapping[str, Collection[str]])
     return words | {key_of(code) or "": meaning for meaning, codes in stated.items() for code in codes}
 
 
+def sex_codes(options: ReadOptions) -> dict[str, str]:
+    return _with_codes(SEXES, dict(options.sex_codes.items()))
+
+
+def smoker_codes(options: ReadOptions) -> dict[str, str]:
+    return _with_codes(SMOKERS, dict(options.smoker_codes.items()))
+
+
 def parse_sex(table: RawTable, values: pl.Series) -> pl.Series:
     """'female', 'male' or null."""
-    known = _with_codes(SEXES, dict(table.options.sex_codes.items()))
+    known = sex_codes(table.options)
     return decode(table, values, known, "sex", "Say what it means under `data.sex_codes`, as {male: 1, female: 2}.")
 
 
 def parse_smoker(table: RawTable, values: pl.Series) -> pl.Series:
     """'nonsmoker', 'smoker' or null."""
-    known = _with_codes(SMOKERS, dict(table.options.smoker_codes.items()))
+    known = smoker_codes(table.options)
     fix = "Say what it means under `data.smoker_codes`, as {smoker: 1, nonsmoker: [2, former]}."
     return decode(table, values, known, "smoker status", fix)
 

@@ -26,7 +26,7 @@ def _measures(name: str, figures: Mapping[str, Any]) -> dict[str, str]:
 def _validation(summary: Mapping[str, Any] | None, tags: Mapping[str, str]) -> list[Block]:
     gate = [Text(f"Gate: {tags['gate']}. {tags.get('gate_detail', '')}")] if "gate" in tags else []
     if summary is None:
-        return [Text("This version was registered without a training run, so no validation is recorded."), *gate]
+        return [Text(tags.get("validation", "No validation is recorded for this version.")), *gate]
     sets = {
         "Out of fold": summary["models"][summary["best_model"]],
         "Hold-out": summary["holdout"],

@@ -1,13 +1,13 @@
 """What every model shares: the interface, the preprocessing, and the tail past the data."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal, Self, dataclass_transform
 
 import numpy as np
 from pydantic import Field
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 from threadpoolctl import threadpool_limits
 
@@ -68,6 +68,12 @@ class MortalityModel(BaseEstimator):
     def default_trial(cls) -> dict[str, Any]:
         """The default of each parameter that is searched."""
         return {name: getattr(cls, name) for name in cls.space}
+
+    def without(self, inputs: Collection[str]) -> Self:
+        """An unfitted copy for frames that lack these inputs."""
+        trending = [name for name in self.trend_adjust if name not in inputs]
+        monotone = {name: way for name, way in (self.monotone or {}).items() if name not in inputs}
+        return clone(self).set_params(trend_adjust=trending, monotone=monotone)
 
     def _fit(self, lives: Lives) -> None:
         raise NotImplementedError

@@ -1,7 +1,7 @@
 """Registered models: find, load and register versions, and move the champion."""
 
 from qxflow.registry.bundles import load_bundle, register
-from qxflow.registry.champion import Approval, approvals, move_champion, roll_back
+from qxflow.registry.champion import Approval, approvals, move_champion, replaced_by, roll_back
 from qxflow.registry.store import pyfunc_model, tracking_uri
 from qxflow.registry.versions import (
     CHALLENGER,
@@ -32,6 +32,7 @@ __all__ = [
     "move_champion",
     "pyfunc_model",
     "register",
+    "replaced_by",
     "resolve",
     "roll_back",
     "set_tags",

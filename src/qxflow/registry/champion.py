@@ -61,6 +61,11 @@ def crown(chosen: Version, current: Version | None, *, by: str, reason: str) -> 
     return _point_at(chosen)
 
 
+def replaced_by(version: Version) -> Version | None:
+    """The champion that `version` took over from, if any."""
+    return find(version.name, int(version.tags[_REPLACED])) if _REPLACED in version.tags else None
+
+
 def roll_back(name: str, *, by: str, reason: str) -> Version:
     """Restore the champion that the present one replaced. Done again, it goes further back."""
     with aliases_locked(name):

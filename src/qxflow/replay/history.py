@@ -8,6 +8,7 @@ import polars as pl
 from qxflow.data import Book
 from qxflow.errors import describe_rows
 from qxflow.replay.manual import apply_manual, load_manual
+from qxflow.study import Study
 from qxflow.study.underwriting import RiskClasses
 from qxflow.underwriting import class_order
 
@@ -45,14 +46,15 @@ def find_history(book: Book) -> History | NoHistory:
         if classes.null_count() == len(classes):
             return NoHistory(f"The column '{book.study.data.underwriter_class}' is empty.")
         order, note = class_order(book)
-        return _placed(book, _label(book), classes, order, notes=(note,) if note else ())
+        return _placed(book, history_label(book.study), classes, order, notes=(note,) if note else ())
     return _from_manual(book)
 
 
-def _label(book: Book) -> str:
-    column = book.study.data.underwriter_class or ""
+def history_label(study: Study) -> str:
+    """Who gave the classes in the study's `underwriter_class`, as in a sentence."""
+    column = study.data.underwriter_class or ""
     named_as_manual = re.search(r"(?<![a-z])(manual|points)(?![a-z])", column.casefold())
-    return book.study.underwriter_label or (POINTS_MANUAL if named_as_manual else UNDERWRITERS)
+    return study.underwriter_label or (POINTS_MANUAL if named_as_manual else UNDERWRITERS)
 
 
 def _from_manual(book: Book) -> History | NoHistory:

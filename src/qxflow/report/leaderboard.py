@@ -16,14 +16,14 @@ def stated(estimate: Estimate | None, spec: str = ".3f", scale: float = 1) -> st
     return interval(scale * estimate.value, scale * estimate.lower, scale * estimate.upper, spec)
 
 
-def _measures(scores: Scores) -> dict[str, str]:
+def measures(scores: Scores) -> dict[str, str]:
     concordance = {"Harrell's C": stated(scores.c_index), "Within-cohort C": stated(scores.within_cohort_c)}
     return {**(concordance if scores.c_index else {}), "A/E on the model": stated(scores.ae, ".0%")}
 
 
 def validation_table(board: Leaderboard) -> pl.DataFrame:
     return pl.DataFrame(
-        {"Model": one.candidate.name, **_measures(one.validation), "Fit (s)": one.candidate.fit_seconds}
+        {"Model": one.candidate.name, **measures(one.validation), "Fit (s)": one.candidate.fit_seconds}
         for one in board.standings
     )
 
@@ -51,7 +51,7 @@ def _unseen_table(findings: Findings) -> pl.DataFrame:
     board, year = findings.board, findings.book.study.tuning.out_of_time_from
     sets = {"Out of fold": board.best.validation, "Hold-out": board.holdout, f"Issued from {year}": board.out_of_time}
     return pl.DataFrame(
-        {"Lives": name, "Rows": scores.lives, "Deaths": scores.deaths, **_measures(scores)}
+        {"Lives": name, "Rows": scores.lives, "Deaths": scores.deaths, **measures(scores)}
         for name, scores in sets.items()
         if scores
     )

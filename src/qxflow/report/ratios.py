@@ -16,7 +16,7 @@ _MOST_TICKS = 22
 
 def label_places(axes: Any, labels: Sequence[object], room: int = 60) -> None:
     """Name the places 0, 1, … of the x axis, slanting the names if they would not fit in `room` characters."""
-    step = len(labels) // _MOST_TICKS + 1
+    step = len(labels) // min(_MOST_TICKS, room // 3) + 1
     names = ["missing" if label is None else str(label).replace(" to under ", " to <")[:24] for label in labels[::step]]
     crowded = len(names) * max(map(len, names), default=0) > room
     axes.set_xticks(range(0, len(labels), step), names, **({"rotation": 40, "ha": "right"} if crowded else {}))

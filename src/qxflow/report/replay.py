@@ -12,7 +12,7 @@ from qxflow.replay.curves import RANDOM
 from qxflow.report.drawing import BLUE, GREY, INK, PALETTE, canvas, finish
 from qxflow.report.page import Block, Figure, Note, Table, Text, interval
 
-_HEAT = LinearSegmentedColormap.from_list("heat", ["#7fb0e0", "#ffffff", "#f3b08a", "#e0705a"])
+_HEAT = LinearSegmentedColormap.from_list("heat", [(0, "#7fb0e0"), (0.5, "#ffffff"), (0.75, "#f3b08a"), (1, "#e0705a")])
 GROUP_NAMES = {"nonsmoker": "Non-smokers", "smoker": "Smokers"}
 _ENOUGH_DEATHS = 10
 
@@ -28,6 +28,9 @@ def curve_figure(replay: Replay, best: str) -> Figure:
         axes.plot(years, curve["difference"], line, color=colour, lw=2.4 if leading else 1.1, label=name, marker=".")
         if leading:
             axes.fill_between(years, curve["lower"], curve["upper"], color=colour, alpha=0.14, lw=0)
+    later = curves.filter(pl.col("reference_deaths") >= replay.historical_deaths / 4)["upper"].to_numpy()
+    if np.isfinite(later).any():
+        axes.set_ylim(top=min(axes.get_ylim()[1], max(1.2 * np.nanmax(later), 0.2)))
     axes.axhline(0, color=INK, lw=1, label=replay.history.label)
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -20,6 +20,11 @@ class Study(DataKeys, BasisKeys, ModellingKeys, UnderwritingKeys, GovernanceKeys
     name: str = Field(pattern=r"^\w([\w .-]*\w)?$", max_length=100)
     seed: int = Field(default=0, ge=0, lt=2**31)
 
+    def with_options(self, section: str, **options: object) -> "Study":
+        """A copy with those of a command's `options` that were given in force under `section`."""
+        given = {key: value for key, value in options.items() if value is not None}
+        return self.model_copy(update={section: getattr(self, section).changed(**given)})
+
 
 def load_study(path: str | Path, data: str | Path | None = None, **data_keys: object) -> Study:
     """Read a study file. `data` replaces its `data.path`, and is relative to the current folder.

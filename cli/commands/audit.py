@@ -1,0 +1,24 @@
+"""`qxflow audit`."""
+
+from typing import Annotated
+
+import typer
+
+from qxflow.cli import options
+from qxflow.cli.options import OPERATE, absolute, absolute_if_given, show_result, split_names
+
+PANEL = OPERATE
+
+
+def command(
+    model: options.ModelArgument,
+    file: options.FileArgument,
+    out: options.ReportFolderOption = None,
+    protected: Annotated[str | None, typer.Option(metavar="A,B", help="Columns; by default, the study's.")] = None,
+    sheet: options.SheetOption = None,
+) -> None:
+    """Measure a model's offers across protected groups."""
+    from qxflow.flows.session import run_flow
+
+    paths = {"file": absolute(file), "out": absolute_if_given(out)}
+    show_result(run_flow("audit", model=model, **paths, protected=split_names(protected) or None, sheet=sheet))

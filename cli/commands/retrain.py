@@ -1,0 +1,32 @@
+"""`qxflow retrain`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from qxflow.cli.commands.train import ModelsOption, TrialsOption
+from qxflow.cli.options import OPERATE, DataOption, ReportFolderOption, absolute_if_given, show_result, split_names
+
+PANEL = OPERATE
+
+
+def command(
+    study: Annotated[
+        Path | None, typer.Argument(metavar="[STUDY]", help="By default, every registered model's.")
+    ] = None,
+    data: DataOption = None,
+    models: ModelsOption = None,
+    trials: TrialsOption = None,
+    force: Annotated[bool, typer.Option("--force", help="Train even if nothing has changed.")] = False,
+    out: ReportFolderOption = None,
+) -> None:
+    """Where data or study changed, train a challenger, pilot it and apply the gate."""
+    from qxflow.flows.session import run_flow
+
+    paths = {name: absolute_if_given(path) for name, path in {"study": study, "data": data, "out": out}.items()}
+    results = run_flow("retrain", **paths, models=split_names(models) or None, trials=trials, force=force)
+    for result in results:
+        show_result(result)
+    if not results:
+        print("No model has been trained here yet, so there is nothing to retrain.")

@@ -1,0 +1,39 @@
+"""The fairness audit."""
+
+from pathlib import PurePath
+
+from prefect import flow
+
+from qxflow import fairness
+from qxflow.report.audit import audit_report
+from qxflow.tasks.auditing import note_on_model_card
+from qxflow.tasks.loading import read_bundle
+from qxflow.tasks.results import write_results
+from qxflow.tasks.steps import Written, output_folder, step
+from qxflow.tasks.tracking import publish
+
+_TABLES = {"audit": "gaps", "ae_by_group": "ae", "drivers": "drivers", "dropping_costs": "costs"}
+
+
+@flow(name="audit")
+def audit(
+    model: str, file: str, protected: list[str] | None = None, out: str | None = None, sheet: str | None = None
+) -> Written:
+    """Measure a model's offers across protected groups, beside the underwriters'.
+
+    Args:
+        model: name, name@alias or name/version.
+        file: Applicants with the protected columns, and if possible their outcomes.
+        protected: The columns to audit. By default, the study's.
+        out: Folder for the report and its tables. By default, a new one under reports.
+        sheet: The sheet to read, if the file is a workbook.
+    """
+    bundle = read_bundle(model)
+    folder = output_folder(out, "audit", bundle.study.name)
+    found = step(name="measure gaps")(fairness.audit)(bundle, file, protected or (), sheet)
+    report = audit_report(found, bundle.title, PurePath(file).name)
+    written = write_results(folder, report, {name: found.table(part) for name, part in _TABLES.items()})
+    gaps = {f"clear_gaps_{one.column}": len(one.flagged) for one in found.columns}
+    publish("audit", bundle.study.name, folder, report, params={"model": bundle.title, "file": file}, metrics=gaps)
+    note_on_model_card(bundle, report)
+    return written

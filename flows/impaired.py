@@ -1,0 +1,50 @@
+"""Pricing impaired lives, tracked."""
+
+from prefect import flow
+
+from qxflow.pricing import price_impaired
+from qxflow.report.impaired import impaired_report
+from qxflow.tasks.loading import read_book, read_study
+from qxflow.tasks.results import write_results
+from qxflow.tasks.steps import Written, output_folder, step
+from qxflow.tasks.tracking import publish
+
+_TABLES = ("models", "term_structure", "precision_recall", "lives", "by_age", "by_wait")
+
+
+@flow(name="impaired")
+def impaired(
+    study: str,
+    years_survived: int | None = None,
+    cap: float | None = None,
+    models: list[str] | None = None,
+    data: str | None = None,
+    out: str | None = None,
+) -> Written:
+    """The term structure of mortality after a diagnosis, with premiums and ratings.
+
+    Args:
+        study: Path of a study file whose durations run from diagnosis.
+        years_survived: Price cover that starts this many years after diagnosis.
+        cap: The highest multiple of the standard table at which a life is insurable.
+        models: The models to compare. By default, two of trees, the neural net and the blend.
+        data: A data file to use in place of the study's.
+        out: Folder for the report and its tables. By default, a new one under reports.
+    """
+    settled = read_study(study, data).with_options("impaired", years_survived=years_survived, cap=cap, models=models)
+    folder = output_folder(out, "impaired", settled.name)
+    found = step(price_impaired)(read_book(settled))
+    written = write_results(folder, report := impaired_report(found), {name: getattr(found, name) for name in _TABLES})
+    figures = found.models.row(0, named=True) | found.by_wait.filter(
+        years_survived=settled.impaired.years_survived
+    ).row(0, named=True)
+    publish(
+        "impaired",
+        settled.name,
+        folder,
+        report,
+        params=settled.impaired.model_dump(),
+        metrics=figures,
+        private=["lives.csv"],
+    )
+    return written

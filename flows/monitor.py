@@ -1,0 +1,46 @@
+"""Monitoring: drift in the inputs, scores and offers, and A/E where deaths have emerged."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from prefect import flow
+
+from qxflow import registry
+from qxflow.errors import InputError
+from qxflow.monitoring.drift import Alert
+from qxflow.tasks import monitoring
+from qxflow.tasks.governing import for_each
+from qxflow.tasks.loading import read_bundle
+from qxflow.tasks.steps import output_folder
+
+
+@dataclass(frozen=True)
+class MonitorResult:
+    folder: Path
+    alerts: list[Alert]
+    conclusion: str
+
+
+@flow(name="monitor")
+def monitor(
+    model: str | None = None, file: str | None = None, out: str | None = None, sheet: str | None = None
+) -> list[MonitorResult]:
+    """Check a batch of applicants against what a model was trained on.
+
+    Args:
+        model: name, name@alias or name/version. By default, every registered model's champion.
+        file: The batch. By default, what the service has scored since the last run.
+        out: Folder for report.html and alerts.json. By default, a new one under reports.
+        sheet: The sheet to read, if the file is a workbook.
+    """
+    if not model and (file or out):
+        raise InputError("A file or a folder goes with one model", fix="Name the model.")
+
+    def check(reference: str) -> MonitorResult:
+        bundle = read_bundle(reference)
+        folder = output_folder(out, "monitor", bundle.study.name)
+        alerts, conclusion = monitoring.check_for_drift(bundle, monitoring.read_batch(bundle, file, sheet), folder)
+        monitoring.announce(bundle, alerts, folder)
+        return MonitorResult(folder, alerts, conclusion)
+
+    return for_each([model] if model else registry.model_names(), check)

@@ -1,0 +1,67 @@
+"""Pricing, tracked."""
+
+from pathlib import PurePath
+
+from prefect import flow
+
+from qxflow import pricing
+from qxflow.report.pricing import price_report
+from qxflow.tasks.results import write_results
+from qxflow.tasks.steps import Written, output_folder, step
+from qxflow.tasks.tracking import publish
+
+
+@flow(name="price")
+def price(
+    model: str,
+    file: str,
+    term: int = 10,
+    sum_assured: float = 100_000,
+    interest: float = 0.015,
+    yield_curve: str | None = None,
+    years_survived: int = 0,
+    improvement: str | None = None,
+    start_year: int | None = None,
+    lapse: list[float] | None = None,
+    loading: float = 0.0,
+    expense: float = 0.0,
+    out: str | None = None,
+) -> Written:
+    """Premiums for term cover, and annuity values, for each life of a file.
+
+    Args:
+        model: A registered model, or a table: vbt2015, an SOA table id or a file.
+        file: The lives to price.
+        term: Years of cover.
+        sum_assured: Paid at the end of the year of death.
+        interest: A flat yearly rate: 1.5% is 0.015.
+        yield_curve: A file of `term, rate` to use in place of the flat rate.
+        years_survived: Start the cover this many years after issue or diagnosis, for a life still alive then.
+        improvement: A yearly rate such as 0.01, an SOA scale's id, or a file.
+        start_year: The calendar year in which the cover starts, for an improvement scale. By default, this one.
+        lapse: A rate for each policy year; the last goes on.
+        loading: The share of the gross premium that is not for claims or expenses.
+        expense: A yearly cost for each policy.
+        out: Folder for the report and prices.csv. By default, a new one under reports.
+    """
+    cover = {"term": term, "sum_assured": sum_assured, "interest": interest, "yield_curve": yield_curve}
+    future = {"years_survived": years_survived, "improvement": improvement, "start_year": start_year, "lapse": lapse}
+    terms = pricing.Terms().changed(**cover, **future, loading=loading, expense=expense)
+    name = PurePath(model.partition("@")[0]).stem if "." in model else model.partition("@")[0].partition("/")[0]
+    folder = output_folder(out, "price", name)
+    quotes = step(name="price lives")(pricing.price)(model, file, terms)
+    written = write_results(folder, report := price_report(quotes), {"prices": quotes.table})
+    figures = {
+        "mean_net_single_premium": quotes.table["net_single_premium"].mean(),
+        **({"loss_ratio": quotes.loss_ratio.value} if quotes.loss_ratio else {}),
+    }
+    publish(
+        "price",
+        name,
+        folder,
+        report,
+        params={"model": model, **terms.model_dump()},
+        metrics=figures,
+        private=["prices.csv"],
+    )
+    return written

@@ -1,0 +1,22 @@
+"""Promotion by a person."""
+
+from prefect import flow
+
+from qxflow import registry
+from qxflow.governance import decisions
+from qxflow.tasks.governing import record_move
+from qxflow.tasks.steps import step
+
+
+@flow(name="promote")
+def promote(model: str, by: str, reason: str, force: bool = False) -> str:
+    """Make a version the champion, recording who and why.
+
+    Args:
+        model: name (its challenger), name@alias or name/version.
+        by: Your name, for the record.
+        reason: Why, for the record.
+        force: Promote it although the gate refused it, or compared it with an earlier champion.
+    """
+    champion = step(decisions.promote)(model, by=by, reason=reason, force=force)
+    return record_move("promote", champion, registry.replaced_by(champion))

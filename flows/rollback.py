@@ -1,0 +1,22 @@
+"""Restoring the previous champion."""
+
+from prefect import flow
+
+from qxflow import registry
+from qxflow.governance.decisions import person
+from qxflow.tasks.governing import record_move
+from qxflow.tasks.steps import step
+
+
+@flow(name="rollback")
+def rollback(model: str, by: str, reason: str) -> str:
+    """Restore the champion that the present one replaced.
+
+    Args:
+        model: The model's name.
+        by: Your name, for the record.
+        reason: Why, for the record.
+    """
+    former = registry.resolve(registry.resolve(model).name)
+    champion = step(registry.roll_back)(former.name, by=person(by), reason=reason or "No reason was given.")
+    return record_move("rollback", champion, former)

@@ -1,0 +1,58 @@
+"""Recording the gate's verdict, and promoting by hand."""
+
+import getpass
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from qxflow import registry
+from qxflow.errors import InputError
+from qxflow.governance.gate import Verdict
+from qxflow.registry import CHALLENGER, Version
+from qxflow.registry.versions import MODEL_NAME
+
+
+def recorded_validation(version: Version) -> Mapping[str, Any] | None:
+    """The version's out-of-fold figures from its training run."""
+    stored = registry.fetch(version, "summary.json")
+    summary = json.loads(stored.read_bytes()) if stored else None
+    return summary and summary["models"][summary["best_model"]]
+
+
+def settle(challenger: Version, champion: Version, verdict: Verdict, automatic: bool) -> bool:
+    """Record the verdict, and say whether the challenger was promoted. It is not if the champion has since changed."""
+    registry.set_tags(
+        challenger, {"gate_champion": champion.version, "gate_detail": verdict.detail, "gate": verdict.outcome}
+    )
+    if verdict.outcome != "passed" or not automatic:
+        return False
+    reason = f"It passed the gate against {champion}, and the study allows automatic promotion."
+    registry.move_champion(challenger.name, challenger.version, by="the gate", reason=reason, replaces=champion.version)
+    return True
+
+
+def person(stated: str | None) -> str:
+    """The name given, or else the account's."""
+    try:
+        return (stated or "").strip() or getpass.getuser()
+    except (OSError, KeyError):
+        raise InputError("Nobody is named for the record", fix="Give your name: --by NAME.") from None
+
+
+def promote(reference: str, *, by: str | None = None, reason: str | None = None, force: bool = False) -> Version:
+    """Make a version the champion; a bare name means its challenger. One that the gate refused needs `force`."""
+    version = registry.resolve(f"{reference}@{CHALLENGER}" if re.fullmatch(MODEL_NAME, reference) else reference)
+    tags, reason = version.tags, (reason or "").strip()
+    if tags.get("gate") == "refused":
+        if not (force and reason):
+            raise InputError(
+                f"The gate refused {version}. {tags['gate_detail']}",
+                fix="To promote it all the same, give --force and a --reason.",
+            )
+        reason = f"Forced past the gate: {reason}"
+    compared = (
+        int(tags["gate_champion"]) if "gate_champion" in tags and not force and "promoted_at" not in tags else None
+    )
+    reason = reason or f"No reason was given. Gate: {tags.get('gate', 'not run')}."
+    return registry.move_champion(version.name, version.version, by=person(by), reason=reason, replaces=compared)

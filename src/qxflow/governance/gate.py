@@ -1,0 +1,117 @@
+"""The gate between a challenger and the champion's place."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from qxflow.governance.pilot import Accuracy, Pilot
+from qxflow.study.governance import GateSpec
+
+Outcome = Literal["passed", "needs a person", "refused"]
+_OUTCOMES: tuple[Outcome, ...] = ("passed", "needs a person", "refused")
+_SUSPECT_C_LOSS, _SUSPECT_AE, _ROUNDING = 0.02, 1.25, 1e-9
+
+
+@dataclass(frozen=True)
+class Condition:
+    name: str
+    found: str
+    required: str
+    outcome: Outcome
+
+
+@dataclass(frozen=True)
+class Verdict:
+    conditions: list[Condition]
+
+    @property
+    def outcome(self) -> Outcome:
+        return max((one.outcome for one in self.conditions), key=_OUTCOMES.index)
+
+    @property
+    def detail(self) -> str:
+        unmet = [
+            f"{one.name} is {one.found}, and must be {one.required}"
+            for one in self.conditions
+            if one.outcome == self.outcome != "passed"
+        ]
+        return f"{'; '.join(unmet) or 'Every condition is met'}."
+
+
+def _condition(name: str, found: str, required: str, met: Any, otherwise: Outcome = "refused") -> Condition:
+    return Condition(name, found, required, "passed" if met else otherwise)
+
+
+def _on_accuracy(found: Accuracy, spec: GateSpec, record: Mapping[str, Any] | None) -> Iterator[Condition]:
+    gain, least = found.likelihood_gain.value, spec.min_likelihood_gain
+    yield _condition(
+        "The gain in log-likelihood for each death", f"{gain:+.4f}", f"at least {least:+g}", gain >= least - _ROUNDING
+    )
+    if found.c_gain:
+        change = found.c_gain.value
+        yield _condition(
+            "The change in within-cohort C",
+            f"{change:+.4f}",
+            f"at least {-spec.max_c_loss:+g}",
+            change >= -spec.max_c_loss - _ROUNDING,
+        )
+    ae, error = found.challenger.ae, spec.max_ae_error
+    required = f"within {error:.0%} of 100%, or have an interval that covers it"
+    yield _condition(
+        "The challenger's A/E", f"{ae.value:.0%}", required, abs(ae.value - 1) <= error or ae.lower <= 1 <= ae.upper
+    )
+    # Both models are judged on the new outcomes. If those are corrupt the challenger, which learnt them, looks the
+    # better, so the outcomes themselves are held against what the champion showed when it was trained.
+    for key, name in (("c_index", "Harrell's C"), ("within_cohort_c", "within-cohort C")):
+        now = getattr(found.champion, key)
+        if now and record and record.get(key) is not None:
+            margin = _SUSPECT_C_LOSS + np.hypot(now.value - now.lower, record[key] - record[f"{key}_lower"])
+            required = f"near its recorded {record[key]:.3f}, or the outcomes are suspect"
+            yield _condition(
+                f"The champion's {name} on the new outcomes",
+                f"{now.value:.3f}",
+                required,
+                now.value >= record[key] - margin,
+            )
+    if (ranking := found.challenger.c_index) and not record:
+        yield _condition(
+            "The challenger's Harrell's C", f"{ranking.value:.3f}", "clearly above 0.5", ranking.lower > 0.5
+        )
+    ae = found.champion.ae
+    steady = ae.lower <= _SUSPECT_AE and ae.upper >= 1 / _SUSPECT_AE
+    yield _condition(
+        "The champion's A/E on the new outcomes",
+        f"{ae.value:.0%}",
+        "near 100%, or deaths may be lost or doubled",
+        steady,
+        "needs a person",
+    )
+
+
+def apply_gate(pilot: Pilot, spec: GateSpec, record: Mapping[str, Any] | None) -> Verdict:
+    """`record` has the champion's out-of-fold figures from its own training, if it has any."""
+    deaths = pilot.accuracy.challenger.deaths if pilot.accuracy else 0
+    conditions = [
+        _condition(
+            "The number of deaths that neither model saw",
+            f"{deaths:,.0f}",
+            f"at least {spec.min_deaths}",
+            deaths >= spec.min_deaths,
+            "needs a person",
+        )
+    ]
+    if pilot.accuracy and deaths >= spec.min_deaths:
+        conditions += _on_accuracy(pilot.accuracy, spec, record)
+    change, limit = pilot.offer_change, spec.max_offer_change
+    conditions.append(
+        _condition(
+            "The largest change in an offer rate",
+            f"{change:.1%}",
+            f"at most {limit:.1%}",
+            change <= limit,
+            "needs a person",
+        )
+    )
+    return Verdict(conditions)

@@ -1,0 +1,115 @@
+"""The retroactive pilot (Maier et al., 2019): recent cases through both models, and accuracy on lives neither saw."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from qxflow import metrics
+from qxflow.bundle import Bundle
+from qxflow.data import Book, RawTable
+from qxflow.data.outcome import as_outcome
+from qxflow.metrics import Estimate
+from qxflow.service.log import logged_applications
+from qxflow.training.candidates import risk_of
+from qxflow.training.leaderboard import Scores, measure
+from qxflow.tuning.splits import holdout_mask
+
+_FEWEST_LOGGED, _MOVES = 200, 15
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Gains are the challenger less the champion; that in log-likelihood is for each death."""
+
+    champion: Scores
+    challenger: Scores
+    likelihood_gain: Estimate
+    c_gain: Estimate | None
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """`migration` counts cases by both models' offers, `offers` has each one's shares, and `moves` the largest changes."""
+
+    cases: str
+    migration: pl.DataFrame
+    offers: pl.DataFrame
+    moves: pl.DataFrame
+    accuracy: Accuracy | None
+
+    @property
+    def offer_change(self) -> float:
+        return float(np.abs(self.offers["change"].to_numpy()).max())
+
+
+def _as_table(book: Book) -> RawTable:
+    columns = book.columns.with_columns(book.roles["id"].alias(book.study.data.id or "id"))
+    return RawTable(columns, book.roles["row"].to_numpy(), book.source)
+
+
+def _recent_cases(book: Book) -> tuple[RawTable, str]:
+    most = book.study.gate.recent_cases
+    logged, _ = logged_applications(book.study.name, most=most)
+    if len(logged) >= _FEWEST_LOGGED:
+        return RawTable.of(logged, "the service's log"), f"the last {len(logged):,} applications in the service's log"
+    dated = [name for name in ("issue_date", "issue_year") if name in book.roles.columns]
+    recency = book.roles[dated[0]].to_physical().fill_null(0).to_numpy() if dated else np.zeros(len(book))
+    order = np.lexsort((np.random.default_rng(book.study.seed).random(len(book)), recency))
+    recent = book.filter(np.isin(np.arange(len(book)), order[-most:]))
+    return _as_table(
+        recent
+    ), f"{len(recent):,} {'of the latest issues' if dated else 'lives drawn at random'} in the study's data"
+
+
+def _accuracy(champion: Bundle, challenger: Bundle, book: Book) -> Accuracy | None:
+    # A life's place in the hold-out comes from its id, so each model's can be worked out for today's lives.
+    unseen = holdout_mask(book) & holdout_mask(replace(book, study=champion.study))
+    if not unseen.any():
+        return None
+    lives = book.filter(unseen)
+    outcome, table = as_outcome(lives.outcome()), _as_table(lives)
+    years = max(10, int(outcome.last_year.max()) + 1)
+    old, new = (
+        one.model.predict_hazards(one.read(table, lenient=True).inputs, years) for one in (champion, challenger)
+    )
+    per_death = len(lives) / max(outcome.deaths.sum(), 1)
+    gain = metrics.mean_difference(
+        *(per_death * metrics.log_likelihood(one, outcome) for one in (new, old)), outcome.deaths.sum()
+    )
+    c_gain = (
+        None
+        if outcome.cells
+        else metrics.c_difference(outcome, risk_of(new), risk_of(old), metrics.cohorts(lives.roles))
+    )
+    return Accuracy(measure(book, unseen, old), measure(book, unseen, new), gain, c_gain)
+
+
+def run_pilot(champion: Bundle, challenger: Bundle, book: Book) -> Pilot:
+    """`book` is the challenger's data."""
+    table, cases = _recent_cases(book)
+    bundles = {"champion": champion, "challenger": challenger}
+    read = {role: bundle.read(table, lenient=True) for role, bundle in bundles.items()}
+    scores = {role: bundle.score(read[role]) for role, bundle in bundles.items()}
+    both = pl.DataFrame({role: frame["risk_class"] for role, frame in scores.items()})
+    stated = [name for bundle in bundles.values() for scale in bundle.scale.classes.scales for name in scale]
+    classes = list(dict.fromkeys([*stated, *both["champion"].unique(), *both["challenger"].unique()]))
+    offers = pl.DataFrame(
+        {"risk_class": classes, **{role: [(both[role] == name).mean() for name in classes] for role in bundles}}
+    )
+    change = (scores["challenger"]["life_score"] - scores["champion"]["life_score"]).to_numpy()
+    moved = np.argsort(-np.abs(change), kind="stable")[:_MOVES]
+    moves = {"id": read["challenger"].ids[moved]}
+    for role, bundle in bundles.items():
+        found = bundle.score(read[role].take(moved), reasons=True)
+        moves |= {
+            f"{role}_{name}": found[column]
+            for name, column in (("score", "life_score"), ("class", "risk_class"), ("reasons", "reasons"))
+        }
+    return Pilot(
+        cases,
+        both.group_by("champion", "challenger").len("cases").sort("champion", "challenger"),
+        offers.with_columns(change=pl.col("challenger") - pl.col("champion")),
+        pl.DataFrame(moves),
+        _accuracy(champion, challenger, book),
+    )

@@ -1,0 +1,83 @@
+"""The batch to monitor, from a file or the service's log, and the record of earlier ones."""
+
+import json
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path, PurePath
+from typing import Any
+
+from qxflow.bundle import Bundle
+from qxflow.bundle.applicants import Applicants
+from qxflow.bundle.files import read_lives
+from qxflow.data import Book, RawTable, source_hash
+from qxflow.data.writing import replacing
+from qxflow.environment import state_folder
+from qxflow.monitoring.drift import Drift
+from qxflow.service.log import logged_applications
+
+FEWEST_LOGGED = 50
+"""With fewer new applications than this, the next run looks at them again together with later ones."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    """`key` is the same whenever the batch is. `last_case` is how far the service's log has been read."""
+
+    label: str
+    key: str
+    applicants: Applicants
+    book: Book | None = None
+    last_case: int = 0
+    notes: tuple[str, ...] = ()
+
+
+def file_batch(bundle: Bundle, path: str, sheet: str | None = None) -> Batch:
+    """An input that the file lacks counts as gone blank."""
+    table, applicants, book = read_lives(bundle, path, sheet, lenient=True)
+    return Batch(PurePath(path).name, source_hash(path)[:16], applicants, book, notes=tuple(table.notes))
+
+
+def logged_batch(bundle: Bundle) -> Batch | None:
+    """The applications that the service has scored since the last run, if any."""
+    after = max((past["last_case"] for past in history(bundle.study.name)), default=0)
+    frame, last = logged_applications(bundle.study.name, after)
+    if frame.is_empty():
+        return None
+    applicants = bundle.read(RawTable.of(frame, "the service's log"), lenient=True)
+    return Batch(
+        f"cases {after + 1} to {last}",
+        f"log-{after}",
+        applicants,
+        last_case=last if len(frame) >= FEWEST_LOGGED else after,
+    )
+
+
+def _folder(name: str) -> Path:
+    return state_folder("monitoring", name)
+
+
+def history(name: str) -> list[dict[str, Any]]:
+    """A summary of each batch monitored so far, oldest first. It holds nothing about any one life."""
+    return sorted((json.loads(path.read_bytes()) for path in _folder(name).glob("*.json")), key=lambda past: past["at"])
+
+
+def remember(bundle: Bundle, batch: Batch, drift: Drift) -> list[dict[str, Any]]:
+    """Add the batch to the history, in place of any earlier look at it, and give the history."""
+    offers = drift.seen["model_class"]
+    summary = {
+        "at": datetime.now(UTC).isoformat(),
+        "label": batch.label,
+        "last_case": batch.last_case,
+        "version": bundle.version,
+        "lives": drift.lives,
+        "severity": drift.severity,
+        "mean_score": drift.mean_score,
+        "offers": {
+            level: count / drift.lives for level, count in zip(offers["levels"], offers["counts"], strict=False)
+        },
+        "psi": {check.column: check.effect for check in drift.checks if check.kind in ("drift", "units")},
+        "missing": {name: drift.seen[name]["missing"] / drift.lives for name in bundle.reference["inputs"]},
+    }
+    with replacing(_folder(bundle.study.name) / f"{batch.key}.json") as draft:
+        draft.write_text(json.dumps(summary), encoding="utf-8")
+    return history(bundle.study.name)

@@ -1,0 +1,82 @@
+"""Premiums, annuity values and loss ratios for term cover."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from qxflow.data import read_raw
+from qxflow.data.numbers import parse_numbers
+from qxflow.data.outcome import as_outcome
+from qxflow.metrics import Estimate, ae, expected_from
+from qxflow.study.pricing import Cover, Terms
+from qxflow.tables.files import column_called
+
+
+def discount_factors(cover: Cover, years: int) -> np.ndarray:
+    """The value today of 1 due in 0 to `years` years. A curve is linear between its terms and level beyond them."""
+    time = np.arange(years + 1)
+    if not cover.yield_curve:
+        return (1 + cover.interest) ** -time.astype(float)
+    table = read_raw(cover.yield_curve, wanted=("term", "rate"))
+    terms, rates = (
+        parse_numbers(table, column_called(table, *names))
+        for names in (("term", "year", "maturity"), ("rate", "spot", "yield"))
+    )
+    if (bad := (~rates.is_between(-0.1, 0.3)).fill_null(True)).any():
+        table.refuse(rates, bad, "{} is not a yearly spot rate", "Write 1.5% as 0.015.")
+    if (bad := (terms.is_duplicated() | (terms < 0)).fill_null(True)).any():
+        table.refuse(terms, bad, "the term {} is missing, negative or repeated", "Give each term in years, once.")
+    return (1 + np.interp(time, terms.sort().to_numpy(), rates.gather(terms.arg_sort()).to_numpy())) ** -time.astype(
+        float
+    )
+
+
+def _in_force(q: np.ndarray, lapse: np.ndarray | float = 0.0) -> np.ndarray:
+    """The chance of being in force at each anniversary from 0. Lapses happen at the end of a year."""
+    return np.column_stack([np.ones(len(q)), np.cumprod((1 - q) * (1 - lapse), axis=1)])
+
+
+def premiums(q: np.ndarray, terms: Cover) -> pl.DataFrame:
+    """For yearly `q` (lives, at least the term): net single premium = C · Σ S(t−1) · q_t · v^t, and what follows.
+
+    Annual premiums are paid in advance. `annuity_due` and `annuity_immediate` are 1 a year for the term, while alive.
+    """
+    if not isinstance(terms, Terms):
+        terms = Terms(**{key: getattr(terms, key) for key in Cover.model_fields})
+    q = q[:, : terms.term]
+    if q.shape[1] < terms.term:
+        raise ValueError(f"q covers {q.shape[1]} years, and the term is {terms.term}")
+    v, lapse = discount_factors(terms, terms.term), np.array(terms.lapse or [0.0])
+    alive, paying = _in_force(q), _in_force(q, lapse[np.arange(terms.term).clip(max=len(lapse) - 1)])[:, :-1]
+    single, premium_annuity = terms.sum_assured * (paying * q) @ v[1:], paying @ v[:-1]
+    columns = {"net_single_premium": single, "net_annual_premium": single / premium_annuity}
+    if terms.loading or terms.expense:
+        gross = (single + terms.expense * premium_annuity) / (1 - terms.loading)
+        columns |= {"gross_single_premium": gross, "gross_annual_premium": gross / premium_annuity}
+    return pl.DataFrame(columns | {"annuity_due": alive[:, :-1] @ v[:-1], "annuity_immediate": alive[:, 1:] @ v[1:]})
+
+
+def whole_life_annuity(q: np.ndarray, cover: Cover) -> np.ndarray:
+    """1 a year in advance for life, where `q` runs to the end of it."""
+    return _in_force(q)[:, :-1] @ discount_factors(cover, q.shape[1] - 1)
+
+
+def claims_and_earned(hazards: np.ndarray, y: Any, cover: Cover, start: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """Each life's discounted claim, and the net premium that it earned over the same observed time.
+
+    `hazards` are for the years of cover, which begin `start` years after issue.
+    """
+    outcome = as_outcome(y)
+    value = np.zeros(max(start + cover.term, int(outcome.last_year.max()) + 1))
+    value[start : start + cover.term] = cover.sum_assured * discount_factors(cover, cover.term)[1:]
+    cost = np.zeros((len(hazards), len(value)))
+    cost[:, start : start + cover.term] = hazards[:, : cover.term]
+    return outcome.deaths * value[outcome.last_year], expected_from(cost * value, outcome)
+
+
+def loss_ratio(claims: np.ndarray, earned: np.ndarray) -> Estimate:
+    """Claims over premium earned, with a Poisson interval on claims of the size that gives their variance."""
+    size = (claims**2).sum() / claims.sum() if claims.any() else float("nan")
+    found = ae(claims / size, earned / size) if claims.any() else Estimate(0.0 if earned.any() else size, size, size, 0)
+    return Estimate(found.value, found.lower, found.upper, float((claims > 0).sum()))

@@ -1,0 +1,76 @@
+"""Pricing a file of lives."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from qxflow.metrics import Estimate
+from qxflow.pricing.premiums import claims_and_earned, loss_ratio, premiums, whole_life_annuity
+from qxflow.pricing.sources import Mortality, model_mortality, table_mortality
+from qxflow.study.pricing import Terms
+from qxflow.tables import Improvement, load_basis, load_improvement
+from qxflow.tables.loading import names_a_table
+
+
+@dataclass(frozen=True)
+class Quotes:
+    """`table` has a row a life. There is a `loss_ratio` where the file has the outcomes that the model's study names."""
+
+    source: str
+    terms: Terms
+    table: pl.DataFrame
+    loss_ratio: Estimate | None
+
+    @property
+    def conclusion(self) -> str:
+        mean = self.table["net_single_premium"].to_numpy().mean()
+        text = f"On {self.source}, {self.terms.term} years of cover for {self.terms.sum_assured:,.0f} cost a net single premium of {mean:,.2f} on average"
+        if (ratio := self.loss_ratio) and ratio.deaths:
+            text += f", with a loss ratio of {ratio.value:.1%} ({ratio.lower:.1%} to {ratio.upper:.1%}; {ratio.deaths:,.0f} claims)"
+        return f"{text}."
+
+    @property
+    def warnings(self) -> list[str]:
+        counts = {
+            "run past the ages or durations in the data, and use the stated tail; see `beyond_data`": self.table[
+                "beyond_data"
+            ].sum(),
+            "carry a caution; see `warnings`": self.table["warnings"].count(),
+        }
+        return [f"{count:,} of {len(self.table):,} prices {text}." for text, count in counts.items() if count]
+
+
+def price(source: str, path: str, terms: Terms, sheet: str | None = None) -> Quotes:
+    """Price each life of a file on a registered model, or on `vbt2015`, an SOA table id or a table's file."""
+    scale, least = load_improvement(terms.improvement) if terms.improvement else None, terms.years_survived + terms.term
+    if names_a_table(source):
+        basis = load_basis(source)
+        source, parts = basis.name, table_mortality(basis, path, least, sheet)
+    else:
+        parts = model_mortality(source, path, least, sheet)
+    table = pl.concat([_quote(part, terms, scale) for part in parts])
+    observed = [table[name].to_numpy() for name in ("observed_claim", "earned_premium") if name in table.columns]
+    return Quotes(source, terms, table, loss_ratio(*observed) if observed else None)
+
+
+def _quote(lives: Mortality, terms: Terms, scale: Improvement | None) -> pl.DataFrame:
+    first = terms.years_survived
+    q, year = -np.expm1(-lives.hazards[:, first:]), np.arange(first, lives.hazards.shape[1])
+    if scale:
+        start = terms.start_year or date.today().year
+        q = np.minimum(
+            q * scale.factor(lives.sex[:, None], lives.age.astype(int)[:, None] + year, start + year - first, start), 1
+        )
+    found = premiums(q, terms).with_columns(whole_life_annuity=whole_life_annuity(q, terms))
+    for end, multiples in zip(("lower", "upper"), lives.bounds or (), strict=False):
+        bound = premiums(np.minimum(q * multiples[:, year.clip(max=multiples.shape[1] - 1)], 1), terms)
+        found = found.hstack(bound.select(pl.col("^net_.*$").name.suffix(f"_{end}")))
+    if lives.outcome is not None:
+        claims, earned = claims_and_earned(-np.log1p(-q.clip(max=1 - 1e-12)), lives.outcome, terms, first)
+        found = found.with_columns(observed_claim=claims, earned_premium=earned)
+    doubts = pl.lit(None, pl.String) if lives.doubts is None else lives.doubts
+    return found.select(
+        lives.ids.alias("id"), pl.all(), age=lives.age, beyond_data=lives.in_data < first + terms.term, warnings=doubts
+    )

@@ -1,0 +1,118 @@
+"""Where a price's mortality comes from: a registered model, or a table."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from qxflow.data import RawTable, codes, read_batches
+from qxflow.data.checks import MAX_AGE
+from qxflow.data.numbers import parse_numbers
+from qxflow.data.outcome import Outcome, as_outcome
+from qxflow.data.values import parse_ids
+from qxflow.study.data import ReadOptions
+from qxflow.tables import Basis
+from qxflow.tables.basis import SEXES, code_of
+from qxflow.tables.files import column_called
+from qxflow.tables.rates import HIGHEST_Q, YEARS, force_of
+
+_LIVES_A_PART, _OLDEST = 20_000, 120
+
+
+@dataclass(frozen=True)
+class Mortality:
+    """Some lives' hazards from issue to the end of life. `in_data` counts the years that rest on data or the table.
+
+    `bounds` are multiples of q in the first ten years, the tenth's going on. `doubts` are reasons not to trust a row.
+    """
+
+    ids: pl.Series
+    age: np.ndarray
+    sex: np.ndarray
+    hazards: np.ndarray
+    in_data: np.ndarray
+    doubts: pl.Series | None = None
+    bounds: tuple[np.ndarray, np.ndarray] | None = None
+    outcome: Outcome | None = None
+
+
+def _years(age: np.ndarray, least: int) -> int:
+    return int(min(max(least, _OLDEST + 1 - age.min()), YEARS))
+
+
+def model_mortality(reference: str, path: str, least_years: int, sheet: str | None) -> Iterator[Mortality]:
+    from qxflow.bundle.files import read_lives
+    from qxflow.registry import load_bundle
+
+    bundle = load_bundle(reference)
+    _, applicants, book = read_lives(bundle, path, sheet)
+    outcome = None if book is None else as_outcome(book.outcome())
+    for rows in np.array_split(np.arange(len(applicants)), len(applicants) // _LIVES_A_PART + 1):
+        part = applicants.take(rows)
+        found, matrix = (
+            bundle.assess(part, intervals=len(bundle.neighbours.points) > 1),
+            bundle.model.encode(part.inputs),
+        )
+        age = part.roles["age"].to_numpy()
+        referrals = [
+            [text for text in found.warnings.get(row, ()) if text.startswith("Referred")] for row in range(len(part))
+        ]
+        yield Mortality(
+            part.ids,
+            age,
+            code_of(part.roles, "sex", SEXES),
+            bundle.model.hazards_of(matrix, _years(age, least_years)),
+            bundle.model.years_in_data(matrix),
+            pl.Series(["; ".join(texts) or None for texts in referrals], dtype=pl.String),
+            (found.bounds.lower / found.q, found.bounds.upper / found.q) if found.bounds else None,
+            None if outcome is None else outcome[rows],
+        )
+
+
+def _roles(table: RawTable) -> pl.DataFrame:
+    given = column_called(table, "age", "issue_age")
+    roles = {"age": parse_numbers(table, given)}
+    if (bad := (~roles["age"].is_between(0, MAX_AGE)).fill_null(True)).any():
+        table.refuse(given, bad, f"the age is missing, or not from 0 to {MAX_AGE}", "Give the age at issue in years.")
+    for role, names, parse in (
+        ("sex", ("sex", "gender"), codes.parse_sex),
+        ("smoker", ("smoker", "smoker_status", "tobacco"), codes.parse_smoker),
+    ):
+        if found := [column for column in map(table.find, names) if column is not None]:
+            roles[role] = parse(table, found[0])
+    return pl.DataFrame(roles)
+
+
+def table_mortality(basis: Basis, path: str, least_years: int, sheet: str | None) -> Iterator[Mortality]:
+    """The file gives `age`, and if the table needs them `sex` and `smoker`."""
+    done = 0
+    for table in read_batches(path, ReadOptions(sheet=sheet), ("id", "age", "sex", "smoker")):
+        roles, given = _roles(table), table.find("id")
+        lines, age = basis.lines(roles), roles["age"].to_numpy()
+        if (outside := ~basis.covered[lines, 0]).any():
+            fix = "Choose another table, or check the columns `age`, `sex` and `smoker`."
+            table.refuse(
+                roles["age"], outside, f"{basis.name} has no rate at age {{}} for that sex and smoker status", fix
+            )
+        ids = (
+            pl.int_range(done + 1, done + len(table) + 1, eager=True).cast(pl.String)
+            if given is None
+            else parse_ids(given)
+        )
+        rates, covered = basis.rates[lines, : _years(age, least_years)], basis.covered[lines]
+        absent = [role for role in ("sex", "smoker") if role not in roles.columns and _differs_by(basis, role)]
+        doubts = (
+            pl.Series([f"The file has no {' or '.join(absent)} column, so mixed rates apply"] * len(table))
+            if absent
+            else None
+        )
+        # A table's closing q of 1 stays all but certain death.
+        hazards = np.where(rates > HIGHEST_Q, 40.0, force_of(rates))
+        yield Mortality(ids, age, code_of(roles, "sex", SEXES), hazards, covered.cumprod(axis=1).sum(axis=1), doubts)
+        done += len(table)
+
+
+def _differs_by(basis: Basis, role: str) -> bool:
+    other = "female/nonsmoker" if role == "sex" else "male/smoker"
+    return basis.choices[f"male/nonsmoker/{basis.age_basis}"] != basis.choices[f"{other}/{basis.age_basis}"]

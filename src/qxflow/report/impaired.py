@@ -1,0 +1,106 @@
+"""The report on impaired lives."""
+
+import polars as pl
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from qxflow.pricing import Impaired
+from qxflow.report.drawing import GREY, INK, PALETTE, canvas, finish
+from qxflow.report.page import Figure, Note, Report, Section, Table, Text, Tile
+from qxflow.report.pricing import cover_in_words
+from qxflow.report.ratios import ratio_texts
+
+_FORMATS = {
+    **dict.fromkeys(("Average premium", "Lowest premium", "Standard premium"), ",.0f"),
+    **dict.fromkeys(("Insurable one by one", "Insurable as a group", "Precision", "Recall"), ".0%"),
+    "Group rating": ".1f",
+}
+
+
+def _headed(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.rename(lambda name: name.replace("_", " ").capitalize())
+
+
+def _curves(found: Impaired) -> Figure:
+    figure, (left, right) = canvas(1, 2)
+    years = found.term_structure.filter(pl.col("deaths") >= min(3, found.term_structure["deaths"].to_numpy().max()))
+    left.vlines(years["year"], years["observed_lower"], years["observed_upper"], color=GREY)
+    left.plot(years["year"], years["observed"], "o", color=GREY, label="observed")
+    for colour, name in zip(PALETTE, found.models["model"], strict=False):
+        left.plot(years["year"], years[name], color=colour, label=name)
+        curve = found.precision_recall.filter(pl.col("recall") >= 0.03, model=name)
+        right.plot(curve["recall"], curve["precision"], color=colour)
+    left.plot(years["year"], years["standard"], "--", color=INK, label="standard table")
+    left.set(title="The term structure of mortality", xlabel="Year since diagnosis", ylabel="q", ylim=(0, None))
+    left.xaxis.set_major_locator(MaxNLocator(integer=True))
+    right.set(
+        title=f"Death within {found.book.study.impaired.horizon} years",
+        xlabel="Recall",
+        ylabel="Precision",
+        ylim=(0, 1),
+    )
+    for axis in (left.yaxis, right.xaxis, right.yaxis):
+        axis.set_major_formatter(PercentFormatter(1, decimals=0))
+    figure.legend(loc="outside lower center", ncols=6, fontsize=8)
+    return finish(
+        figure, "term_structure", "Out of fold, among the lives then at risk. Observed rates have 95% intervals."
+    )
+
+
+def impaired_report(found: Impaired) -> Report:
+    spec = found.book.study.impaired
+    now = found.by_wait.filter(years_survived=spec.years_survived).row(0, named=True)
+    when = f"{spec.years_survived} years after diagnosis" if spec.years_survived else "at diagnosis"
+    models = found.models.select(
+        "model",
+        pl.Series("harrell's_c", ratio_texts(found.models, "c_index", spec=".3f")),
+        ratio_texts(found.models).alias("actual_over_expected"),
+        "precision",
+        "recall",
+    )
+    tail = [
+        Note(
+            "The term runs past the follow-up. Later years follow the standard table's slope from the last year observed.",
+            "warning",
+        )
+    ]
+    return Report(
+        title=f"Impaired lives: {found.book.study.name}",
+        subtitle=f"{len(found.book):,} lives with {found.book.roles['event'].sum():,} deaths. {cover_in_words(spec)}",
+        conclusion=f"Rated one by one {when}, {now['insurable_one_by_one']:.0%} of these lives are within {spec.cap:g} times the standard table. "
+        f"As one group they are at {now['group_rating']:.1f} times, so {'all' if now['insurable_as_a_group'] else 'none'} would be.",
+        tiles=[
+            Tile(name.replace("_", " ").capitalize(), f"{now[name]:,.0f}", "net single")
+            for name in ("average_premium", "lowest_premium", "standard_premium")
+        ],
+        lead=[_curves(found), *(tail if now["beyond_data"] else [])],
+        sections=[
+            Section(
+                "Models",
+                [
+                    Table(
+                        _headed(models).rename({"Harrell's c": "Harrell's C"}),
+                        f"Best likelihood first. Precision and recall are for death within {spec.horizon} years, flagging as many lives as a model expects to die.",
+                        _FORMATS,
+                        [0],
+                    )
+                ],
+            ),
+            Section(
+                "By age at diagnosis",
+                [
+                    Text(f"Priced {when} by {found.best}, against {found.standard}."),
+                    Table(_headed(found.by_age), formats=_FORMATS),
+                ],
+            ),
+            Section(
+                "By years survived",
+                [
+                    Table(
+                        _headed(found.by_wait),
+                        "Each life counts by its chance of being alive when the cover starts.",
+                        _FORMATS,
+                    )
+                ],
+            ),
+        ],
+    )

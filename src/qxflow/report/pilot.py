@@ -1,0 +1,103 @@
+"""The report of a retroactive pilot and its gate."""
+
+import numpy as np
+import polars as pl
+
+from qxflow.governance.gate import Verdict
+from qxflow.governance.pilot import Accuracy, Pilot
+from qxflow.registry import Version
+from qxflow.report.drawing import INK, canvas, finish
+from qxflow.report.leaderboard import measures, stated
+from qxflow.report.page import Block, Figure, Note, Report, Section, Table, Text, Tile
+from qxflow.report.ratios import estimate_tile
+
+
+def _migration_figure(pilot: Pilot) -> Figure:
+    classes = pilot.offers["risk_class"].to_list()
+    counts = np.zeros((len(classes), len(classes)))
+    for before, after, cases in pilot.migration.rows():
+        counts[classes.index(before), classes.index(after)] = cases
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    figure, axes = canvas(height=1.3 + 0.42 * len(classes))
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
+    for row, column in np.argwhere(counts):
+        axes.text(
+            column,
+            row,
+            f"{counts[row, column]:,.0f}",
+            ha="center",
+            va="center",
+            color="white" if shares[row, column] > 0.6 else INK,
+        )
+    axes.set_xticks(range(len(classes)), classes)
+    axes.set_yticks(range(len(classes)), classes)
+    axes.set(title="Class migration", xlabel="The challenger's offer", ylabel="The champion's offer")
+    axes.grid(False)
+    return finish(figure, "migration", f"Offers after rules, on {pilot.cases}.")
+
+
+def _accuracy_blocks(found: Accuracy | None) -> list[Block]:
+    if found is None:
+        return [Note("No life is in both models' hold-outs.", "warning")]
+    table = pl.DataFrame(
+        [{"Model": "Champion", **measures(found.champion)}, {"Model": "Challenger", **measures(found.challenger)}]
+    )
+    by_cohort = f", and {stated(found.c_gain, '+.3f')} in within-cohort C" if found.c_gain else ""
+    return [
+        Table(
+            table,
+            f"On {found.champion.lives:,} rows with {found.champion.deaths:,.0f} deaths that neither model saw, with 95% intervals.",
+        ),
+        Text(
+            f"Paired by life, the challenger gains {stated(found.likelihood_gain, '+.3f')} in log-likelihood for each death{by_cohort}."
+        ),
+    ]
+
+
+def pilot_report(pilot: Pilot, verdict: Verdict, champion: Version, challenger: Version, promoted: bool) -> Report:
+    waiting = f"It waits for `qxflow promote {challenger.name}`."
+    conclusions = {
+        "passed": f"{challenger} passed the gate. {'It is now the champion.' if promoted else waiting}",
+        "needs a person": f"{challenger} needs a person's decision. {verdict.detail} {waiting}",
+        "refused": f"{challenger} was refused, and {champion} stays the champion. {verdict.detail}",
+    }
+    conditions = pl.DataFrame([vars(one) for one in verdict.conditions]).rename(
+        lambda name: name.capitalize().replace("Name", "Condition")
+    )
+    moved = (
+        pilot.migration.filter(pl.col("champion") != pl.col("challenger"))["cases"].sum()
+        / pilot.migration["cases"].sum()
+    )
+    tiles = [
+        Tile("Offers that change", f"{moved:.0%}"),
+        Tile("Largest change in an offer rate", f"{pilot.offer_change:.1%}"),
+    ]
+    if pilot.accuracy and pilot.accuracy.c_gain:
+        tiles.append(estimate_tile("Gain in within-cohort C", pilot.accuracy.c_gain, "+.3f"))
+    offers = pilot.offers.rename(lambda name: name.replace("_", " ").capitalize())
+    moves = pilot.moves.select(
+        Id="id",
+        Score=pl.format("{} → {}", "champion_score", "challenger_score"),
+        Offer=pl.format("{} → {}", "champion_class", "challenger_class"),
+        **{"The champion's reasons": "champion_reasons", "The challenger's reasons": "challenger_reasons"},
+    )
+    return Report(
+        title=f"Retroactive pilot: {challenger} against {champion}",
+        conclusion=conclusions[verdict.outcome],
+        tiles=tiles,
+        lead=[_migration_figure(pilot)],
+        sections=[
+            Section(
+                "The gate",
+                [
+                    Table(
+                        conditions,
+                        highlight=[place for place, one in enumerate(verdict.conditions) if one.outcome != "passed"],
+                    )
+                ],
+            ),
+            Section("Accuracy and calibration", _accuracy_blocks(pilot.accuracy)),
+            Section("Offer rates", [Table(offers, formats={"Champion": ".1%", "Challenger": ".1%", "Change": "+.1%"})]),
+            Section("The largest moves", [Table(moves)]),
+        ],
+    )

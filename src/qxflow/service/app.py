@@ -1,0 +1,127 @@
+"""Putting the service together, and running it."""
+
+import logging
+import socket
+import traceback
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import uvicorn
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.openapi.utils import get_openapi
+from fastapi.responses import FileResponse, Response
+from fastapi.staticfiles import StaticFiles
+from starlette.types import Receive, Scope, Send
+from threadpoolctl import threadpool_limits
+
+from qxflow import __version__
+from qxflow.errors import InputError
+from qxflow.service import access
+from qxflow.service.case_routes import case_routes
+from qxflow.service.intake import applicant_schema
+from qxflow.service.log import DecisionLog, log_path
+from qxflow.service.score_routes import json_response, score_routes
+from qxflow.service.scoring import LiveModel
+
+log = logging.getLogger(__name__)
+_STATIC = Path(__file__).with_name("static")
+
+
+class _Service(FastAPI):
+    live: LiveModel
+
+    def openapi(self) -> dict[str, Any]:
+        """Made anew each time, since the champion's inputs can change."""
+        document = get_openapi(title=f"qxflow: {self.live.bundle.title}", version=__version__, routes=self.routes)
+        document["components"]["schemas"]["Applicant"] = applicant_schema(self.live.bundle)
+        return document
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        try:
+            await super().__call__(scope, receive, send)
+        except Exception as error:
+            # The reply, status 500, has gone. An error's own message could quote an applicant, so it is left out.
+            log.error(
+                "%s in a request, at:\n%s", type(error).__name__, "".join(traceback.format_tb(error.__traceback__)[-4:])
+            )
+
+
+def create_app(model: str, token: str | None = None) -> FastAPI:
+    """The service for `name`, `name@alias`, `name/version` or a bundle's folder."""
+    live = LiveModel(model)
+    decisions = DecisionLog(log_path(live.bundle.study.name))
+
+    @asynccontextmanager
+    async def following(_: FastAPI) -> AsyncIterator[None]:
+        live.start()
+        yield
+        live.stop()
+
+    # FastAPI's own documentation pages load from a CDN.
+    app = _Service(docs_url=None, redoc_url=None, lifespan=following)
+    app.live = live
+    app.add_middleware(access.Access, token=token)
+    app.include_router(score_routes(live, decisions))
+    app.include_router(case_routes(live, decisions))
+    app.mount("/static", StaticFiles(directory=_STATIC))
+
+    @app.exception_handler(RequestValidationError)
+    async def refuse(_: Request, error: RequestValidationError) -> Response:
+        return json_response(
+            {"detail": [{key: one[key] for key in ("loc", "msg", "type")} for one in error.errors()]}, 422
+        )
+
+    @app.get("/", include_in_schema=False)
+    async def page() -> FileResponse:
+        return FileResponse(_STATIC / "index.html")
+
+    @app.get("/health", tags=["Model"])
+    @app.get("/v1/health", include_in_schema=False)
+    async def health() -> dict[str, str | None]:
+        return {"status": "ok", "model_version": live.bundle.version}
+
+    @app.get("/v1/model", tags=["Model"])
+    async def about() -> dict[str, Any]:
+        """The model that is live: its inputs, classes, thresholds, rules and the service's limits."""
+        bundle = live.bundle
+        return {
+            "model": bundle.study.name,
+            "model_version": bundle.version,
+            "data_hash": bundle.data_hash,
+            "id_field": bundle.study.data.id or "id",
+            "fields": [asdict(field) for field in bundle.fields],
+            "risk_classes": bundle.scale.classes.model_dump(),
+            "lowest_scores": dict(zip(("nonsmoker", "smoker"), bundle.scale.lowest, strict=True)),
+            "rules": [rule.model_dump() for rule in bundle.rules],
+            "limits": {
+                "body_bytes": access.MAX_BODY_BYTES,
+                "batch_bytes": access.MAX_BATCH_BYTES,
+                "batch": access.MAX_BATCH,
+            },
+        }
+
+    return app
+
+
+def serve(model: str, host: str, port: int, token: str | None) -> None:
+    """Run the service until it is interrupted."""
+    if (token or not access.is_loopback(host)) and len(token or "") < access.SHORTEST_TOKEN:
+        fix = f"Set QXFLOW_TOKEN to a secret of {access.SHORTEST_TOKEN} characters or more."
+        raise InputError("The token is too short" if token else f"Serving on {host} needs a token", fix=fix)
+    app = create_app(model, token)
+    try:
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        raise InputError(
+            f"Port {port} on {host} cannot be used ({error.strerror})", fix="Choose another: --port N."
+        ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    log.info("Serving %s at http://%s:%d", model, f"[{host}]" if ":" in host else host, port)
+    with listener, threadpool_limits(1):
+        uvicorn.Server(uvicorn.Config(app, log_level="warning", access_log=False, timeout_keep_alive=75)).run(
+            [listener]
+        )

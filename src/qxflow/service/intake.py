@@ -1,0 +1,129 @@
+"""Applications as JSON: their schema, and their checking."""
+
+import math
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from qxflow.bundle import Bundle
+from qxflow.bundle.applicants import Applicants, assemble, level_of
+from qxflow.bundle.schema import Field
+from qxflow.data import RawTable, codes
+from qxflow.data.raw import fold_name
+
+LONGEST_TEXT, _LARGEST_NUMBER = 10_000, 1e15
+_DTYPES = {"number": pl.Float64, "flag": pl.Float64, "date": pl.Date}
+
+
+class RefusedError(Exception):
+    """A request that gets status 422. Each of `problems` has the `loc` of a field and a `msg`, as FastAPI's do."""
+
+    def __init__(self, problems: list[dict[str, Any]]) -> None:
+        super().__init__("the request is not valid")
+        self.problems = problems
+
+
+def problem(message: str, *place: str | int) -> dict[str, Any]:
+    return {"loc": ["body", *place], "msg": message, "type": "value_error"}
+
+
+def applicant_schema(bundle: Bundle) -> dict[str, Any]:
+    """The JSON Schema of one application."""
+    properties: dict[str, Any] = {
+        bundle.study.data.id or "id": {"type": ["string", "integer", "null"], "description": "Echoed in the reply."}
+    }
+    for field in bundle.fields:
+        types = {"number": ["number"], "flag": ["boolean", "number", "string"], "date": ["string"]}.get(
+            field.kind, ["string", "number", "boolean"]
+        )
+        limits = {
+            key: limit for key, limit in zip(("minimum", "maximum"), field.possible, strict=True) if limit is not None
+        }
+        about = {"type": types + ([] if field.required else ["null"]), **limits}
+        if field.levels:
+            about["description"] = f"One of: {', '.join(field.levels)}."
+        properties[field.name] = about | ({"format": "date"} if field.kind == "date" else {})
+    example = {field.name: field.example for field in bundle.fields if field.example is not None}
+    required = [field.name for field in bundle.fields if field.required]
+    return {"type": "object", "properties": properties, "required": required, "examples": [example]}
+
+
+def _value(bundle: Bundle, field: Field, given: Any) -> Any:
+    """The value as `read_field` would give it, or ValueError."""
+    spec = bundle.study.data
+    if isinstance(given, list | dict):
+        raise ValueError("must be a single value")
+    if isinstance(given, str) and (len(given) > LONGEST_TEXT or given.encode(errors="replace").decode() != given):
+        raise ValueError(f"must be valid text of at most {LONGEST_TEXT:,} characters")
+    key = codes.key_of(given) if spec.missing_values or not isinstance(given, int | float) or given != given else ""
+    if key is None or key in map(codes.key_of, spec.missing_values):
+        return None
+    if field.kind in ("sex", "smoker"):
+        known = codes.sex_codes(spec) if field.kind == "sex" else codes.smoker_codes(spec)
+        if meaning := codes.meaning_of(given, known):
+            return meaning
+        raise ValueError(f"must be {' or '.join(field.levels)}")
+    if field.kind == "date":
+        try:
+            return date.fromisoformat(str(given))
+        except ValueError:
+            raise ValueError("must be a date such as 2020-12-31") from None
+    if field.kind in ("text", "category"):
+        return codes.tidy(str(given)) if field.kind == "text" else level_of(field, given)
+    return _number(field, given)
+
+
+def _number(field: Field, given: Any) -> float:
+    if field.kind == "flag":
+        if (key := codes.key_of(given)) not in codes.FLAGS:
+            raise ValueError("must be yes or no, true or false, 1 or 0")
+        return float(codes.FLAGS[key])
+    if isinstance(given, bool | str) or not abs(given) < _LARGEST_NUMBER:
+        raise ValueError("must be a finite number")
+    low, high = field.possible
+    if not (-math.inf if low is None else low) <= given <= (math.inf if high is None else high):
+        raise ValueError(
+            f"cannot be {given:g}; it must be {f'{low:g} or more' if high is None else f'from {low:g} to {high:g}'}"
+        )
+    return float(given)
+
+
+def read_applications(bundle: Bundle, records: Sequence[Any], listed: bool) -> tuple[Applicants, list[list[str]]]:
+    """The applicants, and for each the keys that the model does not know. A field that is left out is missing."""
+    id_key, problems, ids, unknown = bundle.study.data.id or "id", [], [], []
+    values: dict[str, list[Any]] = {field.name: [] for field in bundle.fields}
+    names = {fold_name(name): name for name in ("id", id_key, *values)}
+    for number, record in enumerate(records):
+        place = (number,) if listed else ()
+        if not isinstance(record, dict):
+            raise RefusedError([problem("must be a JSON object of the applicant's columns", *place)])
+        given = {key if key in values else names.get(fold_name(key), key): value for key, value in record.items()}
+        if len(given) < len(record):
+            problems.append(problem("gives one field twice, in different spellings", *place))
+        for field in bundle.fields:
+            try:
+                values[field.name].append(found := _value(bundle, field, given.get(field.name)))
+                if found is None and field.required:
+                    raise ValueError("is required")
+            except ValueError as error:
+                problems.append(problem(f"{field.name} {error}", *place, field.name))
+        stated = given.get(id_key, given.get("id"))
+        if isinstance(stated, list | dict) or len(str(stated)) > 200 or not str(stated).isprintable():
+            problems.append(problem(f"{id_key} must be short, printable text or a number", *place, id_key))
+        ids.append(
+            None
+            if stated is None
+            else str(int(stated) if isinstance(stated, float) and stated.is_integer() else stated)
+        )
+        unknown.append([key for key in given if key not in values and key not in ("id", id_key)])
+    if problems:
+        raise RefusedError(problems[:100])
+    columns = {
+        field.name: pl.Series(field.name, values[field.name], _DTYPES.get(field.kind, pl.String))
+        for field in bundle.fields
+    }
+    table = RawTable(pl.DataFrame(), np.arange(1, len(records) + 1), "the request", bundle.study.data)
+    return assemble(bundle.study, table, pl.Series(ids, dtype=pl.String), columns), unknown

@@ -1,0 +1,140 @@
+"""The routes that score. Each request is in the log before its reply is sent."""
+
+import json
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import Response
+from pydantic import BaseModel
+
+from qxflow.bundle import Bundle
+from qxflow.bundle.applicants import Applicants
+from qxflow.errors import InputError
+from qxflow.service.access import MAX_BATCH
+from qxflow.service.intake import RefusedError, problem, read_applications
+from qxflow.service.log import DecisionLog, Entry, Kind
+from qxflow.service.scoring import LiveModel, application_inputs, replies
+from qxflow.study.underwriting import Rule
+from qxflow.underwriting.reasons import Reason
+
+Read = Callable[[Bundle, bytes], tuple[Applicants, list[list[str]]]]
+_APPLICANT = {"$ref": "#/components/schemas/Applicant"}
+_LOGGED_OF_A_REFUSAL = 20_000
+
+
+class Reply(BaseModel):
+    """`risk_class` is `refer` where an underwriter must decide. `q` has policy years 1 to 10."""
+
+    case: int
+    id: str | None
+    life_score: int
+    risk_class: str
+    model_class: str
+    proposed_class: str
+    referred: bool
+    rules: list[Rule]
+    hazard_10y: float
+    q: list[float]
+    q_lower: list[float] | None
+    q_upper: list[float] | None
+    interval: dict[str, str | float] | None
+    stressed_score: int | None
+    reasons: list[Reason]
+    warnings: list[str]
+    model: str
+    model_version: str
+
+
+def json_response(content: Any, status: int = 200) -> Response:
+    # ASCII, so that whatever text a client sent can be sent back.
+    return Response(json.dumps(content, separators=(",", ":")), status, media_type="application/json")
+
+
+def _parsed(body: bytes) -> Any:
+    try:
+        return json.loads(body)
+    except (ValueError, RecursionError):
+        raise RefusedError([problem("is not valid JSON")]) from None
+
+
+def _read_one(bundle: Bundle, body: bytes) -> tuple[Applicants, list[list[str]]]:
+    return read_applications(bundle, [_parsed(body)], listed=False)
+
+
+def _read_batch(bundle: Bundle, body: bytes) -> tuple[Applicants, list[list[str]]]:
+    records = _parsed(body)
+    if not isinstance(records, list) or not 1 <= len(records) <= MAX_BATCH:
+        raise RefusedError([problem(f"must be a list of 1 to {MAX_BATCH:,} applicants")])
+    return read_applications(bundle, records, listed=True)
+
+
+def _read_file(bundle: Bundle, body: bytes) -> tuple[Applicants, list[list[str]]]:
+    records: list[dict[str, Any]] = []
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        (path := Path(folder, "upload")).write_bytes(body)
+        try:
+            for _, applicants in bundle.read_file(path):
+                if len(records) + len(applicants) > MAX_BATCH:
+                    raise RefusedError(
+                        [problem(f"The file has more than {MAX_BATCH:,} applicants; use `qxflow score`.")]
+                    )
+                records += application_inputs(bundle, applicants)
+        except InputError as error:
+            raise RefusedError([problem(str(error).replace(str(path), "The file"))]) from None
+    return read_applications(bundle, records, listed=True)
+
+
+def _body(kind: str, schema: dict[str, Any]) -> dict[str, Any]:
+    return {"requestBody": {"required": True, "content": {kind: {"schema": schema}}}}
+
+
+def score_routes(live: LiveModel, log: DecisionLog) -> APIRouter:
+    router = APIRouter(prefix="/v1", tags=["Scoring"])
+
+    def answer(read: Read, body: bytes, kind: Kind) -> Response:
+        bundle = live.bundle  # read once, so that a promotion cannot change it in mid-request
+        version = bundle.version or "unregistered"
+        try:
+            applicants, unknown = read(bundle, body)
+            found = replies(bundle, applicants)
+        except (RefusedError, InputError) as error:
+            refusal = {"detail": error.problems if isinstance(error, RefusedError) else [problem(str(error))]}
+            log.add([Entry("rejected", version, body[:_LOGGED_OF_A_REFUSAL].decode(errors="replace"), refusal)])
+            return json_response(refusal, 422)
+        for reply, keys in zip(found, unknown, strict=True):
+            if keys:
+                reply["warnings"].append(f"Not used by this model: {', '.join(key[:40] for key in keys[:20])}")
+        inputs = application_inputs(bundle, applicants)
+        cases = log.add([Entry(kind, version, *pair) for pair in zip(inputs, found, strict=True)])
+        numbered = [{"case": case, **reply} for case, reply in zip(cases, found, strict=True)]
+        return json_response(numbered[0] if read is _read_one else numbered)
+
+    @router.post("/score", response_model=Reply, openapi_extra=_body("application/json", _APPLICANT))
+    async def score(
+        request: Request,
+        what_if: Annotated[bool, Query(description="Keep it out of the queue and monitoring.")] = False,
+    ) -> Response:
+        """Score one applicant."""
+        return await run_in_threadpool(answer, _read_one, await request.body(), "what_if" if what_if else "score")
+
+    listed = {"type": "array", "items": _APPLICANT, "minItems": 1, "maxItems": MAX_BATCH}
+
+    @router.post("/score/batch", response_model=list[Reply], openapi_extra=_body("application/json", listed))
+    async def score_batch(request: Request) -> Response:
+        """Score a list of applicants, all or none."""
+        return await run_in_threadpool(answer, _read_batch, await request.body(), "score")
+
+    @router.post(
+        "/score/file",
+        response_model=list[Reply],
+        openapi_extra=_body("application/octet-stream", {"type": "string", "format": "binary"}),
+    )
+    async def score_file(request: Request) -> Response:
+        """Score the applicants in a CSV, Excel, Parquet or SAS file, sent as the body."""
+        return await run_in_threadpool(answer, _read_file, await request.body(), "score")
+
+    return router

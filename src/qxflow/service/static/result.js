@@ -1,0 +1,51 @@
+"use strict";
+// Showing a reply, a case's decisions, and lists of cases.
+
+const percent = (share) => `${(100 * share).toPrecision(3)}%`;
+const deathWithinTen = (reply) => percent(1 - Math.exp(-reply.hazard_10y));
+
+// `before` is the application that a what-if is compared with.
+function showResult(reply, before = null) {
+  const tile = (id, label, value) =>
+    element("div", { class: "tile" }, element("span", {}, label), element("b", { id }, String(value(reply))),
+      before && element("span", {}, `was ${value(before)}`));
+  const title = before ? `What-if on case ${before.case}` : `Case ${reply.case}${reply.id ? `: ${reply.id}` : ""}`;
+  const band = reply.interval ? `The band holds ${Math.round(100 * reply.interval.level)}% of the spread among similar lives; it is not sampling error.` : "";
+  const outcome = (rule) => (rule.refer ? "refer" : "limits the class");
+  byId("result").replaceChildren(
+    element("h2", {}, title, element("span", { class: "quiet" }, ` (version ${reply.model_version})`)),
+    element("div", { class: "tiles" },
+      tile("life-score", "Life score", (one) => one.life_score),
+      tile("risk-class", "Risk class", (one) => one.risk_class),
+      tile("model-class", "Before rules", (one) => one.model_class),
+      tile("ten-years", "Death in 10 years", deathWithinTen)),
+    ...reply.rules.map((rule) => element("p", { class: "note" }, `Rule: ${rule.reason} (${outcome(rule)})`)),
+    ...reply.warnings.map((text) => element("p", { class: "note" }, text)),
+    element("h2", {}, "Against a typical applicant of the same age, sex and smoker status"),
+    reply.reasons.length ? reasonsChart(reply.reasons) : element("p", { class: "quiet" }, "Nothing sets this life apart."),
+    element("h2", {}, "Deaths per 1,000"),
+    mortalityChart(reply, before),
+    element("p", { class: "quiet" }, band, before && " The dashed line is the application as it was."),
+  );
+}
+
+function showDecisions(stored) {
+  const verbs = { confirm: "confirmed", override: "overrode with", ask: "asked for more" };
+  const entry = (one) => element("div", { class: "entry" },
+    element("b", {}, `${one.name} ${verbs[one.action]} ${one.risk_class ?? ""}`),
+    element("span", { class: "quiet" }, ` ${new Date(one.at).toLocaleString()}`), element("div", {}, one.note));
+  byId("history").replaceChildren(...stored.decisions.map(entry));
+  byId("confirm").textContent = `Confirm ${stored.reply.proposed_class}`;
+  byId("decision").hidden = false;
+}
+
+function caseTable(replies, open) {
+  const row = (reply) => {
+    const button = element("button", { type: "button" }, `Case ${reply.case}`);
+    button.addEventListener("click", () => open(reply.case));
+    const why = [...reply.rules.map((rule) => rule.reason), ...reply.warnings.filter((text) => text.startsWith("Referred"))];
+    return [button, reply.id, String(reply.life_score), reply.risk_class, why.join("; ")];
+  };
+  if (!replies.length) return element("p", { class: "quiet" }, "There are none.");
+  return table(["Case", "Id", "Score", "Class", "Rules and referrals"], replies.map(row));
+}

@@ -1,0 +1,17 @@
+"""Transferring a mortality model to a country with no portfolio data (Nalmpatian et al., 2024)."""
+
+from qxflow.transfer.config import TransferConfig, load_config
+from qxflow.transfer.lee_carter import LeeCarter, fit_lee_carter
+from qxflow.transfer.population import Population, read_population
+from qxflow.transfer.run import Transfer, transfer
+
+__all__ = [
+    "LeeCarter",
+    "Population",
+    "Transfer",
+    "TransferConfig",
+    "fit_lee_carter",
+    "load_config",
+    "read_population",
+    "transfer",
+]
