@@ -19,14 +19,14 @@ from qxflow.tasks.tracking import publish
 
 @flow(name="scorecard")
 def scorecard(
-    study: str, min_age: int | None = None, register: bool = False, data: str | None = None, out: str | None = None
+    study: str, min_age: int | None = None, registered: bool = False, data: str | None = None, out: str | None = None
 ) -> Written:
     """Build a multiplicative scorecard from trees and a Poisson GLM.
 
     Args:
         study: Path of the study file (YAML).
         min_age: Use only the experience at this attained age and over.
-        register: Register the scorecard as a model called NAME-scorecard.
+        registered: Register the scorecard as a model called NAME-scorecard.
         data: A data file to use in place of the study's.
         out: Folder for the report, the workbook and the tables. By default, a new one under reports.
     """
@@ -44,7 +44,7 @@ def scorecard(
         params=settled.scorecard.model_dump(),
         metrics={"holdout_ae": card.ae.value},
     )
-    if not register:
+    if not registered:
         return written
     book, history = (
         replace(card.book, study=settled.model_copy(update={"name": f"{settled.name}-scorecard"})),

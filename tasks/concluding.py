@@ -46,13 +46,15 @@ def training_run(book: Book) -> Iterator[Run]:
     """The parent MLflow run. The same job after a crash takes it up again; the same job at the same time waits."""
     study = book.study
     key = digest(study_hash(study), book.data_hash)[:24]
-    with exclusive(f"the same job on {study.name} ({key})", registry.tracking_uri()):
-        with ending(start_run("train", study.name, key)) as run:
-            about = {"study": study.name, "data_hash": book.data_hash, "models": ",".join(study.models or ())}
-            run.log({**about, "seed": study.seed, **study.tuning.model_dump()})
-            run.tag("data_hash", book.data_hash)
-            run.attach_text(yaml.safe_dump(study.model_dump(mode="json", by_alias=True), sort_keys=False), "study.yaml")
-            yield run
+    with (
+        exclusive(f"the same job on {study.name} ({key})", registry.tracking_uri()),
+        ending(start_run("train", study.name, key)) as run,
+    ):
+        about = {"study": study.name, "data_hash": book.data_hash, "models": ",".join(study.models or ())}
+        run.log({**about, "seed": study.seed, **study.tuning.model_dump()})
+        run.tag("data_hash", book.data_hash)
+        run.attach_text(yaml.safe_dump(study.model_dump(mode="json", by_alias=True), sort_keys=False), "study.yaml")
+        yield run
 
 
 @step
@@ -152,7 +154,7 @@ def _attach_results(run: Run, folder: Path) -> None:
 
 def _wide(cells: pl.DataFrame) -> pl.DataFrame:
     figures = cells.select(pl.col("relative_ae", "relative_ae_lower", "relative_ae_upper") * 100, "deaths")
-    texts = [f"{interval(*row[:3], '.0f')}, {row[3]} deaths" for row in figures.rows()]
+    texts = [f"{interval(ae, low, high, '.0f')}, {deaths} deaths" for ae, low, high, deaths in figures.rows()]
     long = cells.select(pl.col("model_class").alias("Model's class"), "underwriter_class", cell=pl.Series(texts))
     return long.pivot("underwriter_class", index="Model's class", values="cell")
 

@@ -20,7 +20,8 @@ from qxflow.tasks.steps import output_folder, step
 from qxflow.tasks.tracking import publish
 
 log = logging.getLogger(__name__)
-T, R = TypeVar("T"), TypeVar("R")
+T = TypeVar("T")
+R = TypeVar("R")
 
 
 def for_each(items: Iterable[T], work: Callable[[T], R]) -> list[R]:
@@ -77,7 +78,10 @@ def act_on_verdict(
 def record_move(kind: str, champion: Version, former: Version | None) -> str:
     """Bring both model cards up to date, and track the move. By now it has happened, so a failure here only warns."""
     approval = registry.approvals(champion)[-1]
-    conclusion = f"{champion} is now the champion{f', in place of {former}' if former else ''}: {approval.action} by {approval.by}. {approval.reason}"
+    conclusion = (
+        f"{champion} is now the champion{f', in place of {former}' if former else ''}: "
+        f"{approval.action} by {approval.by}. {approval.reason}"
+    )
     try:
         for version in filter(None, (champion, former)):
             write_model_card(version)

@@ -42,7 +42,7 @@ def check_for_drift(bundle: Bundle, batch: Batch | None, folder: Path) -> tuple[
         for severity in ("warning", "critical")
     }
     params = {"model": bundle.title, "batch": batch.label if batch else "none"}
-    publish("monitor", bundle.study.name, folder, report, params=params, metrics=figures | counts)
+    publish("monitor", bundle.study.name, folder, report, params=params, metrics={**figures, **counts})
     return alerts, report.conclusion
 
 

@@ -12,7 +12,10 @@ from qxflow.tasks.steps import Written, step
 
 @step
 def write_results(folder: Path, report: Report, tables: Mapping[str, pl.DataFrame | None]) -> Written:
-    """Each table as NAME.csv. For one that is None, an earlier run's file is removed, since it would pass for this one's."""
+    """Each table as NAME.csv.
+
+    For one that is None, an earlier run's file is removed, since it would pass for this one's.
+    """
     for name, table in tables.items():
         if table is None:
             (folder / f"{name}.csv").unlink(missing_ok=True)

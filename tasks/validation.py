@@ -67,7 +67,10 @@ def validate(book: Book) -> Validation:
 
 
 def _expectations(path: Path, book: Book, frame: pl.DataFrame, required: bool) -> Iterator[dict[str, Any]]:
-    """A suite's expectations, with `*` standing for each input. Unless `required`, those on absent columns are left out."""
+    """A suite's expectations, with `*` standing for each input.
+
+    Unless `required`, those on absent columns are left out.
+    """
     limits = book.study.validation
     values = {"$min_deaths": limits.min_deaths, "$least_present": 1 - limits.max_missing}
     try:
@@ -76,7 +79,7 @@ def _expectations(path: Path, book: Book, frame: pl.DataFrame, required: bool) -
         fix = "Give a suite as Great Expectations saves it, with a list under `expectations`."
         raise InputError(f"is not a suite ({error!r})", file=path, fix=fix) from None
     for one in listed:
-        given = {
+        given: dict[str, Any] = {
             key: values.get(value, value) if isinstance(value, str) else value for key, value in one["kwargs"].items()
         }
         inputs = [{**given, "column": name} for name in book.labels.values()]

@@ -18,4 +18,4 @@ def command(
     data: options.DataOption = None,
 ) -> None:
     """Build a multiplicative scorecard, with a workbook that computes a life's score."""
-    run_on_study("scorecard", study, data, out, min_age=min_age, register=register)
+    run_on_study("scorecard", study, data, out, min_age=min_age, registered=register)

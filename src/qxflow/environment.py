@@ -14,12 +14,19 @@ _NO_TELEMETRY = {
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "GX_ANALYTICS_ENABLED": "false",
 }
+_ROWS_FOR_THREADS = 15_000
 
 
 def keep_data_local() -> None:
     """Turn off the dependencies' telemetry, unless the user has set it. They read these as they are imported."""
     for name, value in _NO_TELEMETRY.items():
         os.environ.setdefault(name, value)
+
+
+def share_cores() -> None:
+    """By default OpenMP's idle threads spin for long, which slows two runs on one machine many times over."""
+    if "OMP_WAIT_POLICY" not in os.environ:
+        os.environ.setdefault("GOMP_SPINCOUNT", "3000")
 
 
 def home() -> Path:
@@ -32,6 +39,11 @@ def state_folder(*parts: str) -> Path:
     folder = home().joinpath(".qxflow", *parts)
     folder.mkdir(parents=True, exist_ok=True)
     return folder
+
+
+def threads_for(rows: int) -> int:
+    """Threads for a job of this size. A small one loses more time to waking them than they save."""
+    return threads() if rows >= _ROWS_FOR_THREADS else 1
 
 
 def threads() -> int:

@@ -80,7 +80,10 @@ def level_of(field: Field, word: object) -> str | None:
 def read_applicants(
     study: Study, fields: Sequence[Field], table: RawTable, first: int = 1, lenient: bool = False
 ) -> Applicants:
-    """Applicants with no id are numbered from `first`. If `lenient`, an input that the file lacks is missing for all."""
+    """Applicants with no id are numbered from `first`.
+
+    If `lenient`, an input that the file lacks is missing for all.
+    """
     data, age = study.data, cohort_inputs(study)["age"]
     table = replace(table, options=data)
     if not data.age and data.birth_date and (table.find(data.birth_date) is not None or table.find(age) is None):
@@ -115,8 +118,8 @@ def assemble(study: Study, table: RawTable, ids: pl.Series, fields: Mapping[str,
             roles["age"], bad, f"the age is missing, or not from 0 to {MAX_AGE}", "Give the age at issue in years."
         )
     for role, read in (("sex", codes.parse_sex), ("smoker", codes.parse_smoker)):
-        if name := data.mapped.get(role):
-            roles[role] = read(table, columns[name]) if name in derived else columns[name]
+        if given := data.mapped.get(role):
+            roles[role] = read(table, columns[given]) if given in derived else columns[given]
     inputs = {role: roles[role] for role in labels} | {
         name: columns[column] for name, column in feature_inputs(study).items()
     }

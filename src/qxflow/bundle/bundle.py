@@ -31,7 +31,10 @@ _REASONS, _BATCH = 5, 50_000
 
 @dataclass
 class Bundle:
-    """`reference` holds the training distributions for monitoring. `version` is set when it is read from the registry."""
+    """`reference` holds the training distributions for monitoring.
+
+    `version` is set when it is read from the registry.
+    """
 
     study: Study
     model: MortalityModel
@@ -112,7 +115,7 @@ class Bundle:
         verdicts = apply_rules(self.rules, self.scale.classes, applicants.columns, smoker)
         offers = self.scale.names(capped := np.maximum(rank, verdicts.best_rank), smoker)
         fired, warnings = defaultdict(list), defaultdict(list)
-        for row in np.flatnonzero(verdicts.referred):
+        for row in np.flatnonzero(verdicts.referred).tolist():
             offers[row] = REFER
         for place, text in doubts(self.fields, applicants.columns, self.max_missing):
             offers[place] = REFER

@@ -1,7 +1,6 @@
 """Scoring a file of applicants, and reading a file of lives with outcomes as a bundle's study would."""
 
 import logging
-from collections.abc import Collection
 from pathlib import Path
 
 from qxflow.bundle.applicants import Applicants, wanted_columns
@@ -60,7 +59,7 @@ def book_with_outcomes(bundle: Bundle, table: RawTable) -> Book | None:
         if role in data.mapped and not match_name(data.mapped[role], [*header, *study.derived])
     }
     stated = data.model_copy(update={"path": table.source, "sheet": table.options.sheet, **absent})
-        try:
+    try:
         return load_book(study.model_copy(update={"data": stated, "eligibility": ()}), columns=(), in_window=False)
     except InputError as error:
         table.note(text := f"The file's outcomes are not used. {error}")
@@ -69,7 +68,8 @@ def book_with_outcomes(bundle: Bundle, table: RawTable) -> Book | None:
 
 
 def read_lives(
-    bundle: Bundle, path: str | Path, sheet: str | None = None, lenient: bool = False) -> tuple[RawTable, Applicants, Book | None]:
+    bundle: Bundle, path: str | Path, sheet: str | None = None, lenient: bool = False
+) -> tuple[RawTable, Applicants, Book | None]:
     """A whole file: as it is, as applicants, and as a book if it has outcomes. All three have the same rows."""
     table = read_raw(
         path, bundle.study.data.model_copy(update={"sheet": sheet}), wanted_columns(bundle.study, bundle.fields)

@@ -17,7 +17,7 @@ TREND_YEAR = "(issue year)"
 def sources(names: Iterable[str], derived: Mapping[str, str]) -> list[str]:
     """The file's own columns that `names` come from. A formula sees only those derived above it."""
     needed = dict.fromkeys(names)
-    for name, formula in reversed(derived.items()):
+    for name, formula in reversed(list(derived.items())):
         if name in needed:
             del needed[name]
             needed |= dict.fromkeys(parse(formula).columns)
@@ -32,7 +32,7 @@ def with_derived(frame: pl.DataFrame, derived: Mapping[str, str]) -> pl.DataFram
 
 def _reaches(name: str, barred: Iterable[str], derived: Mapping[str, str]) -> bool:
     below = {name}
-    for column, formula in reversed(derived.items()):
+    for column, formula in reversed(list(derived.items())):
         if column in below:
             below |= set(parse(formula).columns)
     return bool({*map(fold_name, below)} & {*map(fold_name, barred)})

@@ -55,7 +55,10 @@ _ANY_SHAPE = ("id", "age", "birth_date", "sex", "smoker", "issue_year", "amount"
 _PROTECTED = r"(^|_)(race|ethnic|ethnicity|religion|nationality|origin|orientation|disability|genetic|community)(_|$)"
 _NO_INPUT = {
     r"(^|_)(id|ssn|name|surname|email|phone|address)$": "it identifies a person or a record",
-    r"^(fold|split|set)$|^(sample|survey)_weight|^weight_(exam|interview)|^wt": "it describes the sampling, not the life",
+    (
+        r"^(fold|split|set)$|^(sample|survey)_weight|"
+        r"^weight_(exam|interview)|^wt"
+    ): "it describes the sampling, not the life",
     r"^(q|qx|exp_?dth|expected|cen\d_?mom)(_|$)": "it is a rate or an expectation worked out from the experience",
 }
 
@@ -79,7 +82,7 @@ def _snake(name: str) -> str:
 
 
 def _find_roles(table: RawTable) -> tuple[str, dict[str, str]]:
-    found = {}
+    found: dict[str, str] = {}
     for role, patterns in _NAMES.items():
         names = [name for pattern in patterns for name in table.frame.columns if re.fullmatch(pattern, _snake(name))]
         if role == "id":
@@ -136,7 +139,9 @@ def _complete_lives(proposal: Proposal, table: RawTable) -> None:
 
 def _complete_census(proposal: Proposal, table: RawTable) -> None:
     data = proposal.data
-    statuses = codes.category_key(table.frame[data["status"]]).drop_nulls().unique().sort() if "status" in data else []
+    statuses: Any = (
+        codes.category_key(table.frame[data["status"]]).drop_nulls().unique().sort() if "status" in data else []
+    )
     data.setdefault("status", TODO)
     data["death_values"] = [word for word in statuses if codes.meaning_of(word, codes.EVENTS) == "dead"] or [TODO]
     proposal.remarks["death_values"] = f"the statuses are: {', '.join(list(statuses)[:12])}"

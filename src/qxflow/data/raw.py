@@ -93,7 +93,7 @@ def as_polars(data: Any) -> pl.DataFrame:
 
 def _from_pandas(name: str, column: Any) -> pl.Series:
     try:
-        return pl.from_pandas(column).alias(name)
+        return pl.Series(name, column, nan_to_null=True)
     except (TypeError, ValueError):
         texts = [None if gap else str(value) for value, gap in zip(column, column.isna(), strict=True)]
         return pl.Series(name, texts, dtype=pl.String)

@@ -27,7 +27,9 @@ def cohort_roles(spec: DataSpec, given: Mapping[str, pl.Series]) -> dict[str, pl
     if "age" not in roles and "birth_date" in given:
         birth = given["birth_date"]
         issue = (
-            given["issue_date"] if "issue_date" in given else pl.select(pl.date(roles["issue_year"], 7, 1)).to_series()
+            given["issue_date"]
+            if "issue_date" in given
+            else pl.select(pl.date(pl.lit(roles["issue_year"]), 7, 1)).to_series()
         )
         nearest = (roles["age_basis"] == "nearest").to_numpy() if "age_basis" in roles else spec.age_basis == "nearest"
         age = pl.Series(calendar.age_on(calendar.days_of(birth), calendar.days_of(issue), nearest), dtype=pl.Float64)

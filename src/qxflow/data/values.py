@@ -38,7 +38,10 @@ def try_flags(table: RawTable, values: pl.Series) -> pl.Series | None:
 
 
 def typed(table: RawTable, values: pl.Series, strict: bool = True) -> pl.Series:
-    """The column as numbers, booleans or categories. Stray words among numbers are an error, or if not `strict` text."""
+    """The column as numbers, booleans or categories.
+
+    Stray words among numbers are an error, or if not `strict` text.
+    """
     if values.dtype.is_nested() or values.dtype in (pl.Binary, pl.Object):
         if strict:
             problem = f"holds {values.dtype} values"

@@ -58,7 +58,10 @@ def explain(
     pair: Sequence[str] = (),
     seed: int = 0,
 ) -> Explanation:
-    """Explain `model` on a frame. A random `lives` of it get contributions. `pair` names two inputs to plot together."""
+    """Explain `model` on a frame.
+
+    A random `lives` of it get contributions. `pair` names two inputs to plot together.
+    """
     labels, matrix = dict(labels or {}), model.encode(X)
     importance = permutation_importance(model, matrix, y, seed=seed)
     leading = [name for name in importance["input"] if not np.isnan(matrix[:, model.inputs_.index(name)]).all()][

@@ -31,7 +31,8 @@ def tree_of(model: MortalityModel, labels: Mapping[str, str]) -> Branch | None:
     def branch(node: int, condition: str) -> Branch:
         place, cut, gaps_left, left = forest["nodes"][node]
         if place < 0:
-            return Branch(condition, *forest["counts"][left].tolist(), risks[left], [])
+            lives, deaths = forest["counts"][left].tolist()
+            return Branch(condition, lives, deaths, risks[left], [])
         one, limit = model.encoding_[place], float(forest["cuts"][place, cut])
         name = labels.get(one.name, one.name)
         if one.levels is not None:

@@ -44,7 +44,10 @@ def with_expected(
 
 def outside_error(book: Book, basis: Basis, life: np.ndarray, year_index: np.ndarray, fix: str) -> InputError:
     ages = book.roles["age"].to_numpy()[life] + year_index
-    problem = f"{basis.name} has no rate for their sex and smoker status at attained ages {ages.min():.0f} to {ages.max():.0f}"
+    problem = (
+        f"{basis.name} has no rate for their sex and smoker status at "
+        f"attained ages {ages.min():.0f} to {ages.max():.0f}"
+    )
     rows = book.roles["row"].gather(np.unique(life)).to_list()
     return InputError(
         f"outside the table: {problem}", file=book.source, column=column_of(book, "age"), rows=rows, fix=fix
@@ -64,7 +67,8 @@ def _calendar_years(table: pl.DataFrame, book: Book) -> np.ndarray:
 def yearly_periods(book: Book) -> pl.DataFrame:
     """A row for each policy year of a life, or for each cell."""
     if book.shape != "cells":
-        return policy_years(*(book.roles[name].to_numpy() for name in ("entry", "duration", "event")))
+        entry, duration, event = (book.roles[name].to_numpy() for name in ("entry", "duration", "event"))
+        return policy_years(entry, duration, event)
     return book.roles.select(
         life=pl.int_range(pl.len(), dtype=pl.UInt32),
         policy_year=pl.col("policy_year").cast(pl.Int32),

@@ -41,8 +41,10 @@ def _limits(bundle: Bundle, summary: Mapping[str, Any] | None) -> list[str]:
     ages = f"issue ages {model.ages_[0]:.0f} to {model.ages_[1]:.0f} and " if model.ages_ else ""
     return [
         f"It was fitted on {ages}{model.years_} policy years. Past those it follows the slope of {model.basis_.name}.",
-        "It describes the lives that it was fitted on. Another market or distribution channel needs its own validation.",
-        f"The bundle holds the ranked inputs and predictions of {len(bundle.neighbours.points):,} training lives, with no ids.",
+        "It describes the lives that it was fitted on. Another market or "
+        "distribution channel needs its own validation.",
+        "The bundle holds the ranked inputs and predictions of "
+        f"{len(bundle.neighbours.points):,} training lives, with no ids.",
         *model.notes_,
         *bundle.notes,
         *(summary["warnings"] if summary else []),

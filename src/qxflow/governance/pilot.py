@@ -30,7 +30,9 @@ class Accuracy:
 
 @dataclass(frozen=True)
 class Pilot:
-    """`migration` counts cases by both models' offers, `offers` has each one's shares, and `moves` the largest changes."""
+    """`migration` counts cases by both models' offers, `offers` has each one's shares, and `moves` the
+    largest changes.
+    """
 
     cases: str
     migration: pl.DataFrame
@@ -74,9 +76,8 @@ def _accuracy(champion: Bundle, challenger: Bundle, book: Book) -> Accuracy | No
         one.model.predict_hazards(one.read(table, lenient=True).inputs, years) for one in (champion, challenger)
     )
     per_death = len(lives) / max(outcome.deaths.sum(), 1)
-    gain = metrics.mean_difference(
-        *(per_death * metrics.log_likelihood(one, outcome) for one in (new, old)), outcome.deaths.sum()
-    )
+    after, before = (per_death * metrics.log_likelihood(one, outcome) for one in (new, old))
+    gain = metrics.mean_difference(after, before, outcome.deaths.sum())
     c_gain = (
         None
         if outcome.cells

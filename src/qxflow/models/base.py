@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from qxflow.data.outcome import Outcome, as_outcome
 from qxflow.data.raw import as_polars
-from qxflow.environment import threads
+from qxflow.environment import threads_for
 from qxflow.errors import InputError, UnsupportedError
 from qxflow.metrics.likelihood import cumulative_at
 from qxflow.models.encoding import Input, encode, learn_inputs, order_levels
@@ -89,7 +89,7 @@ class MortalityModel(BaseEstimator):
 
     @property
     def threads(self) -> int:
-        return self.n_jobs or threads()
+        return self.n_jobs or threads_for(self.rows_)
 
     @property
     def inputs_(self) -> list[str]:
@@ -113,6 +113,7 @@ class MortalityModel(BaseEstimator):
         observed = outcome.time_in(0, np.inf) > 0
         if not observed.all():
             matrix, outcome = np.asfortranarray(matrix[observed]), outcome[observed]
+        self.rows_ = len(outcome)
         self.years_ = int(outcome.last_year.max()) + 1
         self.ages_ = self._age_range(matrix, outcome)
         lives = Lives(matrix, outcome, self.lines(matrix), np.ones(len(outcome)))

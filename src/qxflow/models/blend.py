@@ -1,4 +1,6 @@
-"""qxflow's own model: a smooth additive model and boosted trees, mixed and calibrated on lives that they did not see."""
+"""qxflow's own model: a smooth additive model and boosted trees, mixed and calibrated on lives that they
+did not see.
+"""
 
 import functools
 from typing import Annotated, Any

@@ -11,7 +11,9 @@ from qxflow.models.forests.settings import TreeSettings
 
 @estimator
 class CoxTree(TreeSettings, ProportionalHazards):
-    """Splits by the deviance of deaths against the book's Nelson-Aalen curve; each leaf is a multiple of one baseline."""
+    """Splits by the deviance of deaths against the book's Nelson-Aalen curve; each leaf is a multiple of
+    one baseline.
+    """
 
     max_lives: Count = 10_000_000
 
@@ -23,7 +25,7 @@ class CoxTree(TreeSettings, ProportionalHazards):
                 :, None
             ]
 
-        growth = self._growth(*lives.matrix.shape, sets.deaths.sum())
+        growth = self._growth(lives.matrix, sets.deaths.sum())
         self.forest_ = grow_forest(lives.matrix, sets.died, growth, log_ratios, expected=expected)
 
     def _log_risk(self, matrix: np.ndarray) -> np.ndarray:

@@ -123,7 +123,7 @@ def _trend(values: np.ndarray, year: np.ndarray) -> list[list[float]]:
 
 def _finished(one: Input, values: np.ndarray, table: RawTable) -> np.ndarray:
     if one.trend and {TREND_YEAR, "issue_year"} & {*table.frame.columns}:
-        values = values - np.nan_to_num(np.interp(_year_of(table), *one.trend))  # no year means today
+        values = values - np.nan_to_num(np.interp(_year_of(table), one.trend[0], one.trend[1]))  # no year means today
     return values if one.keeps_gaps else np.where(np.isnan(values), one.typical, values)
 
 

@@ -16,7 +16,9 @@ from qxflow.models.fitting.space import Range
 
 @estimator
 class GAM(LinkedModel):
-    """A penalised cubic spline with up to `bends` bends for each number. Marginal likelihood chooses each one's penalty.
+    """A penalised cubic spline with up to `bends` bends for each number.
+
+    Marginal likelihood chooses each one's penalty.
 
     `stiffness` is the penalty that a spline keeps where the data says little.
     """

@@ -22,7 +22,7 @@ class RandomForest(ForestSettings, TreesOnRows):
             ]
 
         features = self._features(lives.matrix, rows.life, rows.band)
-        growth = self._growth(*features.shape, rows.deaths.sum())
+        growth = self._growth(features, rows.deaths.sum())
         self.forest_ = grow_forest(features, rows.deaths, growth, ratios, expected=rows.expected, life=rows.life)
 
     def _margins(self, features: np.ndarray) -> np.ndarray:

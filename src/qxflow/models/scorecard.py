@@ -211,7 +211,9 @@ def _indicators(factor: Factor, columns: Mapping[str, np.ndarray], exposure: np.
 def _halved(
     single: Factor, split: Split, one: Input, columns: Mapping[str, np.ndarray], exposure: np.ndarray
 ) -> Factor:
-    """A tree's cut, moved to the edges of the factor's own levels, so that a cross cannot stand in for a main effect."""
+    """A tree's cut, moved to the edges of the factor's own levels, so that a cross cannot stand in for a
+    main effect.
+    """
     level, side = cards.levels_of(single, columns), split.groups[cards.fine_codes(single["cuts"], columns[one.name])]
     upper = (
         np.bincount(level, exposure * side, len(single["labels"]))

@@ -17,7 +17,10 @@ FORMAT_VERSION = 1
 
 
 def save_model(model: MortalityModel, folder: str | Path) -> None:
-    """Store each attribute that ends in an underscore. Bytes are a booster, and arrays may be nested in dicts and lists."""
+    """Store each attribute that ends in an underscore.
+
+    Bytes are a booster, and arrays may be nested in dicts and lists.
+    """
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     arrays: dict[str, Any] = {}
@@ -60,7 +63,8 @@ def load_model(folder: str | Path) -> MortalityModel:
     if stored["format_version"] > FORMAT_VERSION:
         raise InputError("was stored by a later qxflow", file=folder, fix="Upgrade qxflow.")
     model = model_class(stored["model"])(**stored["parameters"])
-    vars(model).update(stored["fitted"])
+    for name, value in stored["fitted"].items():
+        setattr(model, name, value)
     model.basis = model.basis_ = Basis.from_dict(stored["fitted"]["basis_"])
     model.encoding_ = [Input(**one) for one in stored["fitted"]["encoding_"]]
     return model

@@ -33,7 +33,7 @@ class SurvivalTree(TreeSettings):
             ratio = (died.sum(axis=1) + 0.02) / ((exposure * overall).sum(axis=1) + 0.02)
             return (died + prior) / (np.maximum(exposure, 0) + prior / np.outer(ratio, overall))
 
-        growth = self._growth(*lives.matrix.shape, deaths.sum())
+        growth = self._growth(lives.matrix, deaths.sum())
         self.forest_ = grow_forest(lives.matrix, deaths, growth, hazards, spans=risk_spans(outcome))
 
     def _hazards(self, matrix: np.ndarray, lines: np.ndarray) -> np.ndarray:

@@ -145,7 +145,10 @@ def _emerged(bundle: Bundle, applicants: Applicants, book: Book) -> tuple[Estima
         return None
     found = metrics.ae(outcome.deaths, expected)
     chance = min(2 * min(stats.poisson.cdf(found.deaths, expected), stats.poisson.sf(found.deaths - 1, expected)), 1)
-    message = f"Deaths are {found.value:.0%} of the model's expectation ({found.lower:.0%} to {found.upper:.0%}; {found.deaths:,.0f} deaths)."
+    message = (
+        f"Deaths are {found.value:.0%} of the model's expectation ({found.lower:.0%} "
+        f"to {found.upper:.0%}; {found.deaths:,.0f} deaths)."
+    )
     data = bundle.study.data
     return found, Check(
         data.event or data.status or data.deaths or "deaths", "ae", abs(found.value - 1), chance, _AE, message

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -59,7 +60,7 @@ def _judge(name: str, hazards: np.ndarray, outcome: Outcome, horizon: int) -> tu
 def _term_structure(hazards: dict[str, np.ndarray], standard: np.ndarray, outcome: Outcome) -> pl.DataFrame:
     """Yearly q among the lives then at risk: observed with its interval, by each model, and on the standard table."""
     observed = metrics.ae_by_duration(np.ones_like(standard), outcome)
-    columns = {"year": observed["group"], "deaths": observed["deaths"]}
+    columns: dict[str, Any] = {"year": observed["group"], "deaths": observed["deaths"]}
     columns |= {f"observed{end}": -np.expm1(-observed[f"ae{end}"]) for end in ("", "_lower", "_upper")}
     for name, values in {**hazards, "standard": standard}.items():
         columns[name] = -np.expm1(-metrics.ae_by_duration(values, outcome)["expected"] / observed["expected"])

@@ -16,7 +16,10 @@ from qxflow.tables.loading import names_a_table
 
 @dataclass(frozen=True)
 class Quotes:
-    """`table` has a row a life. There is a `loss_ratio` where the file has the outcomes that the model's study names."""
+    """`table` has a row a life.
+
+    There is a `loss_ratio` where the file has the outcomes that the model's study names.
+    """
 
     source: str
     terms: Terms
@@ -26,9 +29,15 @@ class Quotes:
     @property
     def conclusion(self) -> str:
         mean = self.table["net_single_premium"].to_numpy().mean()
-        text = f"On {self.source}, {self.terms.term} years of cover for {self.terms.sum_assured:,.0f} cost a net single premium of {mean:,.2f} on average"
+        text = (
+            f"On {self.source}, {self.terms.term} years of cover for "
+            f"{self.terms.sum_assured:,.0f} cost a net single premium of {mean:,.2f} on average"
+        )
         if (ratio := self.loss_ratio) and ratio.deaths:
-            text += f", with a loss ratio of {ratio.value:.1%} ({ratio.lower:.1%} to {ratio.upper:.1%}; {ratio.deaths:,.0f} claims)"
+            text += (
+                f", with a loss ratio of {ratio.value:.1%} ({ratio.lower:.1%} to "
+                f"{ratio.upper:.1%}; {ratio.deaths:,.0f} claims)"
+            )
         return f"{text}."
 
     @property

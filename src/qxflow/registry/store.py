@@ -153,8 +153,7 @@ def pyfunc_model() -> Any:
 
     from qxflow.bundle import Bundle
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*[Tt]ype hint")
+    with warnings.catch_warnings(record=True):  # MLflow asks for type hints, whatever the filters say
 
         class BundleModel(PythonModel):
             def load_context(self, context: Any) -> None:

@@ -18,8 +18,10 @@ _NO_LEGAL_CLAIM = "These are measurements. They make no claim that the model doe
 _HOW_TO_READ = (
     "The adverse impact ratio is the group's share in the best class over the reference's. The odds ratio and the "
     "marginal effect, a difference of shares, are for the worst class. The standardised difference is that of the mean "
-    "class, and is above 0 for worse offers. Controlled figures compare lives of one five-year age band, sex and smoker "
-    f"status. A gap is called clear at an adjusted p under 0.01 and a difference of 0.1 or more. * marks a group of under {SMALL_GROUP} lives."
+    "class, and is above 0 for worse offers. Controlled figures compare "
+    "lives of one five-year age band, sex and smoker "
+    "status. A gap is called clear at an adjusted p under 0.01 and a difference of 0.1 "
+    f"or more. * marks a group of under {SMALL_GROUP} lives."
 )
 
 

@@ -5,6 +5,7 @@ import warnings
 from typing import Any
 
 import matplotlib
+import matplotlib.rcsetup
 from matplotlib.figure import Figure as Canvas
 
 from qxflow.report.page import Figure

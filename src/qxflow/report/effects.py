@@ -134,7 +134,10 @@ def tree_figure(root: Branch) -> Figure:
         for other in below:
             axes.plot([depth, depth + 1], [height, other], color=GREY, lw=1)
         further = " …" if branch.children and not below else ""
-        text = f"{branch.condition[:34]}{further}\n{branch.lives:,.0f} lives, {branch.deaths:,.0f} deaths; × {branch.risk:.2f}"
+        text = (
+            f"{branch.condition[:34]}{further}\n{branch.lives:,.0f} lives, "
+            f"{branch.deaths:,.0f} deaths; × {branch.risk:.2f}"
+        )
         box = {"boxstyle": "round", "fc": "#fbe3d6" if branch.risk > 1.001 else "#e3eefa", "ec": GREY}
         axes.text(depth, height, text, ha="center", va="center", size=7.5, bbox=box)
         return height

@@ -85,7 +85,7 @@ def _survival_blocks(found: SurvivalComparison) -> list[Block]:
     blocks: list[Block] = [finish(figure, f"survival_by_{found.by or 'all'}", "With 95% bands.")]
     if found.test and found.test.degrees:
         chance = "p < 0.001" if found.test.p_value < 0.001 else f"p = {found.test.p_value:.3f}"
-        test = f"χ² = {found.test.chi_square:,.1f} on {found.test.degrees} degrees of freedom, {chance}"
+        test = f"χ² = {found.test.chi_square:,.1f} (degrees of freedom: {found.test.degrees}), {chance}"
         blocks.append(Text(f"Log-rank test across {found.by}: {test}. It makes no allowance for age."))
     return blocks
 
@@ -114,9 +114,9 @@ def experience_report(result: Experience, graduated: pl.DataFrame | None = None)
     ]
     one_way = [result] if len(texts) == 1 else [experience_study(book, [text]) for text in texts or ["attained_age:10"]]
     figures = [_ratio_figure(one) for one in one_way]
-    curves = [found for grouping in result.by if (found := compare_survival(book, grouping))] or [
-        compare_survival(book)
-    ]
+    curves: list[SurvivalComparison | None] = [
+        found for grouping in result.by if (found := compare_survival(book, grouping))
+    ] or [compare_survival(book)]
     survival = [block for found in curves if found for block in _survival_blocks(found)]
     tiles = [
         estimate_tile(f"A/E on {suffix[1:] or 'the basis'}", _estimate(result, "ae", suffix), ".0%")

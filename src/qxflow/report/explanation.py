@@ -20,7 +20,7 @@ def _model_blocks(found: Explanation, folded: bool) -> list[Block]:
     table = found.ratios.select(
         Input="input",
         Term="term",
-        **{kind: pl.Series(texts, dtype=pl.String), "For one standard deviation": "ratio_per_sd"},
+        **{kind: pl.Series(texts, dtype=pl.String), "For one standard deviation": found.ratios["ratio_per_sd"]},
     )
     on_table = (
         " Those of age, sex and smoker status are on top of the basis table's own." if found.model.follows_basis else ""

@@ -59,15 +59,17 @@ def impaired_report(found: Impaired) -> Report:
     )
     tail = [
         Note(
-            "The term runs past the follow-up. Later years follow the standard table's slope from the last year observed.",
+            "The term runs past the follow-up. Later years follow the standard "
+            "table's slope from the last year observed.",
             "warning",
         )
     ]
     return Report(
         title=f"Impaired lives: {found.book.study.name}",
         subtitle=f"{len(found.book):,} lives with {found.book.roles['event'].sum():,} deaths. {cover_in_words(spec)}",
-        conclusion=f"Rated one by one {when}, {now['insurable_one_by_one']:.0%} of these lives are within {spec.cap:g} times the standard table. "
-        f"As one group they are at {now['group_rating']:.1f} times, so {'all' if now['insurable_as_a_group'] else 'none'} would be.",
+        conclusion=f"Rated one by one {when}, {now['insurable_one_by_one']:.0%} of these lives are within "
+        f"{spec.cap:g} times the standard table. As one group they are at {now['group_rating']:.1f} times, "
+        f"so {'all' if now['insurable_as_a_group'] else 'none'} would be.",
         tiles=[
             Tile(name.replace("_", " ").capitalize(), f"{now[name]:,.0f}", "net single")
             for name in ("average_premium", "lowest_premium", "standard_premium")
@@ -79,7 +81,8 @@ def impaired_report(found: Impaired) -> Report:
                 [
                     Table(
                         _headed(models).rename({"Harrell's c": "Harrell's C"}),
-                        f"Best likelihood first. Precision and recall are for death within {spec.horizon} years, flagging as many lives as a model expects to die.",
+                        f"Best likelihood first. Precision and recall are for death within {spec.horizon} "
+                        "years, flagging as many lives as a model expects to die.",
                         _FORMATS,
                         [0],
                     )

@@ -89,7 +89,8 @@ def leaderboard_blocks(findings: Findings) -> list[Block]:
             f"Models are ranked by their log-likelihood under {tuning.folds}-fold cross-validation on {seen.lives:,} "
             f"rows with {seen.deaths:,.0f} deaths.{sample if tuning.trials else ''} The baseline knows only age, sex "
             "and smoker status. C is the share of pairs in which the life that died first had the higher hazard; "
-            "within-cohort C counts only pairs of one age band, sex and smoker status, which is what underwriting sorts."
+            "within-cohort C counts only pairs of one age band, sex and smoker "
+            "status, which is what underwriting sorts."
         ),
         Table(validation_table(board), "Out of fold, with 95% intervals.", {"Fit (s)": ".1f"}, best),
         Table(

@@ -106,7 +106,10 @@ def monitoring_report(bundle: Bundle, batch: Batch, drift: Drift, history: list[
     serious = list(dict.fromkeys(alert.column for alert in drift.alerts if alert.severity == drift.severity))
     conclusion = "Nothing in this batch differs from training by enough to matter."
     if drift.severity in ("warning", "critical"):
-        conclusion = f"{'Critical' if drift.severity == 'critical' else 'Warning'}: check {', '.join(serious[:6])}{' and more' if len(serious) > 6 else ''} before relying on these scores."
+        conclusion = (
+            f"{'Critical' if drift.severity == 'critical' else 'Warning'}: check "
+            f"{', '.join(serious[:6])}{' and more' if len(serious) > 6 else ''} before relying on these scores."
+        )
     checks = pl.DataFrame(
         [
             (check.column, check.kind, check.effect, min(check.p_value * len(drift.checks), 1.0))

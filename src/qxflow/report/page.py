@@ -105,7 +105,7 @@ def interval(value: float, lower: float, upper: float, spec: str = ".3f") -> str
     """'0.871 (0.866 to 0.875)'; a dash where there is no estimate."""
     if _is_blank(value):
         return "–"
-    return f"{_format_cell(value, spec)} ({_format_cell(lower, spec)} to {_format_cell(upper, spec)})"
+    return f"{_format_cell(value, spec)} ({_format_cell(lower, spec)}\u00a0to\u00a0{_format_cell(upper, spec)})"
 
 
 def _is_blank(value: object) -> bool:

@@ -46,10 +46,12 @@ def _accuracy_blocks(found: Accuracy | None) -> list[Block]:
     return [
         Table(
             table,
-            f"On {found.champion.lives:,} rows with {found.champion.deaths:,.0f} deaths that neither model saw, with 95% intervals.",
+            f"On {found.champion.lives:,} rows with {found.champion.deaths:,.0f} "
+            "deaths that neither model saw, with 95% intervals.",
         ),
         Text(
-            f"Paired by life, the challenger gains {stated(found.likelihood_gain, '+.3f')} in log-likelihood for each death{by_cohort}."
+            "Paired by life, the challenger gains "
+            f"{stated(found.likelihood_gain, '+.3f')} in log-likelihood for each death{by_cohort}."
         ),
     ]
 
@@ -64,10 +66,7 @@ def pilot_report(pilot: Pilot, verdict: Verdict, champion: Version, challenger: 
     conditions = pl.DataFrame([vars(one) for one in verdict.conditions]).rename(
         lambda name: name.capitalize().replace("Name", "Condition")
     )
-    moved = (
-        pilot.migration.filter(pl.col("champion") != pl.col("challenger"))["cases"].sum()
-        / pilot.migration["cases"].sum()
-    )
+    moved = np.average(pilot.migration["champion"] != pilot.migration["challenger"], weights=pilot.migration["cases"])
     tiles = [
         Tile("Offers that change", f"{moved:.0%}"),
         Tile("Largest change in an offer rate", f"{pilot.offer_change:.1%}"),

@@ -55,7 +55,10 @@ def price_report(quotes: Quotes) -> Report:
         Tile("Average net annual premium", f"{quotes.table['net_annual_premium'].to_numpy().mean():,.2f}"),
     ]
     observed = [estimate_tile("Loss ratio", quotes.loss_ratio, ".1%")] if quotes.loss_ratio else []
-    method = "The loss ratio holds each claim against the premium earned over the years for which the life was observed. On the lives that a model was fitted to, it flatters the model."
+    method = (
+        "The loss ratio holds each claim against the premium earned over the years for which the life was "
+        "observed. On the lives that a model was fitted to, it is no test of the model."
+    )
     return Report(
         title=f"Prices on {quotes.source}",
         subtitle=cover_in_words(quotes.terms),
@@ -151,10 +154,8 @@ def _game_blocks(game: Game, book: Book) -> list[Block]:
         {"Against their own cohorts": "+.2f"},
     )
     published = " Martin's figures are from another extract of NHANES." if game.name in _PUBLISHED else ""
-    return [
-        Table(table, f"Shares of the market, and loss ratios with fees.{published}", formats),
-        *([_selection_figure(game, book), selection] if len(game.selection) else []),
-    ]
+    shares = Table(table, f"Shares of the market, and loss ratios with fees.{published}", formats)
+    return [shares, _selection_figure(game, book), selection] if len(game.selection) else [shares]
 
 
 def market_report(games: list[Game], book: Book) -> Report:
@@ -173,7 +174,8 @@ def market_report(games: list[Game], book: Book) -> Report:
         lead=[
             _ratio_figure(games),
             Text(
-                f"Prices come from fits that did not see the life. {buyers} An insurer with a fee pays it for every applicant, and recovers it from its buyers."
+                f"Prices come from fits that did not see the life. {buyers} An insurer with a fee pays "
+                "it for every applicant, and recovers it from its buyers."
             ),
         ],
         sections=[Section(_TITLES[game.name], _game_blocks(game, book)) for game in games],

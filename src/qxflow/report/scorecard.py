@@ -35,15 +35,21 @@ def scorecard_report(card: Card) -> Report:
         Factor="factor", Level="level", Weight=pl.Series(texts), Deaths="deaths", Exposure="exposure"
     )
     by_age = ages.select(
-        **{"Attained age": "attained_age", "Deaths": "deaths", "Expected": "expected", "A/E": ratio_texts(ages)}
+        pl.col("attained_age").alias("Attained age"), Deaths="deaths", Expected="expected", **{"A/E": ratio_texts(ages)}
     )
     drivers = card.drivers.rename({"driver": "Driver", "cart": "CART", "chaid": "CHAID"})
-    how = "A life's score is the product of its levels' weights, and its force of mortality is that times the base rate. scorecard.xlsx does the sum."
+    how = (
+        "A life's score is the product of its levels' weights, and its force of mortality is "
+        "that times the base rate. scorecard.xlsx does the sum."
+    )
     whole = dict.fromkeys(("Deaths", "Exposure"), ",.0f")
     return Report(
         title=f"Scorecard: {card.book.study.name}",
         subtitle=f"Fitted on {card.fitted_on.sum():,} rows, and checked on {(~card.fitted_on).sum():,} others.",
-        conclusion=f"On the hold-out, the scorecard's A/E is {card.ae.value:.0%}, and its interval covers 100% in {covered} of {len(ages)} age bands.",
+        conclusion=(
+            f"On the hold-out, the scorecard's A/E is {card.ae.value:.0%}, and its interval "
+            f"covers 100% in {covered} of {len(ages)} age bands."
+        ),
         tiles=[
             estimate_tile("Hold-out A/E", card.ae, ".0%"),
             Tile(

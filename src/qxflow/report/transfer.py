@@ -84,7 +84,8 @@ def _reference_blocks(found: Transfer) -> list[Block]:
     )
     return [
         Text(
-            "Any rising curve of rates by age scores near 1 on the first three measures, so read them beside the baselines."
+            "Any rising curve of rates by age scores near 1 on the first three "
+            "measures, so read them beside the baselines."
         ),
         Table(
             found.agreement.rename(names),
@@ -128,8 +129,14 @@ def transfer_report(found: Transfer) -> Report:
         ]
     return Report(
         title=f"Transfer to {config.target}",
-        subtitle=f"From {len(found.inputs.sources)} {'simulated ' if config.simulate else ''}portfolios with {found.validation.filter(method='transfer')['deaths'].sum():,.0f} deaths.",
-        conclusion=f"Leaving out each country in turn, the transfer's deviance is {totals['transfer']:,.0f}, {verdict}, {_NAMES[rival]} ({totals[rival]:,.0f}).",
+        subtitle=(
+            f"From {len(found.inputs.sources)} {'simulated ' if config.simulate else ''}portfolios with "
+            f"{found.validation.filter(method='transfer')['deaths'].sum():,.0f} deaths."
+        ),
+        conclusion=(
+            "Leaving out each country in turn, the transfer's deviance is "
+            f"{totals['transfer']:,.0f}, {verdict}, {_NAMES[rival]} ({totals[rival]:,.0f})."
+        ),
         tiles=[Tile(f"Deviance: {method.replace('_', ' ')}", f"{totals[method]:,.0f}") for method in METHODS],
         lead=[*([Note(simulated, "warning")] if config.simulate else []), _rates_figure(found)],
         sections=[

@@ -30,7 +30,9 @@ def fine_cuts(one: Input, values: np.ndarray) -> list[float]:
 def fine_codes(cuts: list[float], values: np.ndarray) -> np.ndarray:
     """A gap has the last code."""
     return np.where(
-        np.isnan(values), len(cuts) + 1, np.searchsorted(np.float32(cuts), values.astype(np.float32), side="right")
+        np.isnan(values),
+        len(cuts) + 1,
+        np.searchsorted(np.array(cuts, np.float32), values.astype(np.float32), side="right"),
     )
 
 
@@ -39,7 +41,7 @@ def single_factor(one: Input, cuts: list[float], groups: np.ndarray) -> Factor:
     for level in range(groups.max() + 1):
         codes = np.flatnonzero(groups[:-1] == level)
         if one.levels is not None or one.is_flag:
-            words = [one.show(code) for code in codes if one.levels is None or code < len(one.levels)]
+            words = [one.show(code) for code in codes.tolist() if one.levels is None or code < len(one.levels)]
         else:
             words = [_band(ends[codes[0]], ends[codes[-1] + 1])] if len(codes) else []
         labels.append(" or ".join(words + ["missing"] * int(groups[-1] == level and (one.keeps_gaps or not words))))
@@ -70,7 +72,7 @@ def name_of(factor: Factor, labels: Mapping[str, str]) -> str:
 
 def age_cuts(age: np.ndarray, deaths: np.ndarray, fewest: float) -> list[float]:
     """Five-year bands of attained age, joined until each has `fewest` deaths."""
-    by_band, cuts, count = np.bincount((age // 5).astype(int), deaths), [], 0.0
+    by_band, cuts, count = np.bincount((age // 5).astype(int), deaths), list[float](), 0.0
     for band, (here, _) in enumerate(pairwise(by_band), start=1):
         count += here
         if count >= fewest and by_band[band:].sum() >= fewest:

@@ -21,7 +21,10 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Split:
-    """`groups` gives each code's branch. `gain` is the fall in Poisson deviance, and `above` the splits that lead here."""
+    """`groups` gives each code's branch.
+
+    `gain` is the fall in Poisson deviance, and `above` the splits that lead here.
+    """
 
     name: str
     groups: np.ndarray

@@ -18,7 +18,9 @@ Case = Annotated[int, Path(ge=1, le=_LARGEST_CASE)]
 
 
 class Decision(BaseModel):
-    """`confirm` offers the proposed class, `override` offers `risk_class` instead, and `ask` waits for more evidence."""
+    """`confirm` offers the proposed class, `override` offers `risk_class` instead, and `ask` waits for more
+    evidence.
+    """
 
     model_config = ConfigDict(extra="forbid", str_strip_whitespace=True)
 

@@ -100,7 +100,7 @@ def read_applications(bundle: Bundle, records: Sequence[Any], listed: bool) -> t
         place = (number,) if listed else ()
         if not isinstance(record, dict):
             raise RefusedError([problem("must be a JSON object of the applicant's columns", *place)])
-        given = {key if key in values else names.get(fold_name(key), key): value for key, value in record.items()}
+        given = {key if key in values else names.get(fold_name(key), str(key)): value for key, value in record.items()}
         if len(given) < len(record):
             problems.append(problem("gives one field twice, in different spellings", *place))
         for field in bundle.fields:

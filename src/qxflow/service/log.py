@@ -38,9 +38,11 @@ _STATUS = """coalesce((SELECT CASE action WHEN 'ask' THEN 'waiting' ELSE 'closed
     WHERE request = requests.id ORDER BY id DESC LIMIT 1), CASE WHEN referred THEN 'open' ELSE 'offered' END)"""
 _EXPORT = """
 SELECT id AS case_id, at, kind, model_version, json_extract(reply, '$.id'), json_extract(reply, '$.life_score'),
-       json_extract(reply, '$.risk_class'), NULL, NULL, inputs, reply, 0 AS turn FROM requests WHERE id BETWEEN ?1 AND ?2
+       json_extract(reply, '$.risk_class'), NULL, NULL, inputs, reply, 0 AS turn
+FROM requests WHERE id BETWEEN ?1 AND ?2
 UNION ALL
-SELECT request, d.at, action, model_version, json_extract(reply, '$.id'), NULL, risk_class, name, note, inputs, NULL, d.id
+SELECT request, d.at, action, model_version, json_extract(reply, '$.id'), NULL, risk_class, name, note,
+       inputs, NULL, d.id
 FROM decisions d JOIN requests r ON r.id = request WHERE request BETWEEN ?1 AND ?2
 ORDER BY case_id, turn"""
 _EXPORTED = {
@@ -110,7 +112,10 @@ class DecisionLog:
 
     def decide(self, case: int, action: str, risk_class: str | None, name: str, note: str, reopen: bool) -> bool:
         """Record a decision, unless the case is closed and not to be reopened."""
-        insert = f"INSERT INTO decisions SELECT NULL, ?, id, ?, ?, ?, ? FROM requests WHERE id = ? AND (? OR {_STATUS} != 'closed')"
+        insert = (
+            "INSERT INTO decisions SELECT NULL, ?, id, ?, ?, ?, ? FROM requests "
+            f"WHERE id = ? AND (? OR {_STATUS} != 'closed')"
+        )
         with self._lock, self._database as database:
             return database.execute(insert, (_now(), action, risk_class, name, note, case, reopen)).rowcount == 1
 

@@ -54,7 +54,9 @@ def fading_risk(lives: Applicants) -> np.ndarray:
 
 
 def underwrite(lives: Applicants, private: np.ndarray, debit: np.ndarray) -> pl.Series:
-    """Classes from a rule of thumb, some judgement of the true risk, `private` evidence that no file holds, and noise."""
+    """Classes from a rule of thumb, some judgement of the true risk, `private` evidence that no file holds,
+    and noise.
+    """
     z, given = lives.standard, lives.values
     manual = 0.2 * _above(z["bmi"], 0) + 0.2 * _above(z["sbp"], 0) + 0.14 * (z["total_chol"] - z["hdl"])
     manual += 0.3 * given["family_heart_attack"] + 0.25 * given["hypertension"] + 0.5 * given["diabetes"]

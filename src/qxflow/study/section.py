@@ -71,7 +71,7 @@ class _Loader(yaml.SafeLoader):
     def construct_flag(self, node: yaml.ScalarNode) -> bool | str:
         # YAML 1.1 would read a column or a status called `no`, `yes`, `on` or `off` as a boolean.
         # Kept as text, pydantic still takes those words wherever a key is a boolean.
-        return {"true": True, "false": False}.get(node.value.lower(), node.value)
+        return node.value.lower() == "true" if node.value.lower() in ("true", "false") else node.value
 
     def construct_whole_number(self, node: yaml.ScalarNode) -> int | str:
         # YAML 1.1 would read the status code 010 as octal 8.

@@ -20,7 +20,10 @@ def force_of(q: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class RateTable:
-    """`ultimate` is q by attained age and `select` by issue age and policy year. Both are NaN where there is no rate."""
+    """`ultimate` is q by attained age and `select` by issue age and policy year.
+
+    Both are NaN where there is no rate.
+    """
 
     name: str
     ultimate: np.ndarray

@@ -59,7 +59,7 @@ def _tabulate(values: pl.Series, decile: np.ndarray) -> tuple[float, FactorProfi
     ordered = values.dtype.is_numeric()
     levels, level = _bands(values.cast(pl.Float64).to_numpy()) if ordered else _categories(values)
     counts = np.bincount(level * 10 + decile, minlength=len(levels) * 10).reshape(-1, 10)
-    present = counts.any(axis=1)
+    present = counts.sum(axis=1) > 0
     counts, levels = counts[present], [name for name, kept in zip(levels, present, strict=True) if kept]
     if_unrelated = np.maximum(np.outer(counts.sum(axis=1), counts.sum(axis=0)) / max(counts.sum(), 1), 1e-9)
     chi_square = float(((counts - if_unrelated) ** 2 / if_unrelated).sum())

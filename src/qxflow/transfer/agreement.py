@@ -36,7 +36,9 @@ def reference_forces(config: TransferConfig, mix: pl.DataFrame) -> np.ndarray:
 
 
 def agreement(rates: np.ndarray, reference: np.ndarray) -> dict[str, float]:
-    """All but `log_error`, the root mean square error of the logs, ignore the overall level, and flatter any age curve."""
+    """All but `log_error`, the root mean square error of the logs, ignore the overall level, and flatter
+    any age curve.
+    """
     centred, truth = rates - rates.mean(), reference - reference.mean()
     return {
         "spearman": float(spearmanr(rates, reference).statistic),
@@ -52,7 +54,9 @@ def _levels(column: pl.Series) -> pl.Series:
     if not column.dtype.is_numeric() or column.n_unique() <= 5:
         return column.cast(pl.String).fill_null("missing")
     cuts = np.unique([float(f"{cut:.2g}") for cut in np.quantile(column.drop_nulls().to_numpy(), [1 / 3, 2 / 3])])
-    names = pl.Series([*(f"up to {cut:,.10g}" for cut in cuts), f"over {cuts[-1]:,.10g}"])
+    names = pl.Series(
+        [*(f"band {place}, up to {cut:,.10g}" for place, cut in enumerate(cuts, 1)), f"band {len(cuts) + 1}, above"]
+    )
     return names.gather(np.searchsorted(cuts, column.to_numpy())).set(column.is_null(), "missing")
 
 

@@ -8,7 +8,7 @@ import lightgbm
 import numpy as np
 import polars as pl
 
-from qxflow.environment import threads
+from qxflow.environment import threads_for
 from qxflow.models.encoding import Input, encode, learn_inputs
 from qxflow.transfer.portfolios import RESERVED
 
@@ -45,13 +45,15 @@ class Stage:
             return cls(inputs, level, None)
         categories = [place for place, one in enumerate(inputs) if one.levels is not None]
         data = lightgbm.Dataset(matrix, deaths, init_score=np.log(expected * level), categorical_feature=categories)
-        return cls(inputs, level, lightgbm.train({**_SETTINGS, **settings, "num_threads": threads()}, data))
+        return cls(
+            inputs, level, lightgbm.train({**_SETTINGS, **settings, "num_threads": threads_for(len(cells))}, data)
+        )
 
     def multiple(self, cells: pl.DataFrame) -> np.ndarray:
         trees = (
             np.zeros(len(cells))
             if self.trees is None
-            else self.trees.predict(encode(self.inputs, cells), raw_score=True, num_threads=threads())
+            else self.trees.predict(encode(self.inputs, cells), raw_score=True, num_threads=threads_for(len(cells)))
         )
         return self.level * np.exp(trees)
 

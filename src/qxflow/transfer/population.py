@@ -102,7 +102,10 @@ def _read_long(path: str) -> pl.DataFrame:
 
 
 def _read_hmd(path: str, name: str) -> pl.DataFrame:
-    """`Year Age Female Male Total` under a title. A year of a change of territory is given twice; the later form is kept."""
+    """`Year Age Female Male Total` under a title.
+
+    A year of a change of territory is given twice; the later form is kept.
+    """
     try:
         lines = [line.split() for line in Path(path).read_text(encoding="utf-8-sig", errors="replace").splitlines()]
         start = next(place for place, words in enumerate(lines) if words[:4] == ["Year", "Age", "Female", "Male"])

@@ -1,4 +1,6 @@
-"""Each country's portfolio as cells: `age` (attained), `sex`, `year`, its own columns, `deaths` and central `exposure`."""
+"""Each country's portfolio as cells: `age` (attained), `sex`, `year`, its own columns, `deaths` and central
+`exposure`.
+"""
 
 import polars as pl
 
@@ -59,9 +61,10 @@ def read_portfolio(country: str, spec: Portfolio, config: TransferConfig, notes:
     used = cells.filter(pl.col("age").is_between(*config.ages), pl.col("sex").is_not_null())
     notes += [f"{country}: {text}" for text in book.removals()]
     if len(used) < len(cells):
-        lost = [cells[name].sum() - used[name].sum() for name in ("exposure", "deaths")]
+        lost = [float(cells[name].sum()) - float(used[name].sum()) for name in ("exposure", "deaths")]
         notes.append(
-            f"{country}: {lost[0]:,.0f} years with {lost[1]:,.0f} deaths are outside `ages` or of unknown sex, and are not used."
+            f"{country}: {lost[0]:,.0f} years with {lost[1]:,.0f} deaths are "
+            "outside `ages` or of unknown sex, and are not used."
         )
     if not used["deaths"].sum() and country != config.target:
         raise InputError(

@@ -21,7 +21,9 @@ _COUNTRY_DRAWS = 50
 
 @dataclass(frozen=True)
 class Transfer:
-    """`rates` has `age, sex, q` (graduated), `q_raw`, any bounds, each baseline's q, and any `q_reference` and `q_updated`."""
+    """`rates` has `age, sex, q` (graduated), `q_raw`, any bounds, each baseline's q, and any `q_reference`
+    and `q_updated`.
+    """
 
     inputs: Inputs
     similarity: pl.DataFrame
@@ -40,7 +42,7 @@ def _bounds(inputs: Inputs, found: Prediction, validation: pl.DataFrame) -> np.n
     """
     random, draws = np.random.default_rng(inputs.config.seed), []
     left_out = validation.filter(method="transfer")
-    errors = np.log(left_out["deaths"] / left_out["expected"]).to_numpy()
+    errors = (left_out["deaths"] / left_out["expected"]).log().to_numpy()
     for _ in range(inputs.config.bootstrap):
         redrawn = {
             name: cells.with_columns(deaths=random.poisson(cells["deaths"].to_numpy()).astype(float))
@@ -56,7 +58,7 @@ def _bounds(inputs: Inputs, found: Prediction, validation: pl.DataFrame) -> np.n
 
 def _update(inputs: Inputs, own: pl.DataFrame, force: np.ndarray) -> pl.DataFrame:
     """For each sex, the factor Z · A/E + 1 − Z from the target's own deaths, with Z by limited fluctuation."""
-    ratios = inputs.mix.select("sex", "age", ratio=force / pl.col("population"))
+    ratios = inputs.mix.select("sex", "age", ratio=force / inputs.mix["population"].to_numpy())
     cells = by_age_and_sex(own).join(ratios, on=["sex", "age"])
     totals = (
         cells.group_by("sex")

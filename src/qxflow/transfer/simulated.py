@@ -61,7 +61,10 @@ def simulate_world(countries: Sequence[str], year: int, seed: int) -> tuple[Popu
 def simulate_portfolio(
     country: str, population: Population, lean: float, exposure: float, config: TransferConfig
 ) -> pl.DataFrame:
-    """Insured lives, with the country's own selection effect. That effect follows `lean` in part, and chance in part."""
+    """Insured lives, with the country's own selection effect.
+
+    That effect follows `lean` in part, and chance in part.
+    """
     random = _random(config.seed, country, 1)
     column = list(_LOCAL)[random.integers(len(_LOCAL))]
     axes = {

@@ -14,13 +14,17 @@ from qxflow.explain.importance import effect_sizes
 from qxflow.models import MortalityModel
 from qxflow.study.underwriting import Intervals
 
-_BATCH, _FEWEST = 256, 2
+_BATCH, _FEWEST = 64, 2
+_FINENESS, _PLACES = 1e6, 2**18
 _QUANTILES = np.linspace(0, 1, 21)
 
 
 @dataclass(frozen=True)
 class Bounds:
-    """Bounds on yearly q. `neighbours` is how many were within the distance limit; with under two, the nearest are used."""
+    """Bounds on yearly q.
+
+    `neighbours` is how many were within the distance limit; with under two, the nearest are used.
+    """
 
     lower: np.ndarray
     upper: np.ndarray
@@ -49,7 +53,7 @@ class Neighbours:
     @functools.cached_property
     def _searched(self) -> tuple[np.ndarray, np.ndarray]:
         points = self.points.astype(float)
-        return np.ascontiguousarray(-2 * points.T), (points**2).sum(axis=1)
+        return np.ascontiguousarray(-2 * _FINENESS * points.T), _FINENESS * (points**2).sum(axis=1)
 
     def bounds(self, matrix: np.ndarray, q: np.ndarray, how: Intervals) -> Bounds:
         if len(self.points) < _FEWEST:
@@ -61,11 +65,15 @@ class Neighbours:
 
     def _bounds(self, matrix: np.ndarray, q: np.ndarray, how: Intervals) -> tuple[np.ndarray, ...]:
         (cross, norms), placed, count = self._searched, self.place(matrix), min(how.neighbours, len(self.points))
-        squared = placed @ cross + norms + (placed**2).sum(axis=1)[:, None]
+        keys = placed @ cross
+        keys += norms
         # Rounded, with ties going by place, so that a life has the same neighbours alone as in a batch.
-        keys = (squared * 1e7 + 0.5).astype(np.int64) * len(norms) + np.arange(len(norms))
-        rounded, nearest = np.divmod(np.sort(np.partition(keys, count - 1, axis=1)[:, :count], axis=1), len(norms))
-        within = (rounded <= (how.max_distance or np.inf) ** 2 * 1e7).sum(axis=1)
+        np.rint(keys, out=keys)
+        keys += np.arange(len(norms)) / _PLACES
+        keys.partition(count - 1, axis=1)
+        rounded, fraction = np.divmod(np.sort(keys[:, :count], axis=1), 1)
+        nearest, squared = (fraction * _PLACES).astype(int), rounded / _FINENESS + (placed**2).sum(axis=1)[:, None]
+        within = (squared <= (how.max_distance or np.inf) ** 2).sum(axis=1)
         used = np.where(within < _FEWEST, count, within)
         lower, upper = np.empty_like(q), np.empty_like(q)
         for size in np.unique(used):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -43,7 +44,9 @@ def best_ranks(rule: Rule, classes: RiskClasses) -> list[int]:
     """The best place still open on each scale. A class of the other scale stands for the one as far from the worst."""
     ranks = []
     for status, scale, other in zip(("nonsmoker", "smoker"), classes.scales, classes.scales[::-1], strict=True):
-        stated = dict(rule.best_class.items()) if isinstance(rule.best_class, dict) else {status: rule.best_class}
+        stated: dict[Any, str | None] = (
+            dict(rule.best_class.items()) if isinstance(rule.best_class, dict) else {status: rule.best_class}
+        )
         name = stated.get(status)
         if name is None or name in scale:
             ranks.append(0 if name is None else scale.index(name))

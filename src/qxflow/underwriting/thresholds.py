@@ -65,7 +65,9 @@ def _by_target(score: np.ndarray, deaths: np.ndarray, expected: np.ndarray, targ
 
 
 def fit_thresholds(stated: Thresholds, classes: RiskClasses, lives: pl.DataFrame, notes: list[str]) -> ClassScale:
-    """`lives` has `score`, `smoker` (true or false), `given` (the historical class), `modelled` and `expected` deaths."""
+    """`lives` has `score`, `smoker` (true or false), `given` (the historical class), `modelled` and
+    `expected` deaths.
+    """
     check_thresholds(stated, classes)
     lowest = []
     for smoker, scale in enumerate(classes.scales):

@@ -8,7 +8,9 @@ from qxflow.models.fitting.space import Range
 
 @estimator
 class Booster(MortalityModel):
-    """`min_deaths` is the fewest expected deaths in a leaf, and `feature_share` the share of inputs that a split sees."""
+    """`min_deaths` is the fewest expected deaths in a leaf, and `feature_share` the share of inputs that a
+    split sees.
+    """
 
     n_trees: Count = 300
     learning_rate: Share = 0.05

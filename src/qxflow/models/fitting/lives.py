@@ -92,7 +92,9 @@ def band_edges(outcome: Outcome, bands: int) -> np.ndarray:
 
 
 def pooled_by_year(total: np.ndarray, time: np.ndarray, deaths: np.ndarray) -> np.ndarray:
-    """`total / time` in each year, with years joined until each run has 5 deaths and the last, the tail's anchor, 10."""
+    """`total / time` in each year, with years joined until each run has 5 deaths and the last, the tail's
+    anchor, 10.
+    """
     run, count, number = np.zeros(len(deaths), dtype=int), 0.0, 0
     for year in reversed(range(len(deaths))):
         run[year], count = number, count + deaths[year]

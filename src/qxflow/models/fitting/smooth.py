@@ -51,7 +51,9 @@ def score_values(term: Term, matrix: np.ndarray) -> np.ndarray:
 
 @functools.cache
 def _bend_shapes(count: int) -> np.ndarray:
-    """The smoothest `count` curves of a cubic P-spline beyond a straight line, scaled so that a ridge is its penalty."""
+    """The smoothest `count` curves of a cubic P-spline beyond a straight line, scaled so that a ridge is
+    its penalty.
+    """
     splines = BSpline.design_matrix(
         _SCORES, np.linspace(-3.31 - 3 * 0.83, 3.31 + 3 * 0.83, 15), 3, extrapolate=True
     ).toarray()

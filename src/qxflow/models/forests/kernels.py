@@ -68,7 +68,10 @@ def _best_split(histogram: np.ndarray, min_leaf: int, log_rank: bool) -> tuple[f
 
 @njit(cache=True, nogil=True)
 def _nelson_aalen(rows: np.ndarray, deaths: np.ndarray, spans: np.ndarray, steps: int, cumulative: np.ndarray) -> None:
-    """The cumulative hazard of these rows on the grid. A row is at risk from step `spans[row, 0]` to before `[row, 1]`."""
+    """The cumulative hazard of these rows on the grid.
+
+    A row is at risk from step `spans[row, 0]` to before `[row, 1]`.
+    """
     change, died = np.zeros(steps + 1), np.zeros(steps + 1)
     for row in rows:
         change[spans[row, 0]] += 1

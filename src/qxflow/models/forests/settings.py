@@ -1,5 +1,7 @@
 """The parameters of forests and of single trees."""
 
+import numpy as np
+
 from qxflow.models.base import Count, MortalityModel, Penalty, Share, estimator
 from qxflow.models.fitting.space import Range
 from qxflow.models.forests.forest import Growth
@@ -24,7 +26,8 @@ class TreeSettings(MortalityModel):
     def _leaf(self, rows: int, deaths: float) -> int:
         return self.min_leaf or max(round(self.leaf_deaths * rows / deaths), 1 if deaths > rows else _SMALLEST_LEAF)
 
-    def _growth(self, rows: int, inputs: int, deaths: float) -> Growth:
+    def _growth(self, matrix: np.ndarray, deaths: float) -> Growth:
+        rows, inputs = matrix.shape
         return Growth(
             1, self._leaf(rows, deaths), self.max_depth, inputs, 1.0, self.min_score, self.random_state, self.threads
         )
@@ -51,7 +54,8 @@ class ForestSettings(TreeSettings):
         "sample_share": Range(0.3, 0.8, log=False),
     }
 
-    def _growth(self, rows: int, inputs: int, deaths: float) -> Growth:
+    def _growth(self, matrix: np.ndarray, deaths: float) -> Growth:
+        rows, inputs = matrix.shape
         tried = self.max_features or max(round(self.feature_share * inputs), 2)
         leaf = self._leaf(rows, deaths)
         return Growth(
