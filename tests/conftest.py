@@ -1,5 +1,6 @@
 """Fixtures for every test: a home of its own, the shared data, the command, a Prefect server and a browser."""
 
+import json
 import os
 import shutil
 import socket
@@ -7,10 +8,20 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import httpx
+import polars as pl
 import pytest
+import yaml
 from hypothesis import HealthCheck, settings
+
+from qxflow.bundle import build_bundle
+from qxflow.data import load_book, write_table
+from qxflow.models import create_for_study
+from qxflow.simulator import simulate_book
+from qxflow.study import load_study
+from qxflow.tuning import holdout_mask
 
 settings.register_profile(
     "quick", max_examples=40, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
@@ -18,6 +29,7 @@ settings.register_profile(
 settings.load_profile("quick")
 
 ROOT = Path(__file__).resolve().parent.parent
+FEATURES = ["bmi", "sbp", "hba1c", "ggt", "albumin", "urine_protein", "crp", "cancer", "diabetes", "occupation"]
 
 # A developer's own servers and stores must never receive a test's runs.
 for name in ("MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI", "PREFECT_API_URL", "PREFECT_HOME", "QXFLOW_DASK_SCHEDULER"):
@@ -147,3 +159,77 @@ def page():
         browser = playwright.chromium.launch(executable_path=found, args=["--disable-gpu", "--disable-quic"])
         yield browser.new_page(viewport={"width": 1280, "height": 900})
         browser.close()
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """A small simulated book, and what R and scikit-survival give on it; tests/reference has the recipe."""
+    folder = ROOT / "tests" / "reference"
+    frozen = {name: json.loads((folder / f"{name}.json").read_text()) for name in ("r", "sksurv")}
+    return SimpleNamespace(lives=pl.read_csv(folder / "lives.csv"), **frozen)
+
+
+@pytest.fixture
+def write_study(tmp_path):
+    """Writes a data file (a frame, text or bytes) and a study for it, and gives the study's path."""
+
+    def write(content, data, file="lives.csv", **keys):
+        if isinstance(content, pl.DataFrame):
+            write_table(content, tmp_path / file)
+        else:
+            (tmp_path / file).write_bytes(content if isinstance(content, bytes) else content.encode())
+        study = {"name": "small", "features": [], **keys, "data": {"path": file, **data}}
+        (tmp_path / "study.yaml").write_text(yaml.safe_dump(study, sort_keys=False), encoding="utf-8")
+        return tmp_path / "study.yaml"
+
+    return write
+
+
+@pytest.fixture
+def book_of(write_study):
+    return lambda *arguments, **keys: load_book(load_study(write_study(*arguments, **keys)))
+
+
+@pytest.fixture(scope="session")
+def simulated():
+    return simulate_book(30_000, seed=1)
+
+
+@pytest.fixture(scope="session")
+def save_simulated(simulated, tmp_path_factory):
+    """Writes the simulated book, or a changed frame of it, with a study on a few inputs. Gives the study's path."""
+
+    def save(frame=None, folder=None, **keys):
+        folder = folder or tmp_path_factory.mktemp("book")
+        write_table(simulated.frame if frame is None else frame, folder / "book.parquet")
+        study = {**simulated.study("book.parquet"), "features": FEATURES, "trend_adjust": ["hba1c"], **keys}
+        (folder / "book.yaml").write_text(yaml.safe_dump(study, sort_keys=False), encoding="utf-8")
+        return folder / "book.yaml"
+
+    return save
+
+
+@pytest.fixture(scope="session")
+def bundle_of():
+    """Fits a model outside the hold-out of a study's file, and gives its bundle."""
+
+    def build(path, model="poisson_glm", **parameters):
+        book = load_book(load_study(path))
+        rows = ~holdout_mask(book)
+        fitted = create_for_study(model, book.study, **parameters).fit(
+            book.inputs().filter(rows), book.outcome().filter(rows)
+        )
+        return build_bundle(fitted, book, fitted_on=rows)
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def bundle(save_simulated, bundle_of):
+    """A blend on the simulated book, with the starter rules and a derived input."""
+    return bundle_of(save_simulated(rules="starter", derived={"liver_ratio": "ast / alt"}), "blend", n_trees=30)
+
+
+@pytest.fixture(scope="session")
+def nhanes(shared):
+    return load_book(load_study(shared / "studies" / "nhanes.yaml"))

@@ -50,5 +50,5 @@ class XGBoost(XGBoostTrees, TreesOnRows):
         data = xgboost.QuantileDMatrix(
             features, rows.deaths, base_margin=np.log(rows.expected), max_bin=self.bins, nthread=self.threads
         )
-        # XGBoost's Poisson objective multiplies the Hessian by e to the step limit; this keeps steps near Newton's.
+        # XGBoost's Poisson objective multiplies the Hessian by e to the step limit, so that is kept small.
         self._boost(data, self._signs(), {"objective": "count:poisson", "max_delta_step": 0.5, "base_score": 1.0})

@@ -97,14 +97,21 @@ class ProportionalHazards(MortalityModel):
     def _fit(self, lives: Lives) -> None:
         sample = lives.sample(self.max_lives, self.table_force, self.random_state, self.notes_)
         self._fit_risk(sample, RiskSets(sample))
-        sets, outcome = RiskSets(lives), lives.outcome
-        steps, _ = sets.breslow(self._log_risk(lives.matrix))
-        self.death_times_, self.baseline_steps_ = sets.times, steps
+        sets, outcome, risk = RiskSets(lives), lives.outcome, self._risk(lives.matrix)
+        self.death_times_, self.baseline_steps_ = sets.times, sets.breslow(np.log(risk))[0]
         year = np.clip(np.ceil(sets.times - 1e-9) - 1, 0, self.years_ - 1).astype(int)
-        observed = np.diff(np.arange(self.years_ + 1).clip(outcome.entry.min(), outcome.duration.max()))
-        self.baseline_ = pooled_by_year(
-            np.bincount(year, steps, self.years_), observed, np.bincount(year, sets.deaths, self.years_)
-        )
+        deaths = np.bincount(year, sets.deaths, self.years_)
+        exposure = np.array([risk @ outcome.time_in(one, one + 1) for one in range(self.years_)])
+        # In a year that few lives see the start or the end of, one death in a tiny risk set would rule Breslow's
+        # total. There the baseline is deaths over risk-weighted exposure instead.
+        edges = np.arange(self.years_ + 1)
+        at_risk = [
+            [risk @ ((outcome.entry < t) & (outcome.duration >= t)) for t in ends]
+            for ends in (edges[:-1] + 1e-6, edges[1:] - 1e-6)
+        ]
+        steady = np.min(at_risk, axis=0) >= exposure / 2
+        totals = np.where(steady, np.bincount(year, self.baseline_steps_, self.years_) * exposure, deaths)
+        self.baseline_ = pooled_by_year(totals, exposure, deaths)
 
     def _risk(self, matrix: np.ndarray) -> np.ndarray:
         return np.exp(self._log_risk(matrix).clip(-WIDEST_LOG_RISK, WIDEST_LOG_RISK))

@@ -1,0 +1,91 @@
+"""The main job on 908,000 simulated lives.
+
+python benchmarks/scale.py flow      the whole flow at a tenth of the size and at full size, then scoring
+python benchmarks/scale.py script    the flow with blend alone, against plain_script.py on the same folds
+python benchmarks/scale.py models    each model fitted to all the lives, in a process of its own
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from measuring import QXFLOW, Cost, header, row, run, timed
+
+from qxflow import metrics
+from qxflow.data import load_book
+from qxflow.models import MODEL_NAMES, create_for_study
+from qxflow.study import load_study
+from qxflow.tuning.folds import design_for
+
+LIVES = 908_000
+
+
+def simulate(folder: Path, lives: int, ending: str = "parquet") -> Path:
+    run(*QXFLOW, "simulate-book", "--lives", lives, "--out", folder / f"{lives}.{ending}")
+    return folder / f"{lives}.yaml"
+
+
+def train(study: Path, models: str) -> tuple[Cost, dict]:
+    home = study.with_suffix("")
+    cost = run(*QXFLOW, "train", study, "--models", models, "--trials", 0, "--out", home / "out", home=home)
+    return cost, json.loads((home / "out" / "summary.json").read_bytes())
+
+
+def flow(folder: Path) -> None:
+    small, large = (train(simulate(folder, lives), "blend,random_survival_forest")[0] for lives in (LIVES // 10, LIVES))
+    print(f"{LIVES // 10:,} lives: {small}. {LIVES:,} lives: {large}.")
+    print(f"Time grows {large.seconds / small.seconds:.1f} times and memory {large.gib / small.gib:.1f} times.")
+    for lives in (250_000, 1_000_000):
+        file = simulate(folder, lives, "csv").with_suffix(".csv")
+        cost = run(*QXFLOW, "score", "simulated", file, "--out", folder / "scores.csv", home=folder / str(LIVES))
+        print(f"Scoring {lives:,} lives from CSV: {cost}.")
+    print(f"--help: {timed(lambda: subprocess.run([*QXFLOW, '--help'], capture_output=True), repeats=5)[0]:.2f} s.")
+
+
+def script(folder: Path) -> None:
+    ours, summary = train(study := simulate(folder, LIVES), "blend")
+    book = load_book(load_study(study))
+    design = design_for(book)
+    np.save(folder / "folds.npy", design.fold)
+    plain = Path(__file__).with_name("plain_script.py")
+    theirs = run(sys.executable, plain, book.source, folder / "folds.npy", folder / "risk.npy")
+    y, risk = design.y.filter(design.training), np.load(folder / "risk.npy")[design.training]
+    within = metrics.within_cohort_c(y, risk, metrics.cohorts(book.roles.filter(design.training))).value
+    blend = summary["models"]["blend"]
+    header(["Job", "Cost", "C", "Within-cohort C", "Deaths in the best class"])
+    row(
+        "qxflow",
+        ours,
+        f"{blend['c_index']:.4f}",
+        f"{blend['within_cohort_c']:.4f}",
+        summary["simulation"]["model_deaths"],
+    )
+    row("plain script", theirs, f"{metrics.harrell_c(y, risk).value:.4f}", f"{within:.4f}", theirs.output.split()[-3])
+    print(f"{theirs.seconds / ours.seconds:.1f} times as fast, in {ours.gib / theirs.gib:.0%} of the memory.")
+
+
+def models(folder: Path) -> None:
+    study = simulate(folder, LIVES)
+    header(["Model", "Read, fit and predict", "Fit (s)", "A/E", "Samples survivors"])
+    for name in MODEL_NAMES:
+        cost = run(sys.executable, __file__, "one", study, name)
+        row(name, cost, *cost.output.split())
+
+
+def one(study: str, name: str) -> None:
+    book = load_book(load_study(study))
+    X, y = book.inputs(), book.outcome()
+    seconds, model = timed(lambda: create_for_study(name, book.study).fit(X, y))
+    found = metrics.ae(y["event"], metrics.expected_from(model.predict_hazards(X, 18), y))
+    print(f"{seconds:.0f} {found.value:.3f}", "yes" if "survivors" in " ".join(model.notes_) else "no")
+
+
+if __name__ == "__main__":
+    if sys.argv[1] == "one":
+        one(*sys.argv[2:])
+    else:
+        with tempfile.TemporaryDirectory() as scratch:
+            {"flow": flow, "script": script, "models": models}[sys.argv[1]](Path(scratch))

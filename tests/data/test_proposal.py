@@ -1,0 +1,61 @@
+import pytest
+import yaml
+
+from qxflow.data import likely_leaks, load_book
+from qxflow.data.proposal import propose
+from qxflow.data.proposal_file import study_text
+from qxflow.study import load_study
+
+
+def proposed(path, folder):
+    (folder / "proposed.yaml").write_text(text := study_text(propose(path), folder), encoding="utf-8")
+    return text, load_book(load_study(folder / "proposed.yaml"))
+
+
+def test_nhanes(shared, tmp_path):
+    text, book = proposed(shared / "data" / "nhanes_applicants.csv.gz", tmp_path)
+    stated = load_study(shared / "studies" / "nhanes.yaml")
+    assert book.study.data == stated.data
+    assert book.study.risk_classes == stated.risk_classes
+    assert book.study.protected == ("race_ethnicity",)
+    assert set(book.study.features) - set(stated.features) == {"cancer_site"}
+    assert set(stated.features) <= set(book.study.features)
+    assert "# - cause_of_death: it leaks the outcome" in text
+
+
+def test_rotterdam(shared, tmp_path):
+    text, book = proposed(shared / "data" / "rotterdam.csv", tmp_path)
+    assert book.study.features == ("meno", "size", "grade", "nodes", "pgr", "er", "hormon", "chemo")
+    assert (book.study.data.duration_unit, book.roles["event"].sum()) == ("days", 1272)
+    assert "# - recur: it leaks" in text
+    assert "# - rtime: it leaks" in text
+
+
+@pytest.mark.parametrize(
+    ("file", "shape", "rows"),
+    [
+        ("seer_breast_4024.csv.gz", "lives", 4024),
+        ("metabric_clinical.csv.gz", "lives", 1981),
+        ("actxps_census_SIMULATED.csv.gz", "census", 20_000),
+        ("austria_insured_2012_2016.csv", "cells", 1745),
+        ("ilec_2012_2019_sample_100_rows.csv", "cells", 100),
+    ],
+)
+def test_other_files_give_a_study_that_loads(file, shape, rows, shared, tmp_path):
+    book = proposed(shared / "data" / file, tmp_path)[1]
+    assert (book.shape, len(book)) == (shape, rows)
+
+
+def test_leaks_are_found_by_their_values_too(simulated, book_of):
+    frame = simulated.frame.head(10_000)
+    frame = frame.with_columns(a=frame["years"] * 0.9, b=frame["died"].replace_strict({0: None, 1: "x"}))
+    roles = {"age": "age", "event": "died", "duration": "years", "duration_unit": "years"}
+    book = book_of(frame, roles, file="a.parquet", features=[*simulated.features, "issue_year", "a", "b"])
+    assert [leak.column for leak in likely_leaks(book)] == ["a", "b"]
+
+
+def test_odd_names_stay_text_and_gaps_are_marked(tmp_path):
+    (tmp_path / "a.csv").write_text('sex,"a: #b",no\n1,1,2\n2,2,3\n')
+    study = yaml.safe_load(study_text(propose(tmp_path / "a.csv"), tmp_path))
+    assert study["features"] == ["a: #b", "no"]
+    assert study["data"]["age"] == study["data"]["sex_codes"]["male"] == "CHOOSE"
