@@ -26,7 +26,7 @@ def command(
     proposal = propose(file, sheet)
     warn([proposal.problem] if proposal.problem else [])
     if out is None:
-        print(study_text(proposal, Path()), end="")
+        print(study_text(proposal, None), end="")
         return
     with replacing(out) as draft:
         draft.write_text(study_text(proposal, out.parent), encoding="utf-8")

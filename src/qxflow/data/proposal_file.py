@@ -21,10 +21,10 @@ def _comment(text: str) -> str:
     return "# " + " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
 
 
-def study_text(proposal: Proposal, folder: Path) -> str:
-    """The file's text, with the data's path relative to `folder`, where it will be saved."""
+def study_text(proposal: Proposal, folder: Path | None) -> str:
+    """The file's text, with the data's path relative to `folder`, where it will be saved, if that is known."""
     data, source = dict(proposal.data), Path(proposal.data["path"])
-    if source.is_absolute():
+    if folder and source.is_absolute():
         with contextlib.suppress(ValueError):  # on Windows, a path on another drive cannot be relative
             relative = Path(os.path.relpath(source, folder.resolve()))
             data["path"] = (source if relative.parts.count("..") > 2 else relative).as_posix()

@@ -1,0 +1,52 @@
+"""Store a small bundle of each model, fitted to simulated lives, with the scores that it gives.
+
+    python tests/bundle/stored/freeze.py
+
+Run it once for each new format version. What an earlier version stored here must never be changed or removed.
+"""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import polars as pl
+
+from qxflow.bundle import build_bundle
+from qxflow.bundle.storage import FORMAT_VERSION
+from qxflow.data import load_book
+from qxflow.models import MODEL_NAMES, create_for_study, model_class
+from qxflow.service.log import DecisionLog, Entry
+from qxflow.service.scoring import application_inputs, replies
+from qxflow.simulator import simulate_book
+from qxflow.study import Study
+
+FOLDER = Path(__file__).with_name(f"format-{FORMAT_VERSION}")
+FOLDER.mkdir()
+
+simulated = simulate_book(12_000, seed=2)
+frame = simulated.frame.filter(pl.col("age") >= 45)
+keys = {
+    "features": ["bmi", "ggt", "hba1c", "crp", "cancer", "occupation"],
+    "trend_adjust": ["hba1c"],
+    "rules": "starter",
+}
+keys |= {"derived": {"liver_ratio": "ast / alt"}, "intervals": {"stored_lives": 60, "neighbours": 20}, "basis": 897}
+applicants, scores = frame.head(12), []
+with tempfile.TemporaryDirectory() as scratch:
+    frame.write_parquet(path := Path(scratch, "simulated.parquet"))
+    book = load_book(Study.model_validate(simulated.study(str(path)) | keys))
+    for name in (*MODEL_NAMES, "baseline", "scorecard"):
+        small = {"n_trees": 8} if hasattr(model_class(name), "n_trees") else {}
+        bundle = build_bundle(create_for_study(name, book.study, **small).fit(book.inputs(), book.outcome()), book)
+        bundle.study = Study.model_validate(simulated.study(path.name) | keys)
+        bundle.save(Path(scratch, name))
+        shutil.make_archive(str(FOLDER / name), "xztar", Path(scratch, name), owner="root", group="root")
+        found = bundle.score(applicants, reasons=True, intervals=True)
+        scores.append(found.select(pl.lit(name).alias("model"), pl.exclude("^q_[2-9].*$")))
+applicants.select("id", *(field.name for field in bundle.fields)).write_csv(FOLDER / "applicants.csv")
+pl.concat(scores).write_csv(FOLDER / "scores.csv")
+
+log, read = DecisionLog(FOLDER / "decisions.sqlite"), bundle.read(applicants.head(1))
+(case,) = log.add([Entry("score", "1", application_inputs(bundle, read)[0], replies(bundle, read)[0])])
+log.decide(case, "override", "NT", "a test", "A note.", reopen=False)
+log.close()

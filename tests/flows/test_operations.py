@@ -1,0 +1,97 @@
+"""Retraining, promotion, monitoring and the other tracked flows, through the real command."""
+
+import json
+import shutil
+from pathlib import Path
+
+import httpx
+import polars as pl
+import pytest
+import yaml
+
+from qxflow import registry
+from qxflow.registry import store
+from qxflow.tables import load_basis
+
+pytestmark = [pytest.mark.servers, pytest.mark.usefixtures("prefect_api")]
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def tracked(name):
+    return {
+        run.data.tags["qxflow.kind"]
+        for run in store.client().search_runs([store.experiment_id(name)])
+        if "qxflow.kind" in run.data.tags and run.info.status == "FINISHED"
+    }
+
+
+def test_a_models_life(small_study, qxflow, tmp_path):
+    study = small_study(tuning={"trials": 0, "folds": 2, "holdout": 0.4}, gate={"auto_promote": True})
+    assert "is the first version" in qxflow("retrain", study).stdout
+    assert "Skipped" in qxflow("retrain").stdout
+
+    data = study.with_suffix(".parquet")
+    frame = pl.read_parquet(data)
+    frame.with_columns(frame["died", "years"].sample(fraction=1, shuffle=True, seed=0)).write_parquet(data)
+    assert "simulated/2 was refused" in qxflow("retrain", study, "--out", tmp_path).stdout
+    assert pl.read_csv(tmp_path / "migration.csv")["cases"].sum() == 5000
+    assert registry.resolve("simulated").version == 1
+
+    qxflow("promote", "simulated", "--force", "--by", "a tester", "--reason", "To try it.")
+    assert registry.resolve("simulated").tags["promoted_by"] == "a tester"
+    assert "simulated/1 is now the champion" in qxflow("rollback", "simulated").stdout
+    card = store.client().get_model_version("simulated", "2").description
+    assert all(words in card for words in ("## Validation", "Gate: refused", "promoted by a tester", "rolled back"))
+    assert tracked("simulated") >= {"train", "pilot", "promote", "rollback"}
+
+
+def test_monitor_and_audit(bundle, simulated, qxflow, tmp_path, prefect_api, wait_for):
+    registry.register(bundle)
+    simulated.frame.head(2000).with_columns(pl.col("albumin") * 10).write_csv(tmp_path / "batch.csv")
+    qxflow("monitor", "simulated", tmp_path / "batch.csv", "--out", tmp_path)
+    alerts = json.loads((tmp_path / "alerts.json").read_bytes())
+    assert [list(alerts[0]), *list(alerts[0].values())[:3]] == [
+        ["column", "kind", "severity", "message"],
+        "albumin",
+        "units",
+        "critical",
+    ]
+    asked = {"filter": {"event": {"name": ["qxflow.monitor.critical"]}}}
+    (event,) = wait_for(lambda: httpx.post(f"{prefect_api}/events/filter", json=asked).json()["events"], 60)
+    assert event["payload"]["alerts"] == alerts
+
+    qxflow("audit", "simulated", tmp_path / "batch.csv", "--out", tmp_path)
+    assert pl.read_csv(tmp_path / "audit.csv")["view"].to_list() == ["raw", "controlled"] * 2
+    assert "no clear gap is found by community" in store.client().get_model_version("simulated", "1").description
+    assert tracked("simulated") >= {"monitor", "audit"}
+
+
+def test_market_impaired_and_scorecard(small_study, qxflow, tmp_path):
+    study = small_study(parameters={"catboost": {"n_trees": 20}})
+    qxflow("market", study, "--out", tmp_path)
+    assert pl.read_csv(tmp_path / "market.csv")["game", "fee"].rows() == [
+        ("models", 0),
+        ("models", 0),
+        ("evidence", 0),
+        ("evidence", 300),
+    ]
+    assert "2 years after diagnosis" in qxflow("impaired", study, "--models", "cox_net", "--years-survived", 2).stdout
+    qxflow("scorecard", study, "--min-age", 55, "--register", "--out", tmp_path)
+    scores = registry.load_bundle("simulated-scorecard").score(pl.read_parquet(study.with_suffix(".parquet")))
+    assert scores["life_score"].n_unique() > 10
+    assert tracked("simulated") >= {"market", "impaired", "scorecard"}
+
+
+def test_the_transfer_example(qxflow, tmp_path):
+    config = yaml.safe_load(Path(shutil.copy(EXAMPLES / "transfer.yaml", tmp_path)).read_text())
+    (tmp_path / "transfer.yaml").write_text(yaml.safe_dump(config | {"bootstrap": 2, "ages": [40, 60]}))
+    qxflow("transfer", tmp_path / "transfer.yaml", "--out", tmp_path)
+    rates, validation = (pl.read_csv(tmp_path / f"{name}.csv") for name in ("rates", "validation"))
+    assert (rates.columns, validation.columns, len(validation)) == (
+        ["age", "sex", "q"],
+        ["country", "method", "deviance"],
+        32,
+    )
+    assert load_basis(tmp_path / "rates.csv").q(40, 2, "female") == rates["q"][1]
+    assert "The portfolios are simulated" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert tracked("transfer-example") == {"transfer"}
