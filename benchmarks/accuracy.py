@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from measuring import ROOT, SHARED, header, row, timed
+from measuring import ROOT, SHARED, header, row
 
 from qxflow import metrics
 from qxflow.data import Book, load_book
@@ -31,7 +31,7 @@ def load(name: str) -> Book:
 
 def judge(book: Book, name: str, fold: np.ndarray) -> None:
     X, y = book.inputs(), book.outcome()
-    seconds, hazards = timed(lambda: out_of_fold(create_for_study(name, book.study), X, y, fold, 21))
+    hazards = out_of_fold(create_for_study(name, book.study), X, y, fold, 21)
     risk, deciles = hazards[:, :10].sum(axis=1), metrics.ae_by_decile(hazards, y)
     sound = deciles["ae"].is_between(0.9, 1.1) | ((deciles["ae_lower"] <= 1) & (deciles["ae_upper"] >= 1))
     row(
@@ -41,7 +41,6 @@ def judge(book: Book, name: str, fold: np.ndarray) -> None:
         f"{1000 * metrics.log_likelihood(hazards, y).mean():.2f}",
         f"{metrics.ae(y['event'], metrics.expected_from(hazards, y)).value:.3f}",
         f"{sound.sum()} of {len(sound)}",
-        f"{seconds / 5:.1f}",
     )
 
 
@@ -54,7 +53,7 @@ def main() -> None:
         book = load(name)
         fold = book.columns["fold"].to_numpy() if name == "nhanes" else assign_folds(book, 5, 0)
         print(f"\n{name}: {len(book):,} lives, {book.roles['event'].sum():,} deaths\n")
-        header(["Model", "C", "Within-cohort C", "Log-likelihood × 1,000", "A/E", "Sound deciles", "Seconds a fold"])
+        header(["Model", "C", "Within-cohort C", "Log-likelihood × 1,000", "A/E", "Sound deciles"])
         for model in asked.models.split(","):
             judge(book, model, fold)
 

@@ -69,18 +69,18 @@ def script(folder: Path) -> None:
 
 def models(folder: Path) -> None:
     study = simulate(folder, LIVES)
-    header(["Model", "Read, fit and predict", "Fit (s)", "A/E", "Samples survivors"])
+    header(["Model", "Peak GiB", "A/E", "Samples survivors"])
     for name in MODEL_NAMES:
         cost = run(sys.executable, __file__, "one", study, name)
-        row(name, cost, *cost.output.split())
+        row(name, f"{cost.gib:.1f}", *cost.output.split())
 
 
 def one(study: str, name: str) -> None:
     book = load_book(load_study(study))
     X, y = book.inputs(), book.outcome()
-    seconds, model = timed(lambda: create_for_study(name, book.study).fit(X, y))
+    model = create_for_study(name, book.study).fit(X, y)
     found = metrics.ae(y["event"], metrics.expected_from(model.predict_hazards(X, 18), y))
-    print(f"{seconds:.0f} {found.value:.3f}", "yes" if "survivors" in " ".join(model.notes_) else "no")
+    print(f"{found.value:.3f}", "yes" if "survivors" in " ".join(model.notes_) else "no")
 
 
 if __name__ == "__main__":

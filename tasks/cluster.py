@@ -1,5 +1,6 @@
 """Running fold fits: here, one after another, or on the workers of a Dask cluster."""
 
+import contextvars
 import functools
 import os
 from collections.abc import Iterator, Sequence
@@ -69,8 +70,11 @@ def fold_runner(book: Book, design: Design, scheduler: str | None) -> Iterator[R
                 f"No Dask cluster is ready at {address} ({error})", fix="Start it, or correct that."
             ) from None
 
+        # Prefect sends workers the calling task's parameters, which hold the whole book; the flow's are only paths.
+        of_the_flow = contextvars.copy_context()
+
         def run_jobs(jobs: Sequence[FoldJob]) -> list[FoldResult | Exception]:
-            futures = [dask.submit(fit_fold_on_worker, {**shared, "job": job}) for job in jobs]
+            futures = [of_the_flow.run(dask.submit, fit_fold_on_worker, {**shared, "job": job}) for job in jobs]
             return [_outcome(future.result) for future in futures]
 
         yield Runner(run_jobs, sum(dask.client.nthreads().values()))

@@ -126,7 +126,7 @@ def prefect_server(tmp_path_factory, free_port, wait_for):
     address = f"http://127.0.0.1:{port}/api"
     with (folder / "server.log").open("w") as log:
         server = subprocess.Popen(
-            [sys.executable, "-m", "prefect", "server", "start", "--no-ui", "--no-services", "--port", str(port)],
+            [sys.executable, "-m", "prefect", "server", "start", "--no-ui", "--port", str(port)],
             env={**os.environ, "PREFECT_HOME": str(folder), "PREFECT_SERVER_ANALYTICS_ENABLED": "false"},
             stdout=log,
             stderr=log,

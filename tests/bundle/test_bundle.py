@@ -174,3 +174,32 @@ def test_stress_classes_on_the_upper_bound(bundle, scores, simulated):
     worse = stressed["model_class"].replace_strict(ORDER) - scores["model_class"].head(500).replace_strict(ORDER)
     assert worse.min() == 0
     assert worse.mean() > 0.3
+
+
+def test_a_census_with_dates_of_birth_and_free_text(simulated, write_study, bundle_of):
+    frame = simulated.frame.head(8000).with_columns(issued=pl.date("issue_year", 3, 1))
+    census = frame.select(
+        "id",
+        "issued",
+        "hba1c",
+        born=pl.date(pl.col("issue_year") - pl.col("age"), 1, 1),
+        left=pl.col("issued") + pl.duration(days=(pl.col("years") * 365).cast(int)),
+        status=pl.when(died=1).then(pl.lit("Death")).otherwise(pl.lit("Lapse")),
+        notes=pl.format("Visit {}: {}", "id", pl.when(cancer=1).then(pl.lit("past CANCER")).otherwise(pl.lit("well"))),
+    )
+    roles = {
+        "id": "id",
+        "birth_date": "born",
+        "issue_date": "issued",
+        "exit_date": "left",
+        "status": "status",
+        "death_values": "Death",
+    }
+    keys = {"features": ["hba1c"], "trend_adjust": ["hba1c"], "derived": {"cancer": "contains(notes, 'cancer')"}}
+    bundle = bundle_of(
+        write_study(census, {**roles, "study_start": "2005-01-01", "study_end": "2016-12-31"}, **keys), "cox"
+    )
+    by_dates, by_age = bundle.score(census), bundle.score(census.drop("born").with_columns(frame["age"]))
+    assert by_dates.equals(by_age)
+    assert by_dates["life_score"].filter(frame["cancer"] == 1).mean() < 25
+    assert "refer" not in by_dates["risk_class"]

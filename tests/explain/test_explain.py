@@ -26,7 +26,7 @@ def test_every_model_is_explained_in_the_users_names(name, reference):
     assert found.importance["input"][0] == "Age at entry"
     assert (found.tree is not None) == name.endswith("_tree")
     assert (found.ratios is not None) == (name in ("cox", "cox_net", "poisson_glm", "binomial_glm"))
-    if name in ("cox", "survival_tree"):
+    if name in ("cox", "cox_net", "survival_tree"):
         assert render(explanation_report(found, "m", "f", 500)).count("<img") == 6 + (name == "survival_tree")
 
 

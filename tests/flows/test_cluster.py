@@ -44,7 +44,7 @@ def postgres(free_port):
     initdb = shutil.which("initdb") or max(map(str, Path("/usr/lib/postgresql").glob("*/bin/initdb")), default=None)
     if not initdb:
         pytest.skip("PostgreSQL is not installed")
-    tools, port, account = Path(initdb).parent, free_port(), {"user": "postgres"} if os.geteuid() == 0 else {}
+    tools, port, account = Path(initdb).resolve().parent, free_port(), {"user": "postgres"} if os.geteuid() == 0 else {}
     with tempfile.TemporaryDirectory() as folder:
         if account:
             shutil.chown(folder, "postgres")

@@ -120,14 +120,9 @@ def _audit_column(
 ) -> ColumnAudit:
     reference = groups.alias("group").value_counts().sort("count", "group", descending=[True, False])["group"][0]
     own_role = [role for role, name in bundle.study.data.mapped.items() if fold_name(name) == fold_name(groups.name)]
-    controls = applicants.roles.drop(own_role, strict=False)
     stratum = metrics.cohorts(
-        controls
-        if "age" in controls.columns
-        else controls.with_columns(age=0)
-        if controls.width
-        else {"age": np.zeros(len(groups))}
-    )
+        applicants.roles.with_columns(pl.lit(0).alias(role) for role in own_role)
+    )  # not controlled for itself
     gaps, drivers = (
         _gaps(positions, groups, reference, stratum),
         gap_drivers(bundle, applicants, groups, reference, stratum),

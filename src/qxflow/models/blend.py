@@ -3,6 +3,7 @@ did not see.
 """
 
 import functools
+from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated, Any
 
 import lightgbm
@@ -42,21 +43,22 @@ class Blend(Booster, DiscreteTimeModel):
     t^−`fade`, since evidence from issue says most about the early years.
     """
 
-    n_trees: Count = 120
-    learning_rate: Share = 0.11
-    depth: Count = 6
+    n_trees: Count = 150
+    learning_rate: Share = 0.09
+    depth: Count = 7
+    feature_share: Share = 0.4
     min_deaths: Penalty = 5.0
     tree_share: Fraction = 0.65
     head_start: Fraction = 0.25
     contrasts: Annotated[int, Field(ge=0)] = 20
     fade: Fraction = 0.3
-    inner_folds: Annotated[int, Field(ge=2, le=10)] = 3
+    inner_folds: Annotated[int, Field(ge=2, le=10)] = 4
     bands: Count = 6
-    max_rows: Count = 200_000
+    max_rows: Count = 120_000
 
     space = {
         "n_trees": Range(60, 250),
-        "depth": Range(3, 7, log=False),
+        "depth": Range(3, 8, log=False),
         "min_deaths": Range(3.0, 30.0),
         "feature_share": Range(0.15, 0.5),
         "tree_share": Range(0.3, 1.0, log=False),
@@ -111,16 +113,22 @@ class Blend(Booster, DiscreteTimeModel):
         fold = np.empty(len(deaths), dtype=int)
         fold[shuffled[np.argsort(deaths[shuffled], kind="stable")]] = np.arange(len(deaths)) % self.inner_folds
         data = lightgbm.Dataset(features, deaths, init_score=offset, params=settings).construct()
-        self.trees_, unseen = [], np.zeros(len(deaths))
-        for number in range(self.inner_folds):
-            if deaths[fold != number].any():
-                seeds = dict.fromkeys(("feature_fraction_seed", "extra_seed"), (self.random_state + number) % 2**31)
-                self.trees_.append(
-                    grow(settings | seeds, data.subset(np.flatnonzero(fold != number).tolist()), self.n_trees)
+        numbers = [number for number in range(self.inner_folds) if deaths[fold != number].any()]
+        subsets = [data.subset(np.flatnonzero(fold != number).tolist()).construct() for number in numbers]
+        # Trees this small share out badly among threads, so the sets grow side by side instead.
+        threads, unseen = max(self.threads // len(numbers), 1), np.zeros(len(deaths))
+
+        def grow_set(number: int, subset: Any) -> bytes:
+            seeds = dict.fromkeys(("feature_fraction_seed", "extra_seed"), (self.random_state + number) % 2**31)
+            trees = grow(settings | seeds | {"num_threads": threads}, subset, self.n_trees)
+            if (fold == number).any():
+                unseen[fold == number] = margins(
+                    lightgbm.Booster(model_str=trees.decode()), features[fold == number], threads
                 )
-                if (fold == number).any():
-                    booster = lightgbm.Booster(model_str=self.trees_[-1].decode())
-                    unseen[fold == number] = margins(booster, features[fold == number], self.threads)
+            return trees
+
+        with ThreadPoolExecutor(self.threads) as pool:
+            self.trees_ = list(pool.map(grow_set, numbers, subsets))
         return unseen
 
     @functools.cached_property

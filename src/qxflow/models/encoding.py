@@ -14,7 +14,7 @@ from qxflow.data.values import typed
 from qxflow.errors import InputError
 
 MOST_LEVELS = 100
-_ENOUGH_GAPS, _ENOUGH_FOR_TREND, _MEDIAN_SAMPLE, _LARGEST = 10, 30, 100_000, 1e30
+_ENOUGH_GAPS, _ENOUGH_FOR_TREND, _MEDIAN_SAMPLE, _LARGEST = 10, 30, 25_000, 1e30
 _CODED = {"sex": (SEXES, ["female", "male"]), "smoker": (SMOKERS, ["nonsmoker", "smoker"])}
 
 

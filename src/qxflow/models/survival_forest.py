@@ -20,7 +20,7 @@ class SurvivalTree(TreeSettings):
     smoothing: Penalty = 2.0
 
     def _fit(self, lives: Lives) -> None:
-        outcome, everyone = lives.outcome, np.arange(len(lives), dtype=np.int32)
+        outcome, everyone = lives.outcome, np.arange(len(lives), dtype=np.uint32)
         times, deaths = np.column_stack([outcome.entry, outcome.duration, outcome.last_year]), outcome.deaths.copy()
         died, exposure = kernels.yearly_totals(
             everyone, np.array([[0, len(lives)]], np.int32), times, deaths, self.years_

@@ -79,7 +79,8 @@ class _Calculator:
         for name in dict.fromkeys(part["input"] for factor in model.factors_ for part in factor.get("parts", [factor])):
             if name != ATTAINED_AGE:
                 self.ask(name, self.labels.get(name, name), self.inputs[name].typical)
-        self.ask("\0year", "calendar year", model.base_year_) if model.year_input else None
+        if model.year_input:
+            self.ask(model.year_input, "calendar year", model.base_year_)
         first = row = _FIRST_INPUT_ROW + len(self.cells) + 2
         sheet.write_row(row - 1, 0, ["Factor", "Weight"], self.bold)
         score = 1.0
@@ -93,7 +94,7 @@ class _Calculator:
             row += 1
         base = float(np.exp(model.base_[0]))
         trend = (
-            f"*{float(np.exp(model.trend_[0]))!r}^({self.cells[chr(0) + 'year']}-{model.base_year_})"
+            f"*{float(np.exp(model.trend_[0]))!r}^({self.cells[model.year_input]}-{model.base_year_})"
             if model.year_input
             else ""
         )

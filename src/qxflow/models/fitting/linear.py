@@ -78,7 +78,7 @@ def ratio_table(
             if measured
             else f"{level} against {'no' if level == 'yes' and one.is_flag else one.show(one.typical)}"
         )
-        ratios = np.exp(np.clip((coefficient + np.array([0, -Z95, Z95]) * error) / term["scale"], -700, 700))
+        ratios = np.exp(np.clip((coefficient + np.array([0, -Z95 * error, Z95 * error])) / term["scale"], -700, 700))
         per_sd = float(np.exp(coefficient)) if measured else None
         rows.append((one.name, label, float(coefficient / term["scale"]), *ratios.tolist(), per_sd))
     schema = {"input": pl.String, "term": pl.String} | dict.fromkeys(

@@ -89,7 +89,7 @@ def grow_forest(
     def grow(seed: np.random.SeedSequence) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         drawn = np.random.default_rng(seed).random(len(bins), dtype=np.float32) < growth.share
         drawn = drawn if life is None else drawn[life]
-        rows = np.flatnonzero(drawn if drawn.any() else ~drawn).astype(np.int32)
+        rows = np.flatnonzero(drawn if drawn.any() else ~drawn).astype(np.uint32)
         nodes = kernels.grow_tree(
             bins, rows, deaths, *scoring, limits, growth.least_score, int(seed.generate_state(1)[0])
         )

@@ -45,7 +45,8 @@ def _best_split(histogram: np.ndarray, min_leaf: int, log_rank: bool) -> tuple[f
     rows, observed, expected = histogram[:, 0].sum(), histogram[:, 1].sum(), histogram[:, 2].sum()
     best, best_bin, best_side = 0.0, -1, False
     for gaps_left in range(2 if histogram[GAP, 0] else 1):
-        left_rows, left_observed, left_expected = histogram[GAP] * gaps_left
+        left_rows, left_observed = histogram[GAP, 0] * gaps_left, histogram[GAP, 1] * gaps_left
+        left_expected = histogram[GAP, 2] * gaps_left
         for cut in range(GAP):
             if not histogram[cut, 0]:
                 continue
@@ -72,15 +73,60 @@ def _nelson_aalen(rows: np.ndarray, deaths: np.ndarray, spans: np.ndarray, steps
 
     A row is at risk from step `spans[row, 0]` to before `[row, 1]`.
     """
-    change, died = np.zeros(steps + 1), np.zeros(steps + 1)
-    for row in rows:
-        change[spans[row, 0]] += 1
+    change, died = np.zeros(steps + 1, dtype=np.int32), np.zeros(steps + 1)
+    change[0] = len(rows)
+    for place in range(np.uint64(len(rows))):
+        row = rows[place]
         change[spans[row, 1]] -= 1
-        died[spans[row, 1]] += deaths[row]
+        if spans[row, 0]:
+            change[0] -= 1
+            change[spans[row, 0]] += 1
+        if deaths[row]:
+            died[spans[row, 1]] += deaths[row]
     at_risk = 0.0
     for step in range(steps):
         at_risk += change[step]
         cumulative[step + 1] = cumulative[step] + died[step + 1] / max(at_risk, 1.0)
+
+
+@njit(cache=True, nogil=True)
+def _fill(
+    histograms: np.ndarray, bins: np.ndarray, rows: np.ndarray, inputs: np.ndarray, deaths: np.ndarray, due: np.ndarray
+) -> None:
+    """Rows, observed and expected deaths by input and bin. `due` runs with `rows`. Indices are unsigned, for speed."""
+    # A count and an expectation are added in one step, as the two parts of a complex number.
+    pairs, cells, width = np.zeros(len(inputs) * BINS, dtype=np.complex128), bins.ravel(), np.uint64(bins.shape[1])
+    histograms[:] = 0
+    for place in range(np.uint64(len(rows))):
+        row = rows[place]
+        start, pair = row * width, complex(1, due[place])
+        for one in range(np.uint64(len(inputs))):
+            pairs[one * np.uint64(BINS) + cells[start + inputs[one]]] += pair
+        if deaths[row]:
+            for one in range(np.uint64(len(inputs))):
+                histograms[one, cells[start + inputs[one]], 1] += deaths[row]
+    histograms[:, :, 0], histograms[:, :, 2] = pairs.reshape(-1, BINS).real, pairs.reshape(-1, BINS).imag
+
+
+@njit(cache=True, nogil=True)
+def _expected_on(cumulative: np.ndarray, spans: np.ndarray, rows: np.ndarray, due: np.ndarray) -> None:
+    for place in range(np.uint64(len(rows))):
+        due[place] = cumulative[spans[rows[place], 1]] - cumulative[spans[rows[place], 0]]
+
+
+@njit(cache=True, nogil=True)
+def _partition(rows: np.ndarray, spare: np.ndarray, bins: np.ndarray, node: np.ndarray) -> int:
+    """Put the rows that go left first, each side staying in order, and give their number."""
+    goes_left = (np.arange(BINS) <= node[BIN]).astype(np.uint64)
+    goes_left[GAP] = node[GAPS_LEFT]
+    column, left = np.uint64(node[INPUT]), np.uint64(0)
+    for place in range(np.uint64(len(rows))):
+        row = rows[place]
+        rows[left] = spare[place - left] = row
+        left += goes_left[bins[row, column]]
+    for place in range(np.uint64(len(rows)) - left):
+        rows[left + place] = spare[place]
+    return int(np.int64(left))
 
 
 @njit(cache=True, nogil=True)
@@ -104,8 +150,8 @@ def grow_tree(
     steps = int(spans.max()) if log_rank else 0
     nodes = np.full((2 * (len(rows) // min_leaf) + 1, 7), -1, dtype=np.int32)
     nodes[0, START], nodes[0, STOP], nodes[0, DEPTH] = 0, len(rows), 0
-    inputs, spare, cumulative = np.arange(bins.shape[1]), np.empty_like(rows), np.zeros(steps + 1)
-    histograms, waiting, count = np.empty((tried, BINS, 3)), [0], 1
+    inputs, spare, cumulative = np.arange(bins.shape[1]).astype(np.uint32), np.empty_like(rows), np.zeros(steps + 1)
+    histograms, due, waiting, count = np.empty((tried, BINS, 3)), np.empty(len(rows)), [0], 1
     while waiting:
         node = waiting.pop()
         start, stop, depth = nodes[node, START], nodes[node, STOP], nodes[node, DEPTH]
@@ -117,15 +163,11 @@ def grow_tree(
         for place in range(tried):
             other = np.random.randint(place, len(inputs))
             inputs[place], inputs[other] = inputs[other], inputs[place]
-        histograms[:] = 0
-        for row in mine:
-            due = cumulative[spans[row, 1]] - cumulative[spans[row, 0]] if log_rank else expected[row]
-            died, of_row = deaths[row], bins[row]
-            for place in range(tried):
-                cell = of_row[inputs[place]]
-                histograms[place, cell, 0] += 1
-                histograms[place, cell, 1] += died
-                histograms[place, cell, 2] += due
+        if log_rank:
+            _expected_on(cumulative, spans, mine, due)
+        else:
+            due[: len(mine)] = expected[mine]
+        _fill(histograms, bins, mine, inputs[:tried], deaths, due)
         if histograms[0, :, 1].sum() <= 0:
             continue
         best = least_score
@@ -140,19 +182,7 @@ def grow_tree(
                 )
         if nodes[node, INPUT] < 0:
             continue
-        column, cut, gap_goes_left, left, right = (
-            nodes[node, INPUT],
-            nodes[node, BIN],
-            nodes[node, GAPS_LEFT] == 1,
-            0,
-            0,
-        )
-        for row in mine:
-            cell = bins[row, column]
-            goes_left = (cell <= cut) | ((cell == GAP) & gap_goes_left)
-            mine[left], spare[right] = row, row
-            left, right = left + goes_left, right + 1 - goes_left
-        mine[left:] = spare[:right]
+        left = _partition(mine, spare, bins, nodes[node])
         nodes[node, LEFT] = count
         for low, high in ((start + 0, start + left), (start + left, stop + 0)):
             nodes[count, START], nodes[count, STOP], nodes[count, DEPTH] = low, high, depth + 1
