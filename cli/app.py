@@ -1,6 +1,7 @@
 """Puts the commands together, and turns errors into messages and exit statuses."""
 
 import importlib
+import io
 import logging
 import os
 import pkgutil
@@ -48,6 +49,8 @@ def main() -> None:
     log = logging.getLogger("qxflow")
     log.handlers, log.propagate = [_StandardError()], False
     log.setLevel(logging.INFO)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a legacy console must not fail a finished run
     try:
         build_app()(prog_name="qxflow")
     except InputError as error:

@@ -157,6 +157,17 @@ def test_study_keys_settle_what_the_file_leaves_open(book_of):
     ]
 
 
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+def test_pieces_can_end_anywhere(ending, tmp_path, monkeypatch):
+    monkeypatch.setattr("qxflow.data.delimited._CHUNK", 157)
+    notes = [f"é{number}\nsecond, line" if number % 3 else f"5'{number}" for number in range(200)]
+    lines = ["number,note", *(f'{number},"{note}"' + ending * (number % 7 == 0) for number, note in enumerate(notes))]
+    (tmp_path / "a.csv").write_bytes(ending.join(lines).encode())
+    table = read_raw(tmp_path / "a.csv")
+    assert table.frame["note"].to_list() == notes
+    assert table.rows.tolist() == [number + 2 + (number + 6) // 7 for number in range(200)]
+
+
 def test_one_category_has_one_spelling(tmp_path):
     (tmp_path / "a.csv").write_text("kind,flag\nOffice,Y\n office ,no\nOffice,TRUE\nOFFICE,0\n")
     assert read_table(tmp_path / "a.csv").to_dict(as_series=False) == {
@@ -191,6 +202,11 @@ CENSUS = {
 def test_spellings_of_dates(issued, left, book_of):
     roles = book_of(f"age,issued,left,status\n40,{issued},{left},DECEASED\n", CENSUS).roles
     assert roles.select("issue_date", "last_day", "event").row(0) == (date(2020, 4, 3), date(2021, 12, 25), True)
+
+
+def test_a_status_that_looks_like_death_is_pointed_out(book_of):
+    book = book_of("age,issued,left,status\n40,2020-01-01,2021-01-01,Death\n40,2020-01-01,2021-01-01,Deaht\n", CENSUS)
+    assert "'deaht' is not under `data.death_values`" in book.notes[0]
 
 
 def test_an_ambiguous_date_stops_until_the_study_settles_it(book_of):

@@ -132,26 +132,6 @@ def _layout(text: str, source: str, wanted: Collection[str]) -> _Layout:
     return _Layout(separator, column_names(header, source), place + 1, end)
 
 
-class _Bytes(io.RawIOBase):
-    """Text in pieces as a UTF-8 stream."""
-
-    def __init__(self, pieces: Iterator[str]) -> None:
-        self.pieces, self.rest = pieces, memoryview(b"")
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        while not self.rest:
-            piece = next(self.pieces, None)
-            if piece is None:
-                return 0
-            self.rest = memoryview(piece.encode())
-        count = min(len(buffer), len(self.rest))
-        buffer[:count], self.rest = self.rest[:count], self.rest[count:]
-        return count
-
-
 def read_delimited(
     file: IO[bytes], source: str, options: ReadOptions, wanted: Collection[str], only_wanted: bool
 ) -> Iterator[RawTable]:
@@ -162,33 +142,42 @@ def read_delimited(
     layout = _layout(head, source, wanted)
     folded = {fold_name(name) for name in wanted}
     kept = [name for name in layout.names if fold_name(name) in folded] if only_wanted else []
-    body = itertools.chain([head[layout.body_starts :]], pieces, [f"\n{_END}{layout.separator * len(layout.names)}\n"])
+    done, text = layout.header_row, head[layout.body_starts :]
+    for piece in itertools.chain(filter(None, pieces), [None]):
+        # Parsed up to the last line's end. If that is inside quotes, it is tried again with the next piece.
+        cut = len(text) if piece is None else max(text.rfind("\n"), text.rfind("\r", 0, -1)) + 1
+        frame, odd = _parsed(text[:cut], layout, kept, source)
+        if not odd or not odd[-1][1].startswith(_END):
+            if piece is None or len(text) > 2 * _CHUNK + limits.MAX_LINE_BYTES:
+                fix = "Close it, and double any quote inside a value."
+                raise InputError("a quote is never closed", file=source, rows=[done + len(frame) + len(odd)], fix=fix)
+            text += piece
+            continue
+        _refuse_ragged(odd, done, layout, source)
+        # Odd lines are left out of the frame, and shift the numbers of the rows below them.
+        rows = np.delete(np.arange(len(frame) + len(odd)), [number - 1 for number, _ in odd]) + done + 1
+        yield RawTable(frame, rows, source, options, notes, "text", layout.separator, layout.names)
+        done, text = done + len(frame) + len(odd) - 1, text[cut:] + (piece or "")
+        if len(text) - len(piece or "") > limits.MAX_LINE_BYTES:
+            raise InputError("has a line longer than the limit of 1 MiB", file=source, rows=[done + 1], fix="Check it.")
+
+
+def _parsed(text: str, layout: _Layout, kept: list[str], source: str) -> tuple[pl.DataFrame, list[tuple[int, str]]]:
+    """The rows of `text`, and the numbers and texts of the lines with too many or too few values."""
     odd: list[tuple[int, str]] = []
-    done = 0
-    for frame in _parsed(body, layout, kept, odd, source):
-        # Odd lines are left out of the frames, and shift the numbers of the rows below them.
-        places = np.arange(done + 1, done + len(frame) + 1)
-        rows = places + np.searchsorted([number - before for before, (number, _) in enumerate(odd)], places, "right")
-        done += len(frame)
-        _refuse_ragged(odd, layout, source)
-        yield RawTable(frame, rows + layout.header_row, source, options, notes, "text", layout.separator, layout.names)
-    _refuse_ragged(odd, layout, source)
-    if not odd or not odd[-1][1].startswith(_END):
-        fix = "Close it, and double any quote inside a value."
-        raise InputError("a quote is never closed", file=source, rows=[done + len(odd) + layout.header_row], fix=fix)
 
-
-def _parsed(
-    body: Iterator[str], layout: _Layout, kept: list[str], odd: list[tuple[int, str]], source: str
-) -> Iterator[pl.DataFrame]:
     def set_aside(row: Any) -> str:
         odd.append((row.number, row.text))
         return "skip"
 
+    # Copied to Arrow's own memory: if its reading thread held a Python object, an early exit could abort the process.
+    content = pa.BufferOutputStream()
+    content.write((text if text[-1:] in "\r\n" else f"{text}\n").encode())
+    content.write(f"{_END}{layout.separator * len(layout.names)}\n".encode())
     try:
-        reader = arrow_csv.open_csv(
-            io.BufferedReader(_Bytes(body), _CHUNK),
-            arrow_csv.ReadOptions(column_names=layout.names, block_size=_CHUNK, use_threads=False),
+        table = arrow_csv.read_csv(
+            pa.BufferReader(whole := content.getvalue()),
+            arrow_csv.ReadOptions(column_names=layout.names, block_size=whole.size + 1, use_threads=False),
             arrow_csv.ParseOptions(
                 delimiter=layout.separator,
                 newlines_in_values=True,
@@ -202,15 +191,13 @@ def _parsed(
                 strings_can_be_null=True,
             ),
         )
-        for batch in reader:
-            yield pl.DataFrame(batch)
     except pa.ArrowInvalid as error:
-        fix = "Look for a quote that is never closed, or a line longer than the limit of 1 MiB."
-        raise InputError(f"cannot be parsed ({str(error)[:200]})", file=source, fix=fix) from None
+        raise InputError(f"cannot be parsed ({str(error)[:200]})", file=source, fix="Check its quotes.") from None
+    return pl.DataFrame(table), odd
 
 
-def _refuse_ragged(odd: list[tuple[int, str]], layout: _Layout, source: str) -> None:
-    rows = [number + layout.header_row for number, text in odd if text.strip(f'{layout.separator} \t"\x1a{_END}')]
+def _refuse_ragged(odd: list[tuple[int, str]], above: int, layout: _Layout, source: str) -> None:
+    rows = [number + above for number, text in odd if text.strip(f'{layout.separator} \t"\x1a{_END}')]
     if rows:
         raise InputError(
             f"does not have the header's {len(layout.names)} values",

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from difflib import get_close_matches
 
 import numpy as np
 import polars as pl
@@ -147,6 +148,14 @@ def _check_dates(table: RawTable, given: dict[str, pl.Series], eligible: np.ndar
     if not died.any():
         found = ", ".join(keys.drop_nulls().unique().sort().head(10))
         table.note(f"No status is one of `data.death_values`, so there are no deaths. The statuses are: {found}.")
+    others = keys.filter(~died.fill_null(True)).unique().sort().head(1000)
+    for word in map(str.casefold, spec.death_values):
+        if alike := [
+            key for key in others if len(word) > 3 and (word in key or get_close_matches(word, [key], 1, 0.75))
+        ]:
+            table.note(
+                f"The status '{alike[0]}' is not under `data.death_values`, so it counts as another kind of exit."
+            )
     undated = pl.DataFrame({"key": keys, "open": exit_date.is_null()})
     odd = undated.select(pl.col("open") & (pl.col("open").mean().over("key") < 0.5)).to_series().to_numpy() & eligible
     if odd.any():

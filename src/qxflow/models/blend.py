@@ -17,14 +17,15 @@ from qxflow.models.fitting.additive import BEND, BY_AGE, FLAG, FLAG_BY_AGE, GAP,
 from qxflow.models.fitting.boosting import Booster
 from qxflow.models.fitting.contrasts import find_contrasts, with_contrasts
 from qxflow.models.fitting.discrete import DiscreteTimeModel
+from qxflow.models.fitting.linear import Term
 from qxflow.models.fitting.lives import Lives, band_edges
-from qxflow.models.fitting.newton import fit_penalised
-from qxflow.models.fitting.smooth import smooth_terms
+from qxflow.models.fitting.newton import fit_penalised, gram, shrunk_step
+from qxflow.models.fitting.smooth import score_values, smooth_terms
 from qxflow.models.fitting.space import Range
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 
-_BENDS = 3
+_BENDS, _WANING_PENALTY = 3, 1000.0
 _PENALTIES = {LINE: 100.0, FLAG: 30.0, GAP: 100.0, BY_AGE: 1000.0, FLAG_BY_AGE: 200.0, BEND: 1000.0}
 _CALIBRATION_PENALTIES = np.array([30, 100, 30, 300, 10, 10, 30, 0])
 
@@ -37,7 +38,7 @@ class Blend(Booster, DiscreteTimeModel):
     2. Boosted trees with random split points, on one row a life and up to `contrasts` differences of inputs. They
        start from `head_start` of the first step's score. Each of `inner_folds` sets is grown without some lives.
     3. A Poisson fit by duration band on the score that each life gets from fits that did not see it. It sets the
-       level, how far to trust the score, and how that wears off with duration and age.
+       level, how far to trust the score, and how that wears off with duration and age, for all inputs and for each.
 
     The score is `tree_share` of the second step's and the rest of the first's. In both, policy year t has the weight
     t^−`fade`, since evidence from issue says most about the early years.
@@ -156,8 +157,29 @@ class Blend(Booster, DiscreteTimeModel):
         offset = np.log(rows.expected) + score
         fit = fit_penalised(np.column_stack(columns), rows.deaths, offset, _CALIBRATION_PENALTIES, tolerance=1e-3)
         self.durations_, self.calibration_ = logs.clip(middles[0], middles[-1]), fit.coefficients
-        expected = expected_from(self.start[lives.lines] * self._ratios(unseen, ages), outcome) @ lives.weight
+        hazards = self.start[lives.lines] * self._ratios(unseen, ages)
+        self._fit_waning(lives, hazards)
+        expected = expected_from(hazards * self._waning(lives.matrix), outcome) @ lives.weight
         self.calibration_[-1] += np.log(outcome.deaths.sum() / expected)
+
+    def _fit_waning(self, lives: Lives, hazards: np.ndarray) -> None:
+        """Let each input's effect change with duration in its own way, as far as the deaths left unexplained say so."""
+        outcome, signs = lives.outcome, self.monotone_signs()
+        terms = [term for term in self.effects_ if term["kind"] != "gap" and not signs[term["input"]]]
+        self.waning_: list[Term] = []
+        if not terms or not np.ptp(self.durations_):
+            return
+        design = np.array([score_values(term, lives.matrix) for term in terms], dtype=np.float32).T
+        first, second = (expected_from(hazards * self.durations_**power, outcome) * lives.weight for power in (1, 2))
+        residual = outcome.deaths * self.durations_[outcome.last_year] - first
+        slopes = shrunk_step(gram(design, second), residual @ design, _WANING_PENALTY)
+        plain = ({key: value for key, value in term.items() if key != "curve"} for term in terms)
+        self.waning_ = [
+            term | {"slope": float(slope), "slope_by_age": 0.0} for term, slope in zip(plain, slopes, strict=True)
+        ]
+
+    def _waning(self, matrix: np.ndarray) -> np.ndarray:
+        return np.exp(np.outer(Additive(self.waning_, 0).predict(matrix), self.durations_))
 
     def _ratios(self, score: np.ndarray, age: np.ndarray) -> np.ndarray:
         slope, by_time, by_age, bend, of_time, of_age, age_by_time, level = self.calibration_
@@ -171,4 +193,5 @@ class Blend(Booster, DiscreteTimeModel):
         smooth = Additive(self.effects_, _BENDS, self.age_term_).predict(matrix) + self.intercept_
         features = with_contrasts(self.effects_, self.contrasts_, matrix)
         trees = sum(margins(booster, features, self.threads) for booster in self.boosters) / len(self.boosters)
-        return self.start[lines] * self._ratios(self._mix(smooth, np.asarray(trees)), self._age_scale(matrix))
+        ratios = self._ratios(self._mix(smooth, np.asarray(trees)), self._age_scale(matrix))
+        return self.start[lines] * ratios * self._waning(matrix)

@@ -86,6 +86,14 @@ def fit_penalised(
     return Fit(beta, covariance, penalty)
 
 
+def shrunk_step(information: np.ndarray, score: np.ndarray, penalty: float) -> np.ndarray:
+    """One Newton step from 0, under one ridge penalty that is chosen from the data, starting at `penalty`."""
+    given = tuned = np.full(len(score), penalty)
+    for _ in range(3):
+        tuned, covariance = _tuned(information, score, tuned, given, np.zeros(len(score), dtype=int))
+    return covariance @ score
+
+
 def _tuned(
     information: np.ndarray, target: np.ndarray, penalty: np.ndarray, given: np.ndarray, groups: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
