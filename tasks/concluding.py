@@ -17,6 +17,7 @@ from qxflow import registry
 from qxflow.bundle import Bundle, build_bundle
 from qxflow.bundle.building import check_offers
 from qxflow.data import Book, write_table
+from qxflow.data.writing import replacing
 from qxflow.locks import exclusive
 from qxflow.replay import History, NoHistory, Replay, find_history, replay
 from qxflow.replay.manual import DEFAULT_MANUAL
@@ -112,7 +113,8 @@ def write_results(findings: Findings, folder: Path) -> Report:
 
 def _write(report: Report, summary: dict[str, Any], folder: Path) -> None:
     write_report(report, folder / "report.html")
-    (folder / "summary.json").write_text(json.dumps(summary, indent=2, allow_nan=False), encoding="utf-8")
+    with replacing(folder / "summary.json") as draft:
+        draft.write_text(json.dumps(summary, indent=2, allow_nan=False), encoding="utf-8")
 
 
 @step

@@ -8,6 +8,7 @@ from pathlib import Path
 from prefect.events import emit_event
 
 from qxflow.bundle import Bundle
+from qxflow.data.writing import replacing
 from qxflow.monitoring.batches import Batch, file_batch, logged_batch, remember
 from qxflow.monitoring.drift import Alert, check_batch
 from qxflow.report import write_report
@@ -36,7 +37,8 @@ def check_for_drift(bundle: Bundle, batch: Batch | None, folder: Path) -> tuple[
             **({"ae": drift.ae.value} if drift.ae else {}),
         }
     write_report(report, folder / "report.html")
-    (folder / "alerts.json").write_text(json.dumps([asdict(alert) for alert in alerts], indent=2), encoding="utf-8")
+    with replacing(folder / "alerts.json") as draft:
+        draft.write_text(json.dumps([asdict(alert) for alert in alerts], indent=2), encoding="utf-8")
     counts = {
         f"{severity}_alerts": sum(alert.severity == severity for alert in alerts)
         for severity in ("warning", "critical")

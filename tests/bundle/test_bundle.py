@@ -11,6 +11,7 @@ from scipy import stats
 
 from qxflow import metrics
 from qxflow.bundle import Bundle
+from qxflow.bundle.files import read_lives
 from qxflow.data import load_book
 from qxflow.errors import InputError
 from qxflow.exposure import expected_deaths
@@ -203,3 +204,6 @@ def test_a_census_with_dates_of_birth_and_free_text(simulated, write_study, bund
     assert by_dates.equals(by_age)
     assert by_dates["life_score"].filter(frame["cancer"] == 1).mean() < 25
     assert "refer" not in by_dates["risk_class"]
+    emerged = census.filter(pl.col("left").dt.year() >= 2005, status="Death")
+    assert emerged["left"].dt.year().max() == 2017, "some deaths are after the study's own end"
+    assert read_lives(bundle, bundle.study.data.path)[2].roles["event"].sum() == len(emerged)

@@ -1,16 +1,18 @@
 """Scoring a file of applicants, and reading a file of lives with outcomes as a bundle's study would."""
 
 import logging
+from datetime import date
 from pathlib import Path
 
 from qxflow.bundle.applicants import Applicants, wanted_columns
 from qxflow.bundle.bundle import Bundle
 from qxflow.data import Book, RawTable, TableWriter, load_book, read_raw
 from qxflow.data.inputs import sources
+from qxflow.data.loading import parse_roles
 from qxflow.data.raw import match_name
 from qxflow.data.writing import check_not_input
 from qxflow.errors import InputError
-from qxflow.study.data import OUTCOME_ROLES
+from qxflow.study.data import OUTCOME_ROLES, DataSpec
 from qxflow.study.underwriting import REFER, Intervals
 
 log = logging.getLogger(__name__)
@@ -42,6 +44,20 @@ def score_file(
     return writer.rows
 
 
+def _extract_date(table: RawTable, data: DataSpec) -> date | None:
+    """A later census runs past the study's own end: to its latest date of issue or exit that is not in the future."""
+    dated = [role for role in ("issue_date", "exit_date") if table.find(data.mapped[role]) is not None]
+    days = [
+        day
+        for dates in parse_roles(table, data, dated).values()
+        for day in dates.filter(dates <= date.today()).sort().tail(1)
+    ]
+    if data.study_end and (latest := max(days, default=data.study_end)) > data.study_end:
+        table.note(f"Policies in force are taken as observed to {latest}, the latest date in the file.")
+        return latest
+    return data.study_end
+
+
 def book_with_outcomes(bundle: Bundle, table: RawTable) -> Book | None:
     """The file of `table` as a book of all its rows, if it has the outcome's columns. Nothing is filtered out.
 
@@ -60,6 +76,8 @@ def book_with_outcomes(bundle: Bundle, table: RawTable) -> Book | None:
     }
     stated = data.model_copy(update={"path": table.source, "sheet": table.options.sheet, **absent})
     try:
+        if data.shape == "census":
+            stated = stated.model_copy(update={"study_end": _extract_date(table, data)})
         return load_book(study.model_copy(update={"data": stated, "eligibility": ()}), columns=(), in_window=False)
     except InputError as error:
         table.note(text := f"The file's outcomes are not used. {error}")

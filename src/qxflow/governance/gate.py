@@ -37,7 +37,7 @@ class Verdict:
             for one in self.conditions
             if one.outcome == self.outcome != "passed"
         ]
-        return f"{'; '.join(unmet) or 'Every condition is met'}."
+        return f"{'. '.join(unmet) or 'Every condition is met'}."
 
 
 def _condition(name: str, found: str, required: str, met: Any, otherwise: Outcome = "refused") -> Condition:

@@ -15,6 +15,7 @@ from qxflow import metrics
 from qxflow.bundle import Bundle
 from qxflow.bundle.applicants import Applicants
 from qxflow.data import Book
+from qxflow.data.codes import key_of
 from qxflow.data.outcome import as_outcome
 from qxflow.metrics import Estimate
 from qxflow.monitoring.reference import Distribution, describe
@@ -169,6 +170,8 @@ def check_batch(bundle: Bundle, applicants: Applicants, book: Book | None = None
             compare_counts(reference[name]["counts"], seen[name]["counts"]),
             _largest_move(reference[name], seen[name]),
         )
+        for own in (name for scale in bundle.scale.classes.scales for name in scale):
+            words = words.replace(f"'{key_of(own)}'", own)
         effect, limits = (psi, _PSI) if kind == "score" else (move, _OFFERS)
         checks.append(Check(name, kind, effect, chance, limits, f"{subject} have shifted: {words}."))
     emerged = None if book is None else _emerged(bundle, applicants, book)

@@ -107,7 +107,9 @@ def play(
 
 def profile_columns(book: Book) -> list[str]:
     stated = book.study.market.profile
-    usual = [name for name in book.labels.values() if fold_name(name) in ("sbp", "hdl", "bmi", "total_chol")]
+    usual = [
+        name for key in ("sbp", "hdl", "bmi", "total_chol") for name in book.labels.values() if fold_name(name) == key
+    ]
     return [book.labels["age"], *usual] if stated is None else [book.column(name).name for name in stated]
 
 

@@ -34,6 +34,7 @@ function showDecisions(stored) {
   const entry = (one) => element("div", { class: "entry" },
     element("b", {}, `${one.name} ${verbs[one.action]} ${one.risk_class ?? ""}`),
     element("span", { class: "quiet" }, ` ${new Date(one.at).toLocaleString()}`), element("div", {}, one.note));
+  byId("deciding").textContent = `Decision on case ${stored.case}, as it was submitted`;
   byId("history").replaceChildren(...stored.decisions.map(entry));
   byId("confirm").textContent = `Confirm ${stored.reply.proposed_class}`;
   byId("decision").hidden = false;
