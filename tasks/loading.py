@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from qxflow import registry
 from qxflow.data import Book, load_book
+from qxflow.memory import release_memory
 from qxflow.study import Study, load_study
 from qxflow.tasks.steps import step
 
@@ -20,7 +21,9 @@ def read_study(path: str, data: str | None = None) -> Study:
 
 @step
 def read_book(study: Study, check: bool = True) -> Book:
-    return load_book(study, check=check)
+    book = load_book(study, check=check)
+    release_memory(len(book))
+    return book
 
 
 @step

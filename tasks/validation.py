@@ -19,10 +19,12 @@ from qxflow.data.checks import check_book, column_of
 from qxflow.data.raw import match_name
 from qxflow.environment import home
 from qxflow.errors import InputError, describe_rows
+from qxflow.memory import release_memory
 from qxflow.tasks.steps import step
 
 _SHIPPED = Path(expectations.__file__).resolve().parent
 _ON_ROLES = ("lives", "cells")
+_CELLS_A_RUN = 12_000_000
 _COLUMN_KEYS = ("column", "column_A", "column_B")
 
 
@@ -44,7 +46,7 @@ def validate(book: Book) -> Validation:
     for path in [_SHIPPED / f"{'cells' if book.shape == 'cells' else 'lives'}.json", *own]:
         on_roles = path not in own
         frame = book.roles if on_roles else book.columns
-        for result in _run(list(_expectations(path, book, frame, path in stated)), frame, path):
+        for result in _run_in_parts(list(_expectations(path, book, frame, path in stated)), frame, path):
             config = result.expectation_config
             column = next((config.kwargs[key] for key in _COLUMN_KEYS if key in config.kwargs), None)
             column = column_of(book, column) if column and on_roles else column
@@ -91,12 +93,20 @@ def _expectations(path: Path, book: Book, frame: pl.DataFrame, required: bool) -
                 yield {**one, "id": None, "kwargs": arguments | {key: name for key, name in named.items() if name}}
 
 
+def _run_in_parts(listed: list[dict[str, Any]], frame: pl.DataFrame, path: Path) -> list[Any]:
+    """A few expectations at a time on a large book, since each run holds a pandas copy of its columns."""
+    size, results = max(_CELLS_A_RUN // len(frame), 1), []
+    for start in range(0, len(listed), size):
+        results += _run(listed[start : start + size], frame, path)
+        release_memory(len(frame))
+    # A missing value is the cause of other failures, so it is reported first.
+    return sorted(results, key=lambda result: "not_be_null" not in result.expectation_config.type)
+
+
 def _run(listed: list[dict[str, Any]], frame: pl.DataFrame, path: Path) -> list[Any]:
     import great_expectations as gx
     from great_expectations.data_context.types.base import ProgressBarsConfig
 
-    if not listed:
-        return []
     context = gx.get_context(mode="ephemeral")
     context.variables.progress_bars = ProgressBarsConfig(globally=False)
     try:
@@ -107,9 +117,7 @@ def _run(listed: list[dict[str, Any]], frame: pl.DataFrame, path: Path) -> list[
         frame = frame.select(name for name in frame.columns if name in {one["kwargs"]["column"] for one in listed})
     asset = context.data_sources.add_pandas("book").add_dataframe_asset("book")
     lives = frame.with_columns(pl.col(pl.Boolean).cast(pl.Float64)).to_pandas()
-    results = asset.add_batch_definition_whole_dataframe("all").get_batch({"dataframe": lives}).validate(suite).results
-    # A missing value is the cause of other failures, so it is reported first.
-    return sorted(results, key=lambda result: "not_be_null" not in result.expectation_config.type)
+    return asset.add_batch_definition_whole_dataframe("all").get_batch({"dataframe": lives}).validate(suite).results
 
 
 def _observed(result: Any) -> str:

@@ -9,6 +9,7 @@ from qxflow.bundle.guards import missing_share
 from qxflow.bundle.schema import describe_fields
 from qxflow.data import Book
 from qxflow.exposure import expected_deaths
+from qxflow.memory import release_memory
 from qxflow.metrics import expected_from
 from qxflow.models import MortalityModel
 from qxflow.monitoring.reference import describe_reference
@@ -20,7 +21,7 @@ from qxflow.underwriting.neighbours import fit_neighbours
 from qxflow.underwriting.rules import best_ranks, study_rules
 from qxflow.underwriting.thresholds import DEFAULT_CLASSES, check_thresholds, fit_thresholds
 
-_MOST_LIVES = 300_000
+_MOST_LIVES = 150_000
 
 
 def offer_classes(study: Study, historical: RiskClasses | None) -> RiskClasses:
@@ -48,6 +49,7 @@ def build_bundle(
     `classes` are the historical ones, a life each, and `risk_classes` their order.
     """
     study, notes = book.study, list[str]()
+    release_memory(len(book))
     check_offers(book, risk_classes)
     rules = study_rules(study, book.columns)
     fields = describe_fields(book, rules)

@@ -109,6 +109,7 @@ class MortalityModel(BaseEstimator):
         )
         self.encoding_: list[Input]
         self.encoding_, matrix = learn_inputs(frame, self.trend_adjust, self.categorical)
+        del X, frame  # often a copy of most of a large book, which can go now that it is encoded
         self.by_attained_age_ = outcome.by_attained_age
         observed = outcome.time_in(0, np.inf) > 0
         if not observed.all():

@@ -7,6 +7,7 @@ import polars as pl
 
 from qxflow import metrics
 from qxflow.explain import explain
+from qxflow.memory import release_memory
 from qxflow.replay import Replay
 from qxflow.report.diagnostics import diagnostic_blocks
 from qxflow.report.explanation import main_blocks
@@ -22,6 +23,7 @@ _EXPLAINED_LIVES = 150_000
 
 def training_report(findings: Findings) -> Report:
     book, best, replay = findings.book, findings.best_model, findings.replay
+    release_memory(len(book))
     comparison = comparison_figure(findings.board)
     lead: list[Block]
     if isinstance(replay, Replay):

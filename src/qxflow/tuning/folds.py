@@ -13,6 +13,7 @@ from sklearn.base import clone
 from qxflow.data import Book
 from qxflow.data.outcome import as_outcome
 from qxflow.errors import InputError
+from qxflow.memory import release_memory
 from qxflow.metrics import log_likelihood
 from qxflow.models import MortalityModel, create_for_study
 from qxflow.study import Study
@@ -81,6 +82,7 @@ def design_for(book: Book) -> Design:
 
 def fit_on(design: Design, model: str, parameters: Mapping[str, Any], rows: np.ndarray) -> MortalityModel:
     """Fit a new model on the `rows` of a design. Parameters that the study fixes win over tuned ones."""
+    release_memory(len(rows))
     chosen = {**parameters, **design.study.parameters.get(model, {})}
     return create_for_study(model, design.study, **chosen).fit(design.X.filter(rows), design.y.filter(rows))
 
