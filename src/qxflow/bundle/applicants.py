@@ -48,11 +48,6 @@ class Applicants:
         return Applicants(self.ids[places], self.columns[places], self.inputs[places], self.roles[places])
 
 
-def _flag_word(word: str) -> str:
-    key = codes.key_of(word)
-    return str(int(codes.FLAGS[key])) if key in codes.FLAGS else word
-
-
 def read_field(field: Field, table: RawTable, values: pl.Series) -> pl.Series:
     """Numbers and flags as floats, categories as their keys."""
     if field.kind in ("sex", "smoker"):
@@ -61,7 +56,7 @@ def read_field(field: Field, table: RawTable, values: pl.Series) -> pl.Series:
         return parse_dates(table, [values])[0]
     if field.kind in ("number", "flag"):
         if field.kind == "flag" and not values.dtype.is_numeric():
-            values = codes.map_distinct(values, _flag_word, pl.String)
+            values = codes.map_distinct(values, codes.flag_as_digit, pl.String)
         return parse_numbers(table, values)
     blanks = {None, *map(codes.key_of, table.options.missing_values)}
     meaning = codes.tidy if field.kind == "text" else lambda word: level_of(field, word)

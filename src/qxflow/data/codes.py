@@ -55,6 +55,12 @@ def key_of(value: object) -> str | None:
     return _PLAIN.get(key) or (key.partition(".")[0] if re.fullmatch(r"-?\d+\.0+", key) else key)
 
 
+def flag_as_digit(word: str) -> str:
+    """'1' or '0' for a spelling of yes or no; any other word stays as it is."""
+    key = key_of(word)
+    return str(int(FLAGS[key])) if key in FLAGS else word
+
+
 def map_distinct(values: pl.Series, function: Callable[[str], object], dtype: type[pl.DataType]) -> pl.Series:
     """`function` of each value as text, called once for each distinct one."""
     if len(values) <= 64 and values.dtype == pl.String:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from qxflow.data.codes import FLAGS, SEXES, SMOKERS, key_of, map_distinct, meaning_of
+from qxflow.data.codes import SEXES, SMOKERS, flag_as_digit, key_of, map_distinct, meaning_of
 from qxflow.data.inputs import TREND_YEAR
 from qxflow.data.numbers import parse_numbers
 from qxflow.data.raw import RawTable
@@ -52,9 +52,7 @@ class Input:
             column = column.cast(pl.Date).cast(pl.Int32) / 365.25 + 1970
         elif not column.dtype.is_numeric() and column.dtype not in (pl.Boolean, pl.Null):
             if self.is_flag:
-                column = map_distinct(
-                    column, lambda word: str(int(FLAGS[key])) if (key := key_of(word)) in FLAGS else word, pl.String
-                )
+                column = map_distinct(column, flag_as_digit, pl.String)
             column = parse_numbers(table, column)
         values = column.cast(pl.Float64).to_numpy()
         if (huge := np.abs(values) > _LARGEST).any():
