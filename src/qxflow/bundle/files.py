@@ -68,7 +68,7 @@ def book_with_outcomes(bundle: Bundle, table: RawTable) -> Book | None:
     header = list(table.header or table.frame.columns)
     if not all(match_name(name, header) and table.column(name).count() for name in outcomes):
         return None
-    optional = ("id", "issue_year", "amount", "underwriter_class")
+    optional = ("id", "life", "weight", "issue_year", "amount", "underwriter_class")
     absent = {
         role: None
         for role in optional

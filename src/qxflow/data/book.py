@@ -17,9 +17,10 @@ class Book:
     """The eligible rows of a study's file.
 
     `columns` has the user's columns, typed, and the derived ones. `roles` has, under fixed names: `row` (in the
-    file), `id`, `age` (at issue), and any of `sex`, `smoker`, `issue_year`, `amount`, `underwriter_class` and
-    `age_basis`. Lives and a census add `entry` and `duration` (years since issue) and `event`; a census also
-    `issue_date`, `first_day` and `last_day`. Cells add `deaths`, `exposure` and `policy_year`.
+    file), `place` (among the file's records, from 1), `id`, `age` (at issue), and any of `sex`, `smoker`,
+    `issue_year`, `amount`, `underwriter_class`, `age_basis`, `life` and `weight`. Lives and a census add `entry` and
+    `duration` (years since issue) and `event`; a census also `issue_date`, `first_day` and `last_day`. Cells add
+    `deaths`, `exposure` and `policy_year`.
     `eligibility` counts what each filter removed.
     """
 
@@ -43,6 +44,11 @@ class Book:
         """The user's name for each of the model's inputs."""
         return cohort_inputs(self.study) | feature_inputs(self.study)
 
+    @property
+    def people(self) -> pl.Series:
+        """What names each row's person: `data.life`, or else the id."""
+        return self.roles["life" if "life" in self.roles.columns else "id"]
+
     def column(self, name: str) -> pl.Series:
         """One of the user's columns, in any letter case."""
         found = match_name(name, self.columns.columns)
@@ -59,6 +65,9 @@ class Book:
     def filter(self, keep: np.ndarray | pl.Series) -> "Book":
         return replace(self, columns=self.columns.filter(keep), roles=self.roles.filter(keep))
 
+    def take(self, places: np.ndarray) -> "Book":
+        return replace(self, columns=self.columns[places], roles=self.roles[places])
+
     def slice(self, start: int, count: int) -> "Book":
         return replace(self, columns=self.columns.slice(start, count), roles=self.roles.slice(start, count))
 
@@ -73,7 +82,7 @@ class Book:
     def outcome(self) -> pl.DataFrame:
         """`y` for a model. Cells give central exposure, and have no `policy_year` if known by attained age alone."""
         if self.shape != "cells":
-            return self.roles.select("duration", "event", "entry")
+            return self.roles.select("duration", "event", "entry", "^weight$", pl.col("^life$").rank("dense"))
         outcome = self.roles.select("deaths", exposure=self.cell_exposure("central"))
         return outcome if self.study.data.by_attained_age else outcome.with_columns(self.roles["policy_year"])
 

@@ -14,12 +14,12 @@ _LEAVE_OUT = "or leave such rows out with an `eligibility` filter"
 def _faults(book: Book) -> Iterator[tuple[str, pl.Expr, str, str]]:
     """Role, rows at fault, problem and fix."""
     col, present = pl.col, book.roles.columns
-    for role in ("id", "issue_date", "age", "event", "duration", "deaths", "exposure", "policy_year"):
+    for role in ("id", "life", "weight", "issue_date", "age", "event", "duration", "deaths", "exposure", "policy_year"):
         if role in present:
             yield role, col(role).is_null(), "the value is missing", f"Fill it in, {_LEAVE_OUT}."
     fix = "Give the age at issue in years, or check the dates that it comes from."
     yield "age", ~col("age").is_between(0, MAX_AGE), f"the age is not from 0 to {MAX_AGE}", fix
-    for role in ("duration", "entry", "deaths", "exposure", "amount", "death_amount"):
+    for role in ("duration", "entry", "deaths", "exposure", "amount", "death_amount", "weight"):
         if role in present:
             yield role, col(role) < 0, "the value is negative", f"Correct it, {_LEAVE_OUT}."
     if book.shape == "cells":
@@ -32,7 +32,9 @@ def _faults(book: Book) -> Iterator[tuple[str, pl.Expr, str, str]]:
             "Correct it.",
         )
         return
-    fix = "Give each life one row, or map another column as `data.id`."
+    if "weight" in present:
+        yield "weight", (col("weight") == 0) & (col("weight").max() == 0), "every weight is 0", "Correct them."
+    fix = "Map another column as `data.id`; or if these are one person's policies or spells, map it as `data.life`."
     if book.study.data.id:
         yield "id", col("id").is_duplicated(), "duplicate ids", fix
     yield "entry", col("entry") > col("duration"), "entry is after the end of follow-up", "Count both from issue."

@@ -7,7 +7,7 @@ import polars as pl
 from qxflow.data.expressions import parse
 from qxflow.data.raw import fold_name
 from qxflow.errors import InputError
-from qxflow.study.data import OUTCOME_ROLES, DataKeys
+from qxflow.study.data import OUTCOME_ROLES, SAMPLING_ROLES, DataKeys
 
 COHORT_INPUTS = ("age", "sex", "smoker")
 TREND_YEAR = "(issue year)"
@@ -46,10 +46,15 @@ def feature_inputs(study: DataKeys) -> dict[str, str]:
     cohort |= set() if study.data.age else {"age"}
     # A column that the outcome is worked out from is an outcome too, unless it is the age at which follow-up starts.
     outcomes += [name for name in sources(outcomes, derived) if fold_name(name) not in cohort]
+    sampling = [mapped[role] for role in SAMPLING_ROLES if role in mapped]
     for name in study.features:
         if _reaches(name, outcomes, derived):
             raise InputError("is the outcome, or comes from it", column=name, fix="Remove it from `features`.")
-    unlisted = [name for name in derived if name not in mapped.values() and not _reaches(name, outcomes, derived)]
+        if _reaches(name, sampling, derived):
+            problem = "is `data.life` or `data.weight`, or comes from one, so it describes the file and not the life"
+            raise InputError(problem, column=name, fix="Remove it from `features`.")
+    barred = [*outcomes, *sampling]
+    unlisted = [name for name in derived if name not in mapped.values() and not _reaches(name, barred, derived)]
     unlisted = [name for name in unlisted if not name.startswith("_")]
     names = {fold_name(name): name for name in (*study.features, *unlisted)}
     kept = [name for key, name in names.items() if key not in cohort and not _reaches(name, study.protected, derived)]

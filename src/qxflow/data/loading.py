@@ -14,6 +14,7 @@ from qxflow.data.dates import parse_dates
 from qxflow.data.expressions import parse
 from qxflow.data.inputs import feature_inputs, sources, with_derived
 from qxflow.data.numbers import parse_numbers
+from qxflow.data.people import people_notes
 from qxflow.data.raw import RawTable, fold_name
 from qxflow.data.reading import read_raw, source_hash
 from qxflow.data.roles import SHAPE_ROLES, cohort_roles
@@ -33,7 +34,7 @@ def parse_roles(table: RawTable, spec: DataSpec, roles: Iterable[str]) -> dict[s
     dated = [role for role in DATE_ROLES if role in given]
     parsed = dict(zip(dated, parse_dates(table, [given[role] for role in dated]), strict=True))
     for role, values in given.items():
-        if role == "id":
+        if role in ("id", "life"):
             parsed[role] = parse_ids(values)
         elif role in ("sex", "smoker"):
             parsed[role] = (codes.parse_sex if role == "sex" else codes.parse_smoker)(table, values)
@@ -68,8 +69,8 @@ def load_book(
     frame = _derive(frame, study, table)
     given |= parse_roles(replace(table, frame=frame), spec, [role for role in spec.mapped if role not in given])
 
-    places = pl.int_range(1, len(table) + 1, eager=True).cast(pl.String)
-    roles = {"row": pl.Series(table.rows), "id": places, **cohort_roles(spec, given)}
+    places = pl.int_range(1, len(table) + 1, eager=True, dtype=pl.UInt32)
+    roles = {"row": pl.Series(table.rows), "place": places, "id": places.cast(pl.String), **cohort_roles(spec, given)}
     roles |= SHAPE_ROLES[spec.shape](spec, given)
     if not spec.age:
         frame = frame.with_columns(age=roles["age"])
@@ -174,7 +175,9 @@ def _notes(book: Book) -> list[str]:
     for role, rates in (("sex", "the mean of both sexes' rates"), ("smoker", "the table's rates for all lives")):
         if role in roles.columns and (rows := roles["row"].filter(roles[role].is_null()).to_list()):
             notes.append(f"'{study.data.mapped[role]}' is unknown in {describe_rows(rows)}; there {rates} apply.")
-    return notes
+    if "weight" in roles.columns and (rows := roles["row"].filter(roles["weight"] == 0).to_list()):
+        notes.append(f"'{study.data.weight}' is 0 in {describe_rows(rows)}, which count for nothing.")
+    return [*notes, *people_notes(book)]
 
 
 def _with_study_spellings(book: Book) -> Book:

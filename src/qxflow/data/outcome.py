@@ -8,7 +8,7 @@ import polars as pl
 
 from qxflow.data.raw import as_polars
 from qxflow.data.roles import SHORTEST_EXPOSURE
-from qxflow.errors import InputError
+from qxflow.errors import InputError, UnsupportedError
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,8 @@ class Outcome:
     """A row is observed over (entry, duration] years since issue, with `size` years of exposure for each of them.
 
     A life has size 1 and 0 or 1 deaths. A cell spans its policy year, and its size is its central exposure.
-    `by_attained_age` marks cells that gave no policy year.
+    `by_attained_age` marks cells that gave no policy year. `weight` is a sample weight, which `deaths` and `size`
+    do not yet include. `life` numbers the people, where one can have several rows.
     """
 
     entry: np.ndarray
@@ -25,12 +26,42 @@ class Outcome:
     size: np.ndarray
     cells: bool = False
     by_attained_age: bool = False
+    weight: np.ndarray | None = None
+    life: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.deaths)
 
     def __getitem__(self, rows: Any) -> "Outcome":
-        return replace(self, **{name: getattr(self, name)[rows] for name in ("entry", "duration", "deaths", "size")})
+        columns = {name: values[rows] for name, values in vars(self).items() if isinstance(values, np.ndarray)}
+        return replace(self, **columns)
+
+    @property
+    def weights(self) -> np.ndarray:
+        return np.ones(len(self)) if self.weight is None else self.weight
+
+    @property
+    def is_simple(self) -> bool:
+        """Whether each row is a person of its own, and all count alike."""
+        return self.weight is None and self.life is None
+
+    @property
+    def observed_deaths(self) -> float:
+        """The deaths behind an estimate: each person's once, and unweighted."""
+        if self.is_simple:
+            return float(self.deaths.sum())
+        return float(np.count_nonzero(self.by_life(self.deaths * self.weights)))
+
+    def weighted(self, scale: float = 1.0) -> "Outcome":
+        """With each row's deaths and size multiplied by its weight, and by `scale`."""
+        if self.weight is None and scale == 1:
+            return self
+        factor = self.weights * scale
+        return replace(self, deaths=self.deaths * factor, size=self.size * factor, weight=None)
+
+    def by_life(self, values: np.ndarray) -> np.ndarray:
+        """The total for each person. People are independent, so a variance is a sum of squares of these."""
+        return values if self.life is None else np.bincount(self.life, values)
 
     @property
     def died(self) -> np.ndarray:
@@ -51,7 +82,10 @@ class Outcome:
 
 
 def as_outcome(y: Any) -> Outcome:
-    """From `duration`, `event` and optionally `entry`; or `deaths`, central `exposure` and optionally `policy_year`."""
+    """From `duration`, `event` and optionally `entry`, `weight` and `life`.
+
+    Cells give `deaths`, central `exposure` and optionally `policy_year`.
+    """
     if isinstance(y, Outcome):
         return y
     frame = as_polars(y)
@@ -66,6 +100,9 @@ def as_outcome(y: Any) -> Outcome:
         return values
 
     if "duration" not in frame.columns and "deaths" in frame.columns:
+        if "weight" in frame.columns:
+            fix = "Multiply `deaths` and `exposure` by it instead."
+            raise UnsupportedError("grouped cells take no sample weights", file="y", column="weight", fix=fix)
         year = column("policy_year", 1.0)
         _require((year >= 1) & (year % 1 == 0), "policy_year", "is not 1, 2, 3, …")
         return Outcome(year - 1, year, column("deaths"), column("exposure"), True, "policy_year" not in frame.columns)
@@ -73,7 +110,17 @@ def as_outcome(y: Any) -> Outcome:
     _require((event == 0) | (event == 1), "event", "is neither 0 nor 1")
     _require(entry <= duration, "entry", "is after `duration`")
     _require(duration <= 150, "duration", "is over 150, so not in years")
-    return Outcome(entry, duration + SHORTEST_EXPOSURE * event * (duration == entry), event, np.ones(len(frame)))
+    weight = column("weight") if "weight" in frame.columns else None
+    life = number_lives(frame["life"]) if "life" in frame.columns else None
+    duration = duration + SHORTEST_EXPOSURE * event * (duration == entry)
+    return Outcome(entry, duration, event, np.ones(len(frame)), weight=weight, life=life)
+
+
+def number_lives(names: Any) -> np.ndarray:
+    """A number from 0 for each person, whatever the order of the rows."""
+    names = names if isinstance(names, pl.Series) else as_polars({"life": list(names)})["life"]
+    _require(names.is_not_null().to_numpy(), "life", "is missing")
+    return names.rank("dense").to_numpy().astype(np.int64) - 1
 
 
 def _require(sound: np.ndarray, column: str, problem: str) -> None:

@@ -1,5 +1,6 @@
 """A table as its file holds it, before any value is interpreted, and the search for its header and columns."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -76,6 +77,11 @@ class RawTable:
         shown = ", ".join(f"'{str(value)[:40]}'" for value in values.filter(mask).unique(maintain_order=True).head(3))
         rows = self.rows[mask].tolist()
         raise InputError(problem.replace("{}", shown), file=self.source, column=values.name, rows=rows, fix=fix)
+
+
+def snake_name(name: str) -> str:
+    """'PolicyHolder ID' as 'policy_holder_id'."""
+    return re.sub(r"[\W_]+", "_", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).casefold()).strip("_")
 
 
 def as_polars(data: Any) -> pl.DataFrame:

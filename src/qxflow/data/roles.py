@@ -12,12 +12,15 @@ SHORTEST_EXPOSURE = 0.5 / 365.25
 """Years of exposure for a death with no follow-up: half a day."""
 
 _UNITS_A_YEAR = {"days": 365.25, "months": 12.0, "years": 1.0}
-_AS_GIVEN = ("id", "age", "sex", "smoker", "issue_year", "amount", "underwriter_class")
+_AS_GIVEN = ("id", "life", "weight", "age", "sex", "smoker", "issue_year", "amount", "underwriter_class")
 
 
 def cohort_roles(spec: DataSpec, given: Mapping[str, pl.Series]) -> dict[str, pl.Series]:
     """The roles that any shape may have. `given` has the parsed column of each mapped role."""
     roles = {role: given[role] for role in _AS_GIVEN if role in given}
+    if spec.life and spec.life == spec.id:  # the column names the person, so each of its rows needs an id of its own
+        nth = pl.int_range(1, pl.len() + 1).over("life")
+        roles["id"] = pl.DataFrame({"life": roles["life"]}).select(id=pl.format("{}/{}", "life", nth)).to_series()
     if "age_basis_column" in given:
         roles["age_basis"] = given["age_basis_column"].fill_null(spec.age_basis)
     if "issue_year" in roles:

@@ -20,16 +20,18 @@ _ONLY_IN: dict[Shape, tuple[str, ...]] = {
     "cells": ("deaths", "exposure", "exposure_kind", "policy_year", "attained_age", "death_amount"),
 }
 OUTCOME_ROLES = ("event", "duration", "exit_date", "status", "deaths", "exposure", "death_amount")
+SAMPLING_ROLES = ("life", "weight")
 _OTHER_ROLES = ("id", "age", "birth_date", "sex", "smoker", "issue_year", "amount", "underwriter_class", "entry")
-COLUMN_ROLES = (*_OTHER_ROLES, "issue_date", "policy_year", "attained_age", "age_basis_column", *OUTCOME_ROLES)
+_OF_SOME_SHAPES = ("issue_date", "policy_year", "attained_age", "age_basis_column")
+COLUMN_ROLES = (*_OTHER_ROLES, *_OF_SOME_SHAPES, *SAMPLING_ROLES, *OUTCOME_ROLES)
 
 
-def _as_words(given: Any) -> Any:
+def as_list(given: Any) -> Any:
     listed = given if isinstance(given, list | tuple) else [given]
     return [str(word).lower() if isinstance(word, bool) else word for word in listed]
 
 
-Words = Annotated[tuple[str, ...], BeforeValidator(_as_words)]
+Words = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 """A list of names or codes, of which a single one needs no brackets."""
 
 
@@ -52,6 +54,8 @@ class DataSpec(ReadOptions):
 
     path: FilePath
     id: str | None = None
+    life: str | None = None
+    weight: str | None = None
     age: str | None = None
     birth_date: str | None = None
     sex: str | None = None
@@ -106,6 +110,8 @@ class DataSpec(ReadOptions):
             raise ValueError(f"give the keys of exactly one shape ({forms})")
         if absent := [key for key in _REQUIRED[self.shape] if not getattr(self, key)]:
             raise ValueError(f"data in the {self.shape} shape also needs {', '.join(absent)}")
+        if self.shape == "cells" and (self.life or self.weight):
+            raise ValueError("`life` and `weight` are for individual lives, and grouped cells hold none")
         if not (self.age or self.birth_date or self.attained_age):
             raise ValueError("map `age` (at issue) or `birth_date`")
         if self.birth_date and not (self.age or self.issue_date or self.issue_year):
@@ -119,6 +125,7 @@ class DataKeys(Section):
     data: DataSpec
     features: Words
     protected: Words = ()
+    known_at_issue: Words = ()
     derived: dict[str, str] = {}
     eligibility: Words = ()
 
