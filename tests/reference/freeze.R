@@ -27,6 +27,20 @@ for (late in c(FALSE, TRUE)) {
   out[[tag("poisson_errors")]] <- sqrt(diag(vcov(counts)))[2:6]
   out[[tag("binomial")]] <- coef(glm(event ~ age + bmi + treated + grade + year, quasibinomial, years, weights = initial))[2:6]
 }
+
+# Weights, and pairs of rows as one person. The tests number the rows in the same way.
+d$weight <- 1 + (seq_len(nrow(d)) - 1) %% 3 / 2
+d$life <- (seq_len(nrow(d)) - 1) %/% 2
+c_index <- concordance(Surv(duration, event) ~ risk, d, reverse = TRUE, weights = weight, cluster = life)
+out$c_weighted <- c(c_index$concordance, sqrt(c_index$var))
+out$c_same_age <- concordance(Surv(duration, event) ~ risk + strata(age, treated), d, reverse = TRUE)$concordance
+km <- summary(survfit(Surv(duration, event) ~ 1, d, weights = weight, cluster = life, conf.type = "log-log"), times = 1:5)
+out$km_weighted <- c(km$surv, km$lower, km$upper)
+cox <- coxph(Surv(duration, event) ~ age + bmi + treated + grade, d, weights = weight, cluster = life)
+out$cox_weighted <- coef(cox)
+out$cox_weighted_errors <- sqrt(diag(vcov(cox)))
+out$log_rank_weighted <- coxph(Surv(duration, event) ~ grade, d, weights = weight, cluster = life, ties = "breslow")$rscore
+
 out$log_rank <- survdiff(Surv(duration, event) ~ grade, d)$chisq
 out$poisson_interval_of_7 <- poisson.test(7)$conf.int
 

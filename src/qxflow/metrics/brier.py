@@ -16,7 +16,8 @@ def status_weights(outcome: Outcome, times: np.ndarray) -> tuple[np.ndarray, np.
     both = censoring_survival(outcome, np.concatenate([times, outcome.duration]))
     at_times, at_exit = np.where(both[: len(times)] > 0, both[: len(times)], np.nan), both[len(times) :]
     ended = outcome.duration[:, None] <= times
-    return ended * (outcome.deaths / np.maximum(at_exit, 1e-12))[:, None], ~ended / at_times
+    weight = (outcome.weights / outcome.weights.mean())[:, None]
+    return weight * ended * (outcome.deaths / np.maximum(at_exit, 1e-12))[:, None], weight * ~ended / at_times
 
 
 def brier_score(y: Any, survival: np.ndarray, times: Any) -> np.ndarray:

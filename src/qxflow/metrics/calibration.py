@@ -5,20 +5,30 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from qxflow.data.outcome import as_outcome
+from qxflow.data.outcome import Outcome, as_outcome
+from qxflow.metrics.clock import on_clock
 from qxflow.metrics.curves import step_value, survival_curve
-from qxflow.metrics.estimates import ae_columns
+from qxflow.metrics.estimates import Estimate
 from qxflow.metrics.likelihood import expected_from
+from qxflow.metrics.tally import Tally
 
 
-def _with_ratios(totals: pl.DataFrame) -> pl.DataFrame:
-    return totals.with_columns(**ae_columns(totals["deaths"].to_numpy(), totals["expected"].to_numpy()))
+def model_ae(hazards: np.ndarray, y: Any) -> Estimate:
+    """Deaths against those that the hazards expect over each life's own observed time."""
+    outcome = as_outcome(y)
+    return Tally.of(outcome, expected_from(hazards, outcome)).ae()
 
 
 def ae_by(hazards: np.ndarray, y: Any, groups: Any) -> pl.DataFrame:
-    """`group, lives, deaths, expected, ae, ae_lower, ae_upper`."""
-    rows = pl.DataFrame({"group": groups, "deaths": as_outcome(y).deaths, "expected": expected_from(hazards, y)})
-    return _with_ratios(rows.group_by("group").agg(pl.len().alias("lives"), pl.all().sum()).sort("group"))
+    """`group, lives, deaths, expected, ae, ae_lower, ae_upper`. With weights, deaths and expected are weighted."""
+    outcome = as_outcome(y)
+    return Tally.of(outcome, expected_from(hazards, outcome)).by(groups)
+
+
+def tally_in_year(hazards: np.ndarray, outcome: Outcome, year: int) -> Tally:
+    """Deaths and expected deaths in one policy year, counted from 0."""
+    expected = hazards[:, year] * on_clock(hazards, outcome).time_in(year, year + 1)
+    return Tally(outcome.deaths * (outcome.last_year == year), expected, outcome.weight, outcome.life)
 
 
 def ae_by_decile(hazards: np.ndarray, y: Any, years: int = 10) -> pl.DataFrame:
@@ -30,10 +40,9 @@ def ae_by_decile(hazards: np.ndarray, y: Any, years: int = 10) -> pl.DataFrame:
 def ae_by_duration(hazards: np.ndarray, y: Any) -> pl.DataFrame:
     """A/E in each policy year, as `group`."""
     outcome = as_outcome(y)
-    deaths = np.bincount(outcome.last_year, outcome.deaths)[: hazards.shape[1]]
-    expected = np.array([hazards[:, year] @ outcome.time_in(year, year + 1) for year in range(len(deaths))])
-    totals = pl.DataFrame({"group": np.arange(len(deaths)) + 1, "deaths": deaths, "expected": expected})
-    return _with_ratios(totals.filter(pl.col("expected") > 0))
+    years = range(min(int(outcome.last_year.max()) + 1, hazards.shape[1]))
+    lines = [tally_in_year(hazards, outcome, year).by(np.full(len(outcome), year + 1)) for year in years]
+    return pl.concat(lines).drop("lives").filter(pl.col("expected") > 0)
 
 
 def mean_survival(hazards: np.ndarray, y: Any) -> pl.DataFrame:
@@ -44,13 +53,14 @@ def mean_survival(hazards: np.ndarray, y: Any) -> pl.DataFrame:
     """
     outcome, curve = as_outcome(y), survival_curve(y)
     years = np.arange(1, min(int(outcome.duration.max()), hazards.shape[1]) + 1)
-    exposures = [outcome.time_in(year - 1, year) for year in years]
+    timed = on_clock(hazards, outcome).weighted()
+    exposures = [timed.time_in(year - 1, year) for year in years]
     at_risk = [hazards[:, place] @ time / max(time.sum(), 1e-12) for place, time in enumerate(exposures)]
     observed = {
         name: step_value(curve["time"].to_numpy(), curve[name].to_numpy(), years)
         for name in ("survival", "survival_lower", "survival_upper")
     }
-    mean = np.exp(-np.cumsum(hazards[:, : len(years)], axis=1)).mean(axis=0, dtype=float)
+    mean = outcome.weights @ np.exp(-np.cumsum(np.asarray(hazards)[:, : len(years)], axis=1)) / outcome.weights.sum()
     return pl.DataFrame(
         {"time": years, **observed, "mean_predicted": mean, "predicted_at_risk": np.exp(-np.cumsum(at_risk))}
     )

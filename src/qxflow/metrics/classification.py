@@ -32,6 +32,7 @@ def exposure_weighted_roc(hazards: np.ndarray, y: Any) -> Roc:
             dead, alive = deaths, np.maximum(exposure - deaths / 2, 0)
         else:
             dead, alive = deaths * (year + 1 - np.maximum(outcome.entry, year)), exposure * (1 - deaths)
+        dead, alive = dead * outcome.weights, alive * outcome.weights
         parts.append(np.array([hazards[:, year], dead, alive])[:, dead + alive > 0])
     _, found, false = _running(*np.concatenate(parts, axis=1))
     if not found[-1] or not false[-1]:
@@ -45,10 +46,10 @@ def precision_recall(y: Any, risk: Any, horizon: float) -> pl.DataFrame:
 
     Lives censored earlier are allowed for by weighting the others.
     """
-    dead, alive = (weights[:, 0] for weights in status_weights(as_outcome(y), np.array([float(horizon)])))
-    risk = np.asarray(risk, dtype=float)
+    outcome, risk = as_outcome(y), np.asarray(risk, dtype=float)
+    dead, alive = (weights[:, 0] for weights in status_weights(outcome, np.array([float(horizon)])))
     thresholds, found, false = _running(risk, dead, alive)
-    flagged = 1 - np.searchsorted(np.sort(risk), thresholds) / len(risk)
+    flagged = _running(risk, outcome.weights, alive)[1] / outcome.weights.sum()
     with np.errstate(invalid="ignore", divide="ignore"):
         rates = {"precision": found / (found + false), "recall": found / found[-1]}
     return pl.DataFrame({"threshold": thresholds, "flagged": flagged, **rates})

@@ -1,6 +1,7 @@
-"""Harrell's, Uno's and within-cohort C. A higher risk should mean an earlier death; tied risks count a half.
+"""Harrell's, Uno's, within-cohort and same-age C. A higher risk should mean an earlier death; ties count a half.
 
-A pair is a death and a life then at risk that outlived it. Intervals are from the infinitesimal jackknife.
+A pair is a death and a life then at risk that outlived it, and weighs the product of their weights. Intervals are
+from the infinitesimal jackknife over people.
 """
 
 from typing import Any
@@ -17,10 +18,10 @@ from qxflow.metrics.estimates import Estimate
 AGE_BAND = 5
 
 
-def cohorts(roles: Any) -> np.ndarray:
-    """A number for each five-year age band × sex × smoker status, of those that the frame has."""
+def cohorts(roles: Any, years: float = AGE_BAND) -> np.ndarray:
+    """A number for each age band of so many `years` × sex × smoker status, of those that the frame has."""
     frame = as_polars(roles)
-    keys = [(pl.col("age") // AGE_BAND), *(pl.col(name) for name in ("sex", "smoker") if name in frame.columns)]
+    keys = [(pl.col("age") // years), *(pl.col(name) for name in ("sex", "smoker") if name in frame.columns)]
     number = np.zeros(len(frame), dtype=np.int64)
     for key in frame.select(keys):
         level = key.rank("dense").fill_null(0).to_numpy()
@@ -31,7 +32,7 @@ def cohorts(roles: Any) -> np.ndarray:
 def _influence(
     outcome: Outcome, risk: Any, cohort: Any = None, weight: np.ndarray | None = None
 ) -> tuple[float, np.ndarray]:
-    """C, and each life's influence on it. `weight` is that of the pairs in which the life dies first."""
+    """C, and each person's influence on it. `weight` is that of the pairs in which the life dies first."""
     from qxflow.metrics.pairs import weight_later
 
     risk = np.asarray(risk, dtype=float)
@@ -47,29 +48,29 @@ def _influence(
     starts = np.searchsorted(keys, np.arange(group.max(initial=0) + 2) * len(risk))
     limits = np.column_stack([starts[group], rank, rank + 1, starts[group + 1]])
 
-    died, ones = outcome.died, np.ones(len(risk))
-    weight = (ones if weight is None else weight)[died]
+    died, own = outcome.died, outcome.weights / (outcome.weights.mean() or 1)
+    weight = (own if weight is None else own * weight)[died]
     # A life censored at a time of death has outlived it; a life that enters then was not yet at risk.
     exits = np.where(died, outcome.duration, np.nextafter(outcome.duration, np.inf))
-    as_death = weight_later(exits, rank, ones, exits[died], limits[died])
+    as_death = weight_later(exits, rank, own, exits[died], limits[died])
     as_survivor = weight_later(-exits[died], rank[died], weight, -exits, limits)
     if outcome.has_late_entry:
         entries = np.nextafter(outcome.entry, np.inf)
-        as_death -= weight_later(entries, rank, ones, exits[died], limits[died])
+        as_death -= weight_later(entries, rank, own, exits[died], limits[died])
         as_survivor -= weight_later(-exits[died], rank[died], weight, -entries, limits)
 
     lower, tied, higher = np.diff(as_death, axis=1).T * weight
     total = (lower + tied + higher).sum()
-    if not total > 0:
+    if not total > 1e-9:
         return float("nan"), np.full(len(risk), np.nan)
     value = (lower + tied / 2).sum() / total
-    influence = np.diff(as_survivor, axis=1) @ (np.array([0, 0.5, 1]) - value)
+    influence = own * (np.diff(as_survivor, axis=1) @ (np.array([0, 0.5, 1]) - value))
     influence[died] += lower * (1 - value) + tied * (0.5 - value) - higher * value
-    return float(value), influence / total
+    return float(value), outcome.by_life(influence / total)
 
 
 def _estimate(outcome: Outcome, value: float, influence: np.ndarray) -> Estimate:
-    found = Estimate.normal(value, np.sqrt((influence**2).sum()), outcome.deaths.sum())
+    found = Estimate.normal(value, np.sqrt((influence**2).sum()), outcome.observed_deaths)
     return Estimate(value, float(np.maximum(found.lower, 0)), float(np.minimum(found.upper, 1)), found.deaths)
 
 
@@ -81,6 +82,17 @@ def within_cohort_c(y: Any, risk: Any, cohort: Any) -> Estimate:
     """Harrell's C on the pairs that share a cohort."""
     outcome = as_outcome(y)
     return _estimate(outcome, *_influence(outcome, risk, cohort))
+
+
+def same_age_c(y: Any, risk: Any, age: Any, sex: Any = None, smoker: Any = None) -> Estimate:
+    """Harrell's C on the pairs of one whole age, sex and smoker status, so that age alone scores 0.5.
+
+    `age` is the ages at issue, or a frame with `age` and any of `sex` and `smoker`.
+    """
+    if not hasattr(age, "columns") and not isinstance(age, dict):
+        given = {"age": age, "sex": sex, "smoker": smoker}
+        age = {name: np.asarray(values).tolist() for name, values in given.items() if values is not None}
+    return within_cohort_c(y, risk, cohorts(age, 1))
 
 
 def uno_c(y: Any, risk: Any, horizon: float = np.inf) -> Estimate:
@@ -97,4 +109,4 @@ def c_difference(y: Any, risk: Any, other: Any, cohort: Any = None) -> Estimate:
     """C of `risk` less C of `other`, paired by life."""
     outcome = as_outcome(y)
     (first, on_first), (second, on_second) = (_influence(outcome, one, cohort) for one in (risk, other))
-    return Estimate.normal(first - second, np.sqrt(((on_first - on_second) ** 2).sum()), outcome.deaths.sum())
+    return Estimate.normal(first - second, np.sqrt(((on_first - on_second) ** 2).sum()), outcome.observed_deaths)
