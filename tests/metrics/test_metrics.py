@@ -8,6 +8,8 @@ from sklearn.metrics import precision_score, recall_score, roc_auc_score
 from qxflow import metrics
 from qxflow.errors import UnsupportedError
 from qxflow.exposure import policy_years
+from qxflow.metrics.estimates import count_ratio_bounds
+from qxflow.models import create
 
 LATE = pytest.mark.parametrize("late", ["", "_late"])
 
@@ -120,3 +122,45 @@ def test_the_true_hazards_are_calibrated_every_way(simulated):
         assert ((table["ae_lower"] > 1) | (table["ae_upper"] < 1)).sum() <= len(table) // 8
     curves = metrics.mean_survival(hazards, y)
     assert curves["mean_predicted"].is_between(curves["survival_lower"], curves["survival_upper"]).mean() > 0.8
+
+
+def test_weights_and_people_against_r(reference):
+    lives, frozen = reference.lives, reference.r
+    y = outcome(reference).with_columns(weight=1 + np.arange(len(lives)) % 3 / 2, life=np.arange(len(lives)) // 2)
+    found = metrics.harrell_c(y, lives["risk"])
+    assert (found.value, (found.upper - found.value) / 1.959964) == pytest.approx(frozen["c_weighted"], rel=1e-6)
+    curve = metrics.survival_curve(y)
+    at_years = curve[np.searchsorted(curve["time"], np.arange(1, 6), side="right") - 1]
+    assert at_years["survival"].to_list() == pytest.approx(frozen["km_weighted"][:5])
+    assert [*at_years["survival_lower"], *at_years["survival_upper"]] == pytest.approx(
+        frozen["km_weighted"][5:], abs=0.002
+    )
+    assert [metrics.log_rank(y, lives["grade"]).chi_square] == pytest.approx(frozen["log_rank_weighted"], rel=1e-6)
+    ratios = create("cox", ridge=0).fit(lives["age", "bmi", "treated", "grade"], y).hazard_ratios().head(3)
+    assert ratios["coefficient"].to_list() == pytest.approx(frozen["cox_weighted"][:3], rel=1e-3)
+    errors = (ratios["upper"] / ratios["ratio"]).log() / 1.959964
+    assert errors.to_list() == pytest.approx(frozen["cox_weighted_errors"][:3], rel=0.02)
+
+
+def test_same_age_c_against_r_and_for_age_alone(reference):
+    lives, y = reference.lives, outcome(reference)
+    found = metrics.same_age_c(y, lives["risk"], lives["age"], smoker=lives["treated"])
+    assert [found.value] == pytest.approx(reference.r["c_same_age"])
+    assert metrics.same_age_c(y, lives["risk"], lives.select("age", sex="treated").to_pandas()) == found
+    assert metrics.same_age_c(y, lives["age"], lives).value == 0.5
+
+
+def test_a_persons_death_counts_once_in_an_interval():
+    once, twice = (
+        metrics.ae([1, 1, 0], [0.5, 0.5, 1]),
+        metrics.ae([1, 1, 0] * 2, [0.5, 0.5, 1] * 2, life=list("abcabc")),
+    )
+    assert vars(twice) == pytest.approx(vars(once))
+
+
+@given(st.integers(0, 200), st.integers(1, 200), st.integers(0, 200))
+def test_the_bounds_on_a_ratio_of_counts_hold_it_and_turn_over_with_it(first, second, shared):
+    lower, upper = count_ratio_bounds(first + shared, second + shared, shared)
+    assert lower - 1e-9 <= (first + shared) / (second + shared) <= upper + 1e-9
+    if first + shared:
+        assert count_ratio_bounds(second + shared, first + shared, shared) == pytest.approx((1 / upper, 1 / lower))

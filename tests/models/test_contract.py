@@ -2,6 +2,7 @@
 
 import functools
 
+import books
 import numpy as np
 import polars as pl
 import pytest
@@ -92,6 +93,46 @@ def test_late_entry_is_honoured(name):
     # Ignoring entry would count years in which nobody could die, and all but halve these hazards.
     found = create(name).fit(X, y).predict_hazards(X, 6)[:, 1:].mean()
     assert found == pytest.approx(rate.mean(), rel=0.2)
+
+
+def test_weights_make_a_case_cohort_sample_stand_for_the_book(name):
+    X, y, rate = lives()
+    kept = y["event"].to_numpy() | (np.arange(len(y)) % 4 == 0)
+    sample = X.filter(kept), y.filter(kept).with_columns(weight=4.0 - 3 * pl.col("event"))
+    model = create(name).fit(*sample)
+    hazards, cautious = model.predict_hazards(X, 8), any("overstate" in note for note in model.notes_)
+    assert cautious == any(word in name for word in ("tree", "forest", "boost", "gbm"))
+    assert metrics.model_ae(hazards, y).value == pytest.approx(1, abs=0.2 if cautious else 0.06)
+    assert hazards[:, :5].mean() == pytest.approx(rate.mean(), rel=0.2)
+    # The same weights in other units, by a factor that leaves no rounding.
+    rescaled = create(name).fit(sample[0], sample[1].with_columns(pl.col("weight") * 1024))
+    assert rescaled.predict_hazards(X, 8) == pytest.approx(hazards)
+
+
+def test_it_follows_deaths_that_crowd_into_the_first_weeks(name, tmp_path):
+    book, days = books.early_deaths(np.random.default_rng(0), 3000).book(), np.array([7, 30, 90, 365])
+    X, y = book.inputs(), book.outcome()
+    save_model(create(name).fit(X, y), tmp_path)
+    model, dead = (
+        load_model(tmp_path),
+        (y["duration"].filter(y["event"]).to_numpy()[:, None] <= days / 365.25).sum(axis=0),
+    )
+    assert 1 - model.predict_survival(X, days / 365.25).mean(axis=0) == pytest.approx(dead / len(y), abs=0.015)
+    assert metrics.ae(y["event"], metrics.expected_from(model.predict_hazards(X, 3), y)).value == pytest.approx(
+        1, abs=0.06
+    )
+    assert fitted(name).clock is None
+
+
+def test_years_before_anyone_was_observed_follow_the_basis_and_are_flagged(name):
+    X, y, _ = lives()
+    model = create(name).fit(X, y.with_columns(pl.col("entry", "duration") + 10))
+    life = pl.DataFrame({"age": [50], "sex": "M", "lab": 0.0, "kind": "a", "noise": 0.0})
+    table = -np.log1p(-np.array([load_basis().q(50, year, "male") for year in range(1, 12)]))
+    hazards = model.predict_hazards(life, 11)[0]
+    assert hazards / hazards[-1] == pytest.approx(table / table[-1])
+    assert model.beyond_data(life, 1)[0]
+    assert model.in_data(model.encode(life), 19)[0].tolist() == [False] * 10 + [True] * 8 + [False]
 
 
 def test_it_is_finite_with_three_deaths_and_a_separating_input(name):

@@ -8,6 +8,7 @@ from qxflow.bundle.bundle import YEARS, Bundle
 from qxflow.bundle.guards import missing_share
 from qxflow.bundle.schema import describe_fields
 from qxflow.data import Book
+from qxflow.data.people import applicant_sample
 from qxflow.exposure import expected_deaths
 from qxflow.memory import release_memory
 from qxflow.metrics import expected_from
@@ -16,6 +17,7 @@ from qxflow.monitoring.reference import describe_reference
 from qxflow.study import Study
 from qxflow.study.underwriting import RiskClasses
 from qxflow.tables import basis_for
+from qxflow.tuning.roster import describe_roster
 from qxflow.underwriting.life_scores import fit_life_scores
 from qxflow.underwriting.neighbours import fit_neighbours
 from qxflow.underwriting.rules import best_ranks, study_rules
@@ -46,7 +48,7 @@ def build_bundle(
 ) -> Bundle:
     """Scores, thresholds and neighbours come from the rows that the model was `fitted_on`, or a large sample of them.
 
-    `classes` are the historical ones, a life each, and `risk_classes` their order.
+    `classes` are the historical ones, a life each, and `risk_classes` their order. Weighted rows count by weight.
     """
     study, notes = book.study, list[str]()
     release_memory(len(book))
@@ -55,10 +57,10 @@ def build_bundle(
     fields = describe_fields(book, rules)
     most_missing = float(missing_share(fields, book.columns).max()) if study.max_missing is None else study.max_missing
     rows = np.ones(len(book), dtype=bool) if fitted_on is None else fitted_on
-    rows = rows & (np.random.default_rng(study.seed).random(len(book)) < _MOST_LIVES / rows.sum())
+    roster, places = describe_roster(book), applicant_sample(book, rows, _MOST_LIVES)
     if classes is None and "underwriter_class" in book.roles.columns:
         classes = book.roles["underwriter_class"]
-    given, book = pl.lit(None, pl.String) if classes is None else classes.filter(rows), book.filter(rows)
+    given, book = pl.lit(None, pl.String) if classes is None else classes[places], book.take(places)
 
     applicants = Applicants(book.roles["id"], book.columns, book.inputs(), book.roles)
     matrix, outcome = model.encode(applicants.inputs), book.outcome()
@@ -88,6 +90,6 @@ def build_bundle(
         neighbours=fit_neighbours(model, matrix, study.intervals.stored_lives, study.seed),
         max_missing=most_missing,
         data_hash=book.data_hash,
-        reference=describe_reference(fields, book.columns, score, offers),
+        reference=describe_reference(fields, book.columns, score, offers) | {"roster": roster},
         notes=list(dict.fromkeys(notes)),
     )

@@ -17,6 +17,7 @@ from qxflow.data import RawTable, read_batches
 from qxflow.data.inputs import cohort_inputs, feature_inputs
 from qxflow.models import MortalityModel
 from qxflow.models.encoding import encode
+from qxflow.models.fitting.soundness import years_in_words
 from qxflow.study import Study
 from qxflow.study.underwriting import REFER, Intervals, Rule
 from qxflow.underwriting.life_scores import LifeScores
@@ -31,7 +32,7 @@ _REASONS, _BATCH = 5, 50_000
 
 @dataclass
 class Bundle:
-    """`reference` holds the training distributions for monitoring.
+    """`reference` holds the training distributions for monitoring, and the roster for the gate.
 
     `version` is set when it is read from the registry.
     """
@@ -99,7 +100,7 @@ class Bundle:
         """`intervals` may replace the study's settings for them."""
         how = intervals if isinstance(intervals, Intervals) else self.study.intervals
         matrix, cohort, smoker = self.model.encode(applicants.inputs), applicants.cohort, applicants.smoker
-        hazards = self.model.hazards_of(matrix, YEARS)
+        hazards = np.asarray(self.model.hazards_of(matrix, YEARS))
         score, stressed = self.life_scores.score(cohort, hazards.sum(axis=1)), None
         bounds = (
             self.neighbours.bounds(matrix, -np.expm1(-hazards), how)
@@ -133,6 +134,9 @@ class Bundle:
                 for year in range(1, YEARS)
             },
         }
+        if unseen := [year for year in self.model.unseen_years_ if year < YEARS]:
+            text = f"Rates in policy {years_in_words(unseen)} are beyond the data: next to nobody was observed then"
+            cautions[text] = covered > unseen[0]
         if bounds:
             cautions["Too few lives are within the distance limit, so the interval is from the nearest"] = (
                 bounds.neighbours < 2

@@ -19,7 +19,7 @@ from qxflow.underwriting.life_scores import LifeScores
 from qxflow.underwriting.neighbours import Neighbours
 from qxflow.underwriting.thresholds import ClassScale
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "bundle.json"
 _TABLES = {"life_scores": LifeScores, "neighbours": Neighbours}
 

@@ -1,8 +1,9 @@
 """What every model shares: the interface, the preprocessing, and the tail past the data."""
 
 import functools
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar, Literal, Self, dataclass_transform
 
 import numpy as np
@@ -15,9 +16,17 @@ from qxflow.data.outcome import Outcome, as_outcome
 from qxflow.data.raw import as_polars
 from qxflow.environment import threads_for
 from qxflow.errors import InputError, UnsupportedError
+from qxflow.metrics.clock import Clock, learn_clock, timed
 from qxflow.metrics.likelihood import cumulative_at
 from qxflow.models.encoding import Input, encode, learn_inputs, order_levels
 from qxflow.models.fitting.lives import Lives
+from qxflow.models.fitting.soundness import (
+    check_fit,
+    on_scale_of_deaths,
+    samples_survivors,
+    unseen_years,
+    years_in_words,
+)
 from qxflow.models.fitting.space import Range
 from qxflow.tables import Basis, load_basis
 from qxflow.tables.basis import SEXES, SMOKERS
@@ -39,10 +48,10 @@ def estimator(cls: Any) -> Any:
 
 @estimator
 class MortalityModel(BaseEstimator):
-    """A model of the hazard in each policy year, level within the year.
+    """A model of the hazard in each policy year, level within the year unless deaths crowd into the start of the first.
 
     A subclass gives `_fit` and `_hazards`, and keeps what it learns in attributes that end in an underscore, which
-    are what is stored. Past the longest duration in its data, every model continues on the basis table's slope.
+    are what is stored. Outside the durations in its data, every model continues on the basis table's slope.
     """
 
     basis: Basis | str | int | None = None
@@ -57,6 +66,8 @@ class MortalityModel(BaseEstimator):
     takes_monotone: ClassVar[bool] = False
     levels_off: ClassVar[bool] = True
     """Whether it goes flat past the oldest attained age in its data, as trees do."""
+    learns_by_heart: ClassVar[bool] = False
+    """Whether its level is set on the very lives that its trees were grown on."""
     space: ClassVar[Mapping[str, Range]] = {}
 
     @classmethod
@@ -96,7 +107,10 @@ class MortalityModel(BaseEstimator):
         return [one.name for one in self.encoding_]
 
     def fit(self, X: Any, y: Any) -> Self:
-        """`y` has `duration` (years), `event` and optionally `entry`; or for cells `deaths` and central `exposure`."""
+        """`y` has `duration` (years), `event` and optionally `entry`, a sample `weight` and the person's `life`.
+
+        For cells it has `deaths` and central `exposure`.
+        """
         frame, outcome = as_polars(X), as_outcome(y)
         self._check(len(frame), outcome)
         for name in [name for name in vars(self) if name not in self.get_params()]:
@@ -111,25 +125,61 @@ class MortalityModel(BaseEstimator):
         self.encoding_, matrix = learn_inputs(frame, self.trend_adjust, self.categorical)
         del X, frame  # often a copy of most of a large book, which can go now that it is encoded
         self.by_attained_age_ = outcome.by_attained_age
-        observed = outcome.time_in(0, np.inf) > 0
+        observed = outcome.time_in(0, np.inf) * outcome.weights > 0
         if not observed.all():
             matrix, outcome = np.asfortranarray(matrix[observed]), outcome[observed]
         self.rows_ = len(outcome)
-        self.years_ = int(outcome.last_year.max()) + 1
         self.ages_ = self._age_range(matrix, outcome)
         lives = Lives(matrix, outcome, self.lines(matrix), np.ones(len(outcome)))
+        outcome = self._learn_times(on_scale_of_deaths(lives, self.table_force))
+        lives = replace(lives, outcome=outcome)
         order_levels(self.encoding_, matrix, outcome.deaths, lives.expected(self.table_force))
         if self.monotone and not self.takes_monotone:
             self.notes_.append("It takes no monotone constraints, so those of the study do not hold for it.")
+        if self.learns_by_heart and samples_survivors(outcome):
+            self.notes_.append(
+                "Survivors weigh far more than deaths here, and on such a sample its trees overstate the mortality of "
+                "new lives. Check its A/E out of fold; the linear models and `blend` keep their level."
+            )
         with threadpool_limits(self.threads):
             self._fit(lives)
+            self.notes_ += check_fit(type(self).__name__, self._own_hazards(matrix), outcome, _MOST_HAZARD)
         return self
+
+    def _learn_times(self, outcome: Outcome) -> Outcome:
+        """Note which durations the data covers, and give the outcome on the model's clock."""
+        self.years_ = int(outcome.last_year.max()) + 1
+        self.unseen_years_ = unseen_years(outcome, self.years_)
+        self.first_year_ = min(set(range(self.years_)) - set(self.unseen_years_))
+        if self.unseen_years_:
+            self.notes_.append(
+                f"Nobody, or next to nobody, was observed in policy {years_in_words(self.unseen_years_)}, "
+                "so rates there are flagged as beyond the data."
+            )
+        if (longest := outcome.duration.max()) < 0.9:
+            self.notes_.append(f"Follow-up ends after {365.25 * longest:.0f} days, so even a year's q is extrapolated.")
+        clock = learn_clock(outcome)
+        self.clock_ = [clock.times, clock.shares] if clock else None
+        if clock is None:
+            return outcome
+        self.notes_.append(
+            f"Deaths crowd into the start of the first year, so it follows them within that year: "
+            f"{clock(np.array(30 / 365.25)):.0%} of the year's hazard falls in the first 30 days."
+        )
+        return clock.retimed(outcome)
+
+    def _own_hazards(self, matrix: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        return lambda rows: np.asarray(self.hazards_of(matrix[rows], min(self.years_, YEARS)))
+
+    @property
+    def clock(self) -> Clock | None:
+        return Clock(*self.clock_) if self.clock_ else None
 
     def _check(self, rows: int, outcome: Outcome) -> None:
         name = type(self).__name__
         if rows != len(outcome):
             raise InputError(f"X has {rows:,} rows and y has {len(outcome):,}", fix="Give a row of each for each life.")
-        if not outcome.deaths[outcome.size > 0].any():
+        if not outcome.deaths[outcome.size * outcome.weights > 0].any():
             raise InputError("There are no deaths to fit a model to", fix="Check the `event` column.")
         if outcome.cells and not self.takes_cells:
             raise UnsupportedError(f"{name} needs each life's time of death, which grouped cells do not hold")
@@ -182,7 +232,7 @@ class MortalityModel(BaseEstimator):
         return encode(self.encoding_, as_polars(X))
 
     def years_in_data(self, matrix: np.ndarray) -> np.ndarray:
-        """How many of each life's policy years are within the ages and durations that the model was fitted on."""
+        """Each life's last policy year within the ages and durations of the data. `in_data` has the earlier gaps."""
         years = YEARS if self.by_attained_age_ else self.years_
         if not self.ages_:
             return np.full(len(matrix), years)
@@ -190,6 +240,11 @@ class MortalityModel(BaseEstimator):
         return np.where(
             (age > lowest - 1) & (age < highest + 1), np.clip(np.ceil(oldest - age) + 1, 0, years), 0
         ).astype(int)
+
+    def in_data(self, matrix: np.ndarray, years: int) -> np.ndarray:
+        """Whether the data covers each life's policy years 1 to `years`, shape (lives, years)."""
+        year = np.arange(years)
+        return (year < self.years_in_data(matrix)[:, None]) & ~np.isin(year, self.unseen_years_)
 
     def hazards_of(self, matrix: np.ndarray, years: int) -> np.ndarray:
         """`predict_hazards` for inputs that are already encoded."""
@@ -204,7 +259,7 @@ class MortalityModel(BaseEstimator):
             else:
                 found = self._with_tail(part, years)
             hazards[start : start + _BATCH] = np.clip(found, _LEAST_HAZARD, _MOST_HAZARD)
-        return hazards
+        return timed(hazards, self.clock)
 
     def _with_tail(self, matrix: np.ndarray, years: int) -> np.ndarray:
         lines = inner_lines = self.lines(matrix)
@@ -215,17 +270,17 @@ class MortalityModel(BaseEstimator):
             matrix[:, place] = matrix[:, place].clip(lowest, highest)
             inner_lines = self.lines(matrix)
             if self.levels_off:
-                last = np.clip(np.ceil(oldest - self.ages_of(matrix)), 0, last).astype(int)
+                last = np.clip(np.ceil(oldest - self.ages_of(matrix)), self.first_year_, last).astype(int)
         hazards, year = self._hazards(matrix, inner_lines), np.arange(years)
-        if last.min() >= years - 1 and np.array_equal(lines, inner_lines):
+        if last.min() >= years - 1 and not self.first_year_ and np.array_equal(lines, inner_lines):
             return hazards[:, :years]
-        anchor, force = np.minimum(year, last[:, None]), self.table_force
+        anchor, force = np.clip(year, self.first_year_, last[:, None]), self.table_force
         return (
             np.take_along_axis(hazards, anchor, 1) * force[lines[:, None], year] / force[inner_lines[:, None], anchor]
         )
 
     def predict_hazards(self, X: Any, years: int) -> np.ndarray:
-        """The force of mortality in policy years 1 to `years`, shape (lives, years)."""
+        """The mean force of mortality in each of policy years 1 to `years`, shape (lives, years)."""
         return self.hazards_of(self.encode(X), years)
 
     def predict_cumulative_hazard(self, X: Any, times: Any) -> np.ndarray:
@@ -243,15 +298,15 @@ class MortalityModel(BaseEstimator):
         listed = np.arange(1, int(np.max(years)) + 1) if np.ndim(years) == 0 else np.asarray(years, dtype=int)
         if not len(listed) or listed.min() < 1:
             raise InputError("Policy years count from 1", fix="Correct them.")
-        return -np.expm1(-self.predict_hazards(X, int(listed.max()))[:, listed - 1])
+        return -np.expm1(-np.asarray(self.predict_hazards(X, int(listed.max())))[:, listed - 1])
 
     def predict(self, X: Any) -> np.ndarray:
         """The 10-year cumulative hazard, by which lives are ranked."""
         return self.predict_hazards(X, 10).sum(axis=1)
 
     def beyond_data(self, X: Any, years: int) -> np.ndarray:
-        """Whether each life's prediction to `years` relies on the basis table's slope."""
-        return self.years_in_data(self.encode(X)) < years
+        """Whether each life's prediction to `years` takes in ages or policy years that the data does not."""
+        return np.asarray(~self.in_data(self.encode(X), math.ceil(years)).all(axis=1))
 
     def score(self, X: Any, y: Any) -> float:
         """The mean log-likelihood, for scikit-learn's model selection."""

@@ -4,7 +4,7 @@ did not see.
 
 import functools
 from concurrent.futures import ThreadPoolExecutor
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import lightgbm
 import numpy as np
@@ -19,15 +19,23 @@ from qxflow.models.fitting.contrasts import find_contrasts, with_contrasts
 from qxflow.models.fitting.discrete import DiscreteTimeModel
 from qxflow.models.fitting.linear import Term
 from qxflow.models.fitting.lives import Lives, band_edges
-from qxflow.models.fitting.newton import fit_penalised, gram, shrunk_step
+from qxflow.models.fitting.newton import fit_penalised, gram, scores_by_person, shrunk_step
 from qxflow.models.fitting.smooth import score_values, smooth_terms
 from qxflow.models.fitting.space import Range
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 
-_BENDS, _WANING_PENALTY = 3, 1000.0
+_BENDS, _WANING_PENALTY, _WIDEST_WANING = 3, 1000.0, 3.0
 _PENALTIES = {LINE: 100.0, FLAG: 30.0, GAP: 100.0, BY_AGE: 1000.0, FLAG_BY_AGE: 200.0, BEND: 1000.0}
 _CALIBRATION_PENALTIES = np.array([30, 100, 30, 300, 10, 10, 30, 0])
+
+
+def _levelled(hazards: np.ndarray, lives: Lives) -> tuple[float, float]:
+    """The log-likelihood of the hazards at their best level, less a constant, and the log of that level."""
+    outcome = lives.outcome
+    level = np.log(outcome.deaths.sum() / (expected_from(hazards, outcome) @ lives.weight))
+    at_exit = hazards[np.arange(len(hazards)), outcome.last_year]
+    return float(outcome.deaths @ (np.log(np.maximum(at_exit, 1e-300)) + level)), float(level)
 
 
 @estimator
@@ -57,6 +65,7 @@ class Blend(Booster, DiscreteTimeModel):
     bands: Count = 6
     max_rows: Count = 120_000
 
+    learns_by_heart: ClassVar[bool] = False
     space = {
         "n_trees": Range(60, 250),
         "depth": Range(3, 8, log=False),
@@ -74,15 +83,16 @@ class Blend(Booster, DiscreteTimeModel):
         weight /= np.average(weight[outcome.last_year], weights=outcome.deaths)
         deaths, expected = outcome.deaths * weight[outcome.last_year], lives.expected(self.start * weight)
         offset = np.log(np.maximum(expected, 1e-12))
-        smooth = self._fit_smooth(lives.matrix, deaths, offset)
-        trees = self._fit_trees(lives.matrix, deaths, offset + self.head_start * smooth)
+        smooth = self._fit_smooth(lives, deaths, offset)
+        trees = self._fit_trees(lives, deaths, offset + self.head_start * smooth)
         self._calibrate(lives, self._mix(smooth, trees))
 
     def _mix(self, smooth: np.ndarray, trees: np.ndarray) -> np.ndarray:
         return (1 - self.tree_share * (1 - self.head_start)) * smooth + self.tree_share * trees
 
-    def _fit_smooth(self, matrix: np.ndarray, deaths: np.ndarray, offset: np.ndarray) -> np.ndarray:
-        """Fit the additive model, and give each life what it would have got if left out, to first order."""
+    def _fit_smooth(self, lives: Lives, deaths: np.ndarray, offset: np.ndarray) -> np.ndarray:
+        """Fit the additive model, and give each row what it would have got without its person, to first order."""
+        matrix = lives.matrix
         signs, terms = np.array(self.monotone_signs()), smooth_terms(self.encoding_, matrix)
         ages = [place for place, term in enumerate(terms) if self.inputs_[term["input"]] == "age" and "knots" in term]
         self.age_term_ = ages[0] if ages and not signs[terms[ages[0]]["input"]] else None
@@ -102,17 +112,24 @@ class Blend(Booster, DiscreteTimeModel):
         blocks = (design[start : start + 8192].T for start in range(0, len(design), 8192))
         leverage = np.concatenate([np.einsum("ij,ij->j", covariance @ block, block) for block in blocks])
         mean = np.exp(offset + fitted)
-        return fitted - leverage * (deaths - mean) / np.maximum(1 - leverage * mean, 0.1)
+        pull, own = leverage * (deaths - mean), leverage * mean
+        if lives.outcome.life is not None:
+            person = lives.people
+            moves = scores_by_person(design, deaths - mean, person) @ covariance
+            pull, own = np.einsum("ij,ij->i", design, moves[person]), np.bincount(person, own)[person]
+        return fitted - pull / np.maximum(1 - own, 0.1)
 
-    def _fit_trees(self, matrix: np.ndarray, deaths: np.ndarray, offset: np.ndarray) -> np.ndarray:
-        """Grow the sets of trees, and give each life the score from the set that did not see it."""
-        signs = self.monotone_signs()
+    def _fit_trees(self, lives: Lives, deaths: np.ndarray, offset: np.ndarray) -> np.ndarray:
+        """Grow the sets of trees, and give each row the score from the set that did not see its person."""
+        signs, matrix, person = self.monotone_signs(), lives.matrix, lives.people
         self.contrasts_ = find_contrasts(self.effects_, matrix, self.contrasts, np.flatnonzero(signs).tolist())
         features = with_contrasts(self.effects_, self.contrasts_, matrix)
         settings = poisson_settings(self, signs + [0] * len(self.contrasts_)) | {"extra_trees": True}
-        shuffled = np.random.default_rng(self.random_state).permutation(len(deaths))
-        fold = np.empty(len(deaths), dtype=int)
-        fold[shuffled[np.argsort(deaths[shuffled], kind="stable")]] = np.arange(len(deaths)) % self.inner_folds
+        claims = np.bincount(person, deaths)
+        shuffled = np.random.default_rng(self.random_state).permutation(len(claims))
+        fold = np.empty(len(claims), dtype=int)
+        fold[shuffled[np.argsort(claims[shuffled], kind="stable")]] = np.arange(len(claims)) % self.inner_folds
+        fold = fold[person]
         data = lightgbm.Dataset(features, deaths, init_score=offset, params=settings).construct()
         numbers = [number for number in range(self.inner_folds) if deaths[fold != number].any()]
         subsets = [data.subset(np.flatnonzero(fold != number).tolist()).construct() for number in numbers]
@@ -158,25 +175,40 @@ class Blend(Booster, DiscreteTimeModel):
         fit = fit_penalised(np.column_stack(columns), rows.deaths, offset, _CALIBRATION_PENALTIES, tolerance=1e-3)
         self.durations_, self.calibration_ = logs.clip(middles[0], middles[-1]), fit.coefficients
         hazards = self.start[lives.lines] * self._ratios(unseen, ages)
-        self._fit_waning(lives, hazards)
-        expected = expected_from(hazards * self._waning(lives.matrix), outcome) @ lives.weight
-        self.calibration_[-1] += np.log(outcome.deaths.sum() / expected)
+        # The fit above is by band. Year by year it must still be about as good as the table that it started from.
+        if not _levelled(hazards, lives)[0] > _levelled(self.start[lives.lines], lives)[0] - 0.05 * deaths.sum() - 5:
+            self.notes_.append("Its score did not hold on lives that it had not seen, so it ignores the inputs.")
+            self.calibration_, hazards = -np.eye(len(columns))[0], self.start[lives.lines]
+        level = self._fit_waning(lives, hazards)
+        self.calibration_[-1] += level
 
-    def _fit_waning(self, lives: Lives, hazards: np.ndarray) -> None:
-        """Let each input's effect change with duration in its own way, as far as the deaths left unexplained say so."""
+    def _fit_waning(self, lives: Lives, hazards: np.ndarray) -> float:
+        """Let each input's effect change with duration in its own way, as far as the deaths left unexplained say so.
+
+        Gives the change of level that then makes expected deaths equal the actual ones.
+        """
         outcome, signs = lives.outcome, self.monotone_signs()
         terms = [term for term in self.effects_ if term["kind"] != "gap" and not signs[term["input"]]]
         self.waning_: list[Term] = []
+        without, level = _levelled(hazards, lives)
         if not terms or not np.ptp(self.durations_):
-            return
+            return level
         design = np.array([score_values(term, lives.matrix) for term in terms], dtype=np.float32).T
         first, second = (expected_from(hazards * self.durations_**power, outcome) * lives.weight for power in (1, 2))
         residual = outcome.deaths * self.durations_[outcome.last_year] - first
         slopes = shrunk_step(gram(design, second), residual @ design, _WANING_PENALTY)
-        plain = ({key: value for key, value in term.items() if key != "curve"} for term in terms)
-        self.waning_ = [
-            term | {"slope": float(slope), "slope_by_age": 0.0} for term, slope in zip(plain, slopes, strict=True)
-        ]
+        # One Newton step can overshoot without limit, so it is held to a plausible size and halved until it gains.
+        change = np.outer(design @ slopes, self.durations_)
+        for size in _WIDEST_WANING / max(np.abs(change).max(), _WIDEST_WANING) * 0.5 ** np.arange(5):
+            reached, its_level = _levelled(hazards * np.exp(size * change), lives)
+            if reached > without:
+                plain = ({key: value for key, value in term.items() if key != "curve"} for term in terms)
+                self.waning_ = [
+                    term | {"slope": float(size * slope), "slope_by_age": 0.0}
+                    for term, slope in zip(plain, slopes, strict=True)
+                ]
+                return its_level
+        return level
 
     def _waning(self, matrix: np.ndarray) -> np.ndarray:
         return np.exp(np.outer(Additive(self.waning_, 0).predict(matrix), self.durations_))

@@ -9,6 +9,7 @@ from pydantic import Field
 from qxflow.models.base import Count, Penalty, estimator
 from qxflow.models.fitting.linear import linear_design, linear_terms
 from qxflow.models.fitting.lives import Lives
+from qxflow.models.fitting.newton import inverse, sandwich, scores_by_person
 from qxflow.models.fitting.partial import LinearCox, RiskSets, solve_cox
 from qxflow.models.fitting.space import Range
 
@@ -41,10 +42,11 @@ class Cox(LinearCox):
         start = solve_cox(sets, design, ridge)
         if joined > 1:
             self.notes_.append(f"Times of death were taken as tied in runs of {joined}, with Efron's correction.")
-        last = np.where(sets.died > 0, (sets.after + joined - 1) // joined, (sets.after + joined // 2) // joined)
-        first = np.minimum((sets.first + joined // 2) // joined, last - sets.died)
+        died = lives.outcome.died
+        last = np.where(died, (sets.after + joined - 1) // joined, (sets.after + joined // 2) // joined)
+        first = np.minimum((sets.first + joined // 2) // joined, last - died)
         frame = pd.DataFrame(design, columns=[f"x{place}" for place in range(len(terms))], copy=False)
-        frame = frame.assign(time=last.astype(float), event=sets.died, weight=lives.weight)
+        frame = frame.assign(time=last.astype(float), event=died.astype(float), weight=sets.weight)
         if first.any():
             frame = frame.assign(entry=first.astype(float))[first < last]
             frame = frame.loc[:, (frame.nunique() > 1) | ~frame.columns.str.startswith("x")]
@@ -63,5 +65,10 @@ class Cox(LinearCox):
             )
         coefficients, errors = np.zeros(len(terms)), np.full(len(terms), np.nan)
         coefficients[kept], errors[kept] = fitted.params_.to_numpy(), fitted.standard_errors_.to_numpy()
+        if not lives.are_plain:
+            log_risk = design @ coefficients
+            covariance = inverse(sets.derivatives(design, log_risk)[1] + ridge * np.eye(len(terms)))
+            scores = scores_by_person(sets.score_residuals(design, log_risk), np.ones(len(lives)), lives.people)
+            errors[kept] = np.sqrt(np.diag(sandwich(covariance, scores)))[kept]
         # Its own baseline ignores late entry, so it is not used.
         return self._keep(terms, coefficients / spread, errors / spread)

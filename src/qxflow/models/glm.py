@@ -11,7 +11,7 @@ from qxflow.models.base import Count, Penalty, estimator
 from qxflow.models.fitting.linear import linear_design, linear_predictor, linear_terms, ratio_table
 from qxflow.models.fitting.links import LinkedModel
 from qxflow.models.fitting.lives import Lives, Rows
-from qxflow.models.fitting.newton import gram, inverse
+from qxflow.models.fitting.newton import gram, inverse, sandwich, scores_by_person
 from qxflow.models.fitting.space import Range
 
 
@@ -51,7 +51,11 @@ class PoissonGLM(LinkedModel):
             beta = glm.fit(design, rows.deaths / weight, sample_weight=weight, offset=offset).coef_
         mean = glm.predict(design, offset=offset)
         variance = weight * mean * (1 - mean) if self.binomial else mean
-        self.errors_ = np.sqrt(np.diag(inverse(gram(design, variance) + np.diag(penalty))))[:count]
+        covariance = inverse(gram(design, variance) + np.diag(penalty))
+        if not lives.are_plain:
+            scores = scores_by_person(design, rows.deaths - weight * mean, lives.people[rows.life])
+            covariance = sandwich(covariance, scores)
+        self.errors_ = np.sqrt(np.diag(covariance))[:count]
         self.coefficients_, self.by_band_ = beta[:count], by_band @ beta[count:-1] + beta[-1]
 
     def _log_ratios(self, matrix: np.ndarray) -> np.ndarray:

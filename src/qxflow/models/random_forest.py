@@ -23,7 +23,8 @@ class RandomForest(ForestSettings, TreesOnRows):
 
         features = self._features(lives.matrix, rows.life, rows.band)
         growth = self._growth(features, rows.deaths.sum())
-        self.forest_ = grow_forest(features, rows.deaths, growth, ratios, expected=rows.expected, life=rows.life)
+        people = lives.people[rows.life]
+        self.forest_ = grow_forest(features, rows.deaths, growth, ratios, expected=rows.expected, life=people)
 
     def _margins(self, features: np.ndarray) -> np.ndarray:
         return np.log(forest_mean(self.forest_, features, self.threads)[:, 0])

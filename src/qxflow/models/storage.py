@@ -13,7 +13,7 @@ from qxflow.models.catalogue import model_class, name_of
 from qxflow.models.encoding import Input
 from qxflow.tables import Basis
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def save_model(model: MortalityModel, folder: str | Path) -> None:
@@ -50,6 +50,17 @@ def save_model(model: MortalityModel, folder: str | Path) -> None:
     (folder / "model.json").write_text(json.dumps(stored, separators=(",", ":")), encoding="utf-8")
 
 
+def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 has no clock and no record of its first policy year, though a reshaped table's limits tell that.
+
+    Its rates stay as they were, and the years before that one are flagged.
+    """
+    fitted = stored["fitted"]
+    first = int(fitted["shape_"]["limits"][2]) if fitted.get("shape_") else 0
+    added = {"clock_": None, "first_year_": 0, "unseen_years_": list(range(first))}
+    return fitted | added | ({"trends_": None} if stored["model"] == "scorecard" else {})
+
+
 def load_model(folder: str | Path) -> MortalityModel:
     folder = Path(folder)
     with np.load(folder / "arrays.npz", allow_pickle=False) as arrays:
@@ -63,7 +74,8 @@ def load_model(folder: str | Path) -> MortalityModel:
     if stored["format_version"] > FORMAT_VERSION:
         raise InputError("was stored by a later qxflow", file=folder, fix="Upgrade qxflow.")
     model = model_class(stored["model"])(**stored["parameters"])
-    for name, value in stored["fitted"].items():
+    fitted = _from_format_1(stored) if stored["format_version"] == 1 else stored["fitted"]
+    for name, value in fitted.items():
         setattr(model, name, value)
     model.basis = model.basis_ = Basis.from_dict(stored["fitted"]["basis_"])
     model.encoding_ = [Input(**one) for one in stored["fitted"]["encoding_"]]

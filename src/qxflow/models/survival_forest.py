@@ -21,7 +21,8 @@ class SurvivalTree(TreeSettings):
 
     def _fit(self, lives: Lives) -> None:
         outcome, everyone = lives.outcome, np.arange(len(lives), dtype=np.uint32)
-        times, deaths = np.column_stack([outcome.entry, outcome.duration, outcome.last_year]), outcome.deaths.copy()
+        times = np.column_stack([outcome.entry, outcome.duration, outcome.last_year, outcome.size])
+        deaths, people = outcome.deaths.copy(), None if outcome.life is None else lives.people
         died, exposure = kernels.yearly_totals(
             everyone, np.array([[0, len(lives)]], np.int32), times, deaths, self.years_
         )
@@ -34,7 +35,9 @@ class SurvivalTree(TreeSettings):
             return (died + prior) / (np.maximum(exposure, 0) + prior / np.outer(ratio, overall))
 
         growth = self._growth(lives.matrix, deaths.sum())
-        self.forest_ = grow_forest(lives.matrix, deaths, growth, hazards, spans=risk_spans(outcome))
+        self.forest_ = grow_forest(
+            lives.matrix, deaths, growth, hazards, spans=risk_spans(outcome), sizes=outcome.size, life=people
+        )
 
     def _hazards(self, matrix: np.ndarray, lines: np.ndarray) -> np.ndarray:
         return forest_mean(self.forest_, matrix, self.threads)

@@ -15,6 +15,7 @@ from qxflow.data.outcome import as_outcome
 from qxflow.errors import InputError
 from qxflow.memory import release_memory
 from qxflow.metrics import log_likelihood
+from qxflow.metrics.clock import clock_of, mean_clock, timed
 from qxflow.models import MortalityModel, create_for_study
 from qxflow.study import Study
 from qxflow.tuning.splits import HOLDOUT, assign_folds, deaths_of, holdout_mask, id_hashes, shuffle_keys
@@ -73,7 +74,7 @@ def design_for(book: Book) -> Design:
         )
     in_trials = training.copy()
     if training.sum() > tuning.max_lives:
-        keys = shuffle_keys(id_hashes(book.roles["id"]), seed, "sample")
+        keys = shuffle_keys(id_hashes(book.people), seed, "sample")
         in_trials &= keys < np.partition(keys[training], tuning.max_lives)[tuning.max_lives]
     y = book.outcome()
     years = max(SCORE_YEARS, int(as_outcome(y).last_year.max()) + 1)
@@ -103,9 +104,10 @@ def fit_fold(design: Design, job: FoldJob) -> FoldResult:
 def out_of_fold(model: MortalityModel, X: pl.DataFrame, y: pl.DataFrame, fold: np.ndarray, years: int) -> np.ndarray:
     """Yearly hazards, shape (lives, years), each from a copy of `model` fitted without the life's fold."""
     fold = np.asarray(fold)
-    hazards = np.empty((len(X), years))
+    hazards, clocks = np.empty((len(X), years)), []
     for number in np.unique(fold):
         judged = fold == number
         fitted = clone(model).fit(X.filter(~judged), y.filter(~judged))
-        hazards[judged] = fitted.predict_hazards(X.filter(judged), years)
-    return hazards
+        hazards[judged] = hazards_of_fold = fitted.predict_hazards(X.filter(judged), years)
+        clocks.append(clock_of(hazards_of_fold))
+    return timed(hazards, mean_clock(clocks))

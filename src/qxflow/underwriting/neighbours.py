@@ -93,8 +93,10 @@ def interval_around(q: np.ndarray, similar: np.ndarray, how: Intervals) -> tuple
     return (q + np.minimum(below, 0)).clip(0, 1), (q + np.maximum(above, 0)).clip(0, 1)
 
 
-def fit_neighbours(model: MortalityModel, matrix: np.ndarray, most: int, seed: int) -> Neighbours:
-    """Keep a random `most` of the training lives, in random order."""
+def fit_neighbours(
+    model: MortalityModel, matrix: np.ndarray, most: int, seed: int, q: np.ndarray | None = None
+) -> Neighbours:
+    """Keep a random `most` of the training lives, in random order, with their `q`: by default the model's ten."""
     shuffled = np.random.default_rng(seed).permutation(len(matrix))
     sample, kept = matrix[shuffled[:20_000]], matrix[shuffled[:most]]
     known = [column[~np.isnan(column)] for column in sample.T]
@@ -102,5 +104,5 @@ def fit_neighbours(model: MortalityModel, matrix: np.ndarray, most: int, seed: i
         [np.quantile(values, _QUANTILES) if len(values) else np.zeros(len(_QUANTILES)) for values in known]
     )
     empty = Neighbours(knots.astype(np.float32), effect_sizes(model, sample[:400], seed), np.zeros(0), np.zeros(0))
-    q = -np.expm1(-model.hazards_of(kept, 10))
+    q = -np.expm1(-np.asarray(model.hazards_of(kept, 10))) if q is None else q[shuffled[:most]]
     return Neighbours(empty.knots, empty.weights, empty.place(kept).astype(np.float32), q.astype(np.float32))

@@ -21,6 +21,7 @@ class Booster(MortalityModel):
     bins: Count = 64
 
     takes_monotone: ClassVar[bool] = True
+    learns_by_heart: ClassVar[bool] = True
     space = {
         "n_trees": Range(100, 500),
         "learning_rate": Range(0.02, 0.12),

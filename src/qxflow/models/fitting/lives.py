@@ -21,7 +21,10 @@ class Rows:
 
 @dataclass(frozen=True)
 class Lives:
-    """`weight` is above 1 for a survivor who stands for others that a sample left out."""
+    """`weight` is above 1 for a survivor who stands for others that a sample left out.
+
+    The user's own weights are already in the outcome's deaths and sizes.
+    """
 
     matrix: np.ndarray
     outcome: Outcome
@@ -30,6 +33,18 @@ class Lives:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    @property
+    def people(self) -> np.ndarray:
+        """A number from 0 for each row's person."""
+        life = self.outcome.life
+        return np.arange(len(self)) if life is None else np.unique(life, return_inverse=True)[1]
+
+    @property
+    def are_plain(self) -> bool:
+        """Whether a likelihood's own standard errors hold: no row is weighted, and no person has two."""
+        outcome = self.outcome
+        return outcome.cells or (outcome.life is None and not np.ptp(outcome.size * self.weight))
 
     def expected(self, force: np.ndarray, start: float = 0, stop: float = np.inf) -> np.ndarray:
         """Weighted expected deaths between two durations, on a grid of forces by line and policy year."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
+from scipy.sparse import csr_array
 from scipy.special import expit
 
 _BLOCK = 4096
@@ -37,6 +38,16 @@ def inverse(information: np.ndarray) -> np.ndarray:
             continue
         return cho_solve(factor, np.eye(len(information)))
     raise FloatingPointError("the information matrix cannot be inverted")
+
+
+def scores_by_person(design: np.ndarray, residuals: np.ndarray, person: np.ndarray) -> np.ndarray:
+    """Each person's sum of residual × row, shape (people, columns)."""
+    return csr_array((residuals.astype(design.dtype), (person, np.arange(len(person))))) @ design
+
+
+def sandwich(covariance: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """The robust covariance, from the likelihood's own and each person's `scores`."""
+    return covariance @ gram(scores, np.ones(len(scores))) @ covariance
 
 
 def _moments(eta: np.ndarray, deaths: np.ndarray, trials: np.ndarray | None) -> tuple[float, np.ndarray, np.ndarray]:

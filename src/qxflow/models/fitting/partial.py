@@ -16,11 +16,16 @@ WIDEST_LOG_RISK = 30.0
 
 
 class RiskSets:
-    """A life is at risk at the times of death numbered `first` up to, but not including, `after`."""
+    """A life is at risk at the times of death numbered `first` up to, but not including, `after`.
+
+    `died` and `deaths` are weighted, by life and by time.
+    """
 
     def __init__(self, lives: Lives) -> None:
-        outcome, self.weight, self.died = lives.outcome, lives.weight, lives.outcome.deaths
-        self.times, self.deaths = np.unique(outcome.duration[outcome.died], return_counts=True)
+        outcome = lives.outcome
+        self.weight, self.died = lives.weight * outcome.size, outcome.deaths
+        self.times, place = np.unique(outcome.duration[outcome.died], return_inverse=True)
+        self.deaths = np.bincount(place, self.died[outcome.died])
         self.first, self.after = (
             np.searchsorted(self.times, t, side="right") for t in (outcome.entry, outcome.duration)
         )
@@ -34,8 +39,8 @@ class RiskSets:
 
     def breslow(self, log_risk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The baseline's steps, and each life's weighted expected deaths on them."""
-        risk = self.weight * np.exp(log_risk.clip(-WIDEST_LOG_RISK, WIDEST_LOG_RISK))
-        own = np.bincount(self.after, risk * self.died, len(self.times) + 1)[1:]
+        risk = self._risk(log_risk)
+        own = np.bincount(self.after, risk * (self.died > 0), len(self.times) + 1)[1:]
         steps = self.deaths / np.maximum(self.totals(risk), own)  # rounding must not leave a death out of its own set
         cumulative = np.append(0, steps.cumsum())
         return steps, risk * (cumulative[self.after] - cumulative[self.first])
@@ -43,12 +48,27 @@ class RiskSets:
     def likelihood(self, log_risk: np.ndarray) -> float:
         return float(self.died @ log_risk.clip(max=WIDEST_LOG_RISK) + self.deaths @ np.log(self.breslow(log_risk)[0]))
 
+    def _risk(self, log_risk: np.ndarray) -> np.ndarray:
+        return self.weight * np.exp(log_risk.clip(-WIDEST_LOG_RISK, WIDEST_LOG_RISK))
+
+    def _means(self, design: np.ndarray, log_risk: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """The mean row of each risk set."""
+        risk = self._risk(log_risk)
+        return np.column_stack([self.totals(risk * column) for column in design.T]) * (steps / self.deaths)[:, None]
+
     def derivatives(self, design: np.ndarray, log_risk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The score and the information."""
         steps, expected = self.breslow(log_risk)
-        risk = self.weight * np.exp(log_risk.clip(-WIDEST_LOG_RISK, WIDEST_LOG_RISK))
-        means = np.column_stack([self.totals(risk * column) for column in design.T]) * (steps / self.deaths)[:, None]
+        means = self._means(design, log_risk, steps)
         return (self.died - expected) @ design, gram(design, expected) - gram(means, self.deaths)
+
+    def score_residuals(self, design: np.ndarray, log_risk: np.ndarray) -> np.ndarray:
+        """Each life's part of the score (Lin and Wei, 1989)."""
+        steps, expected = self.breslow(log_risk)
+        means = np.vstack([np.zeros(design.shape[1]), self._means(design, log_risk, steps)])
+        passed = np.cumsum(means * np.append(0, steps)[:, None], axis=0)
+        at_risk = self._risk(log_risk)[:, None] * (passed[self.after] - passed[self.first])
+        return (self.died - expected)[:, None] * design - self.died[:, None] * means[self.after] + at_risk
 
 
 def solve_cox(sets: RiskSets, design: np.ndarray, ridge: float, lasso: float = 0.0) -> np.ndarray:
@@ -106,7 +126,7 @@ class ProportionalHazards(MortalityModel):
         # total. There the baseline is deaths over risk-weighted exposure instead.
         edges = np.arange(self.years_ + 1)
         at_risk = [
-            [risk @ ((outcome.entry < t) & (outcome.duration >= t)) for t in ends]
+            [risk @ (outcome.size * (outcome.entry < t) * (outcome.duration >= t)) for t in ends]
             for ends in (edges[:-1] + 1e-6, edges[1:] - 1e-6)
         ]
         steady = np.min(at_risk, axis=0) >= exposure / 2
@@ -121,6 +141,7 @@ class ProportionalHazards(MortalityModel):
 
     def breslow_cumulative_hazard(self, X: Any, times: Any) -> np.ndarray:
         """The cumulative hazard as Breslow's step function, neither spread over years nor continued past the data."""
+        times = self.clock(np.asarray(times, dtype=float)) if self.clock else times
         return np.outer(
             self._risk(self.encode(X)), step_value(self.death_times_, self.baseline_steps_.cumsum(), times, 0)
         )

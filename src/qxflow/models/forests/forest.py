@@ -77,14 +77,19 @@ def grow_forest(
     leaf_values: LeafValues,
     *,
     spans: np.ndarray | None = None,
+    sizes: np.ndarray | None = None,
     expected: np.ndarray | None = None,
     life: np.ndarray | None = None,
 ) -> Forest:
-    """Split by log-rank on `spans`, or by deviance on `expected`. Rows of one `life` are drawn together."""
+    """Split by log-rank on `spans` and `sizes`, or by deviance on `expected`. Rows of one `life` are drawn together."""
     cuts = _cuts(matrix)
     bins, deaths = _binned(matrix, cuts, growth.threads), deaths.astype(np.float32)
     limits = (growth.min_leaf, growth.depth or 2**30, min(growth.tried, matrix.shape[1]))
-    scoring = (np.zeros(0) if expected is None else expected, np.zeros((0, 2), np.uint8) if spans is None else spans)
+    scoring = (
+        np.zeros(0) if expected is None else expected,
+        np.zeros((0, 2), np.uint8) if spans is None else spans,
+        np.zeros(0) if sizes is None or (sizes == 1).all() else np.array(sizes),
+    )
 
     def grow(seed: np.random.SeedSequence) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         drawn = np.random.default_rng(seed).random(len(bins), dtype=np.float32) < growth.share
@@ -101,10 +106,10 @@ def grow_forest(
         trees, values, counts = zip(
             *pool.map(grow, np.random.SeedSequence(growth.seed).spawn(growth.trees)), strict=True
         )
-    sizes = [len(tree) for tree in trees]
-    roots, nodes = np.cumsum([0, *sizes[:-1]]), np.concatenate(trees)
+    lengths = [len(tree) for tree in trees]
+    roots, nodes = np.cumsum([0, *lengths[:-1]]), np.concatenate(trees)
     is_leaf = nodes[:, INPUT] < 0
-    nodes[:, LEFT] = np.where(is_leaf, is_leaf.cumsum() - 1, nodes[:, LEFT] + np.repeat(roots, sizes))
+    nodes[:, LEFT] = np.where(is_leaf, is_leaf.cumsum() - 1, nodes[:, LEFT] + np.repeat(roots, lengths))
     single = {"counts": counts[0]} if growth.trees == 1 else {}
     return {
         "cuts": cuts,

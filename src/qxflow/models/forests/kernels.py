@@ -90,6 +90,21 @@ def _nelson_aalen(rows: np.ndarray, deaths: np.ndarray, spans: np.ndarray, steps
 
 
 @njit(cache=True, nogil=True)
+def _weighted_nelson_aalen(
+    rows: np.ndarray, deaths: np.ndarray, spans: np.ndarray, sizes: np.ndarray, cumulative: np.ndarray
+) -> None:
+    """The same for rows of different `sizes`. It is kept apart because counting in whole numbers is faster."""
+    change, died = np.zeros(len(cumulative)), np.zeros(len(cumulative))
+    for row in rows:
+        change[spans[row, 0]] += sizes[row]
+        change[spans[row, 1]] -= sizes[row]
+        died[spans[row, 1]] += deaths[row]
+    at_risk = change.cumsum()
+    for step in range(len(cumulative) - 1):
+        cumulative[step + 1] = cumulative[step] + died[step + 1] / max(at_risk[step], died[step + 1], 1e-12)
+
+
+@njit(cache=True, nogil=True)
 def _fill(
     histograms: np.ndarray, bins: np.ndarray, rows: np.ndarray, inputs: np.ndarray, deaths: np.ndarray, due: np.ndarray
 ) -> None:
@@ -136,6 +151,7 @@ def grow_tree(
     deaths: np.ndarray,
     expected: np.ndarray,
     spans: np.ndarray,
+    sizes: np.ndarray,
     limits: tuple[int, int, int],
     least_score: float,
     seed: int,
@@ -144,6 +160,7 @@ def grow_tree(
 
     With `spans`, a split is scored by the log-rank statistic, from each node's own Nelson-Aalen curve. With none,
     it is scored by the Poisson deviance on `expected`. `limits` are the leaf size, the depth and the inputs a split.
+    `sizes` are the weights of the rows on `spans`, and empty if all are 1.
     """
     np.random.seed(seed)
     (min_leaf, max_depth, tried), log_rank = limits, len(spans) > 0
@@ -158,13 +175,17 @@ def grow_tree(
         if stop - start < 2 * min_leaf or depth >= max_depth:
             continue
         mine = rows[start:stop]
-        if log_rank:
+        if len(sizes):
+            _weighted_nelson_aalen(mine, deaths, spans, sizes, cumulative)
+        elif log_rank:
             _nelson_aalen(mine, deaths, spans, steps, cumulative)
         for place in range(tried):
             other = np.random.randint(place, len(inputs))
             inputs[place], inputs[other] = inputs[other], inputs[place]
         if log_rank:
             _expected_on(cumulative, spans, mine, due)
+            if len(sizes):
+                due[: len(mine)] *= sizes[mine]
         else:
             due[: len(mine)] = expected[mine]
         _fill(histograms, bins, mine, inputs[:tried], deaths, due)
@@ -195,18 +216,19 @@ def grow_tree(
 def yearly_totals(
     rows: np.ndarray, ranges: np.ndarray, times: np.ndarray, deaths: np.ndarray, years: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Deaths and exposure, shape (ranges, years). `times` has each row's entry, duration and last policy year."""
+    """Deaths and exposure, shape (ranges, years). `times` has each row's entry, duration, last year and size."""
     died, exposure = np.zeros((len(ranges), years)), np.zeros((len(ranges), years))
     for leaf in range(len(ranges)):
         whole_years = np.zeros(years + 1)
         for row in rows[ranges[leaf, 0] : ranges[leaf, 1]]:
             last = int(times[row, 2])
             first = min(int(times[row, 0]), last)
+            size = times[row, 3]
             died[leaf, last] += deaths[row]
-            whole_years[first] += 1
-            whole_years[last] -= 1
-            exposure[leaf, first] -= times[row, 0] - first
-            exposure[leaf, last] += times[row, 1] - last
+            whole_years[first] += size
+            whole_years[last] -= size
+            exposure[leaf, first] -= (times[row, 0] - first) * size
+            exposure[leaf, last] += (times[row, 1] - last) * size
         exposure[leaf] += whole_years[:years].cumsum()
     return died, exposure
 

@@ -1,5 +1,7 @@
 """The parameters of forests and of single trees."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from qxflow.models.base import Count, MortalityModel, Penalty, Share, estimator
@@ -21,6 +23,7 @@ class TreeSettings(MortalityModel):
     max_depth: Count | None = 8
     min_score: Penalty = 12.0
 
+    learns_by_heart: ClassVar[bool] = True
     space = {"leaf_deaths": Range(5.0, 100.0), "max_depth": Range(3, 12, log=False), "min_score": Range(4.0, 25.0)}
 
     def _leaf(self, rows: int, deaths: float) -> int:
