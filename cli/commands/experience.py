@@ -44,4 +44,5 @@ def command(
         write_table(rates, graduate)
     total = result.total.fill_null(float("nan")).row(0, named=True)
     ratio = f"{total['ae']:.1%} ({total['ae_lower']:.1%} to {total['ae_upper']:.1%})"
-    print(f"{total['deaths']:,.0f} deaths; A/E on {result.bases['']} is {ratio}. The study is in {out}.")
+    deaths = total.get("observed_deaths", total["deaths"])
+    print(f"{deaths:,.0f} deaths; A/E on {result.bases['']} is {ratio}. The study is in {out}.")

@@ -46,8 +46,14 @@ class ModelBasis:
         table = RawTable(book.columns, book.roles["row"].to_numpy(), book.source)
         matrix = self.bundle.model.encode(self.bundle.read(table).inputs)
         life, year = periods["life"].to_numpy(), periods["policy_year"].to_numpy()
-        hazards = self.bundle.model.hazards_of(matrix, int(year.max()))[life, year - 1]
-        return hazards * periods["central_exposure"].to_numpy(), year > self.bundle.model.years_in_data(matrix)[life]
+        model, time = self.bundle.model, periods["central_exposure"].to_numpy()
+        if model.clock and book.shape != "cells":
+            # A life's periods follow one another from its entry.
+            ends = periods.select(pl.col("central_exposure").cum_sum().over("life")).to_series().to_numpy()
+            ends = ends + book.roles["entry"].to_numpy()[life]
+            time = model.clock(ends) - model.clock(ends - time)
+        hazards = model.hazards_of(matrix, int(year.max()))[life, year - 1]
+        return hazards * time, ~model.in_data(matrix, int(year.max()))[life, year - 1]
 
 
 def open_basis(study: Study, spec: BasisSpec) -> TableBasis | ModelBasis:

@@ -4,22 +4,28 @@ import numpy as np
 import polars as pl
 
 from qxflow.data import Book
+from qxflow.data.outcome import as_outcome
 from qxflow.exposure import pseudo_tables
+from qxflow.metrics.tally import Tally
 from qxflow.tables import graduate
 
 
 def graduated_table(book: Book, smoothing: float | None = None) -> pl.DataFrame:
     """`age, sex, q, q_raw, deaths, exposure` over all ages with exposure, which can be read back as a basis.
 
-    Lives of unknown sex are in neither sex's rates.
+    Lives of unknown sex are in neither sex's rates. With weights or several rows a person, `deaths` and `exposure`
+    are scaled to the number of deaths that would be as informative, so that the smoothing is right for them.
     """
     keys, parts = ["sex"] if "sex" in book.roles.columns else [], []
+    outcome = as_outcome(book.outcome())
+    scale = 1 / Tally.of(outcome, outcome.time_in(0, np.inf)).claim_size
     for part, table in pseudo_tables(book):
+        weight = part.roles["weight"].gather(table["life"]) * scale if "weight" in part.roles.columns else scale
         rows = table.select(
             *(part.roles[key].gather(table["life"]) for key in keys),
-            "deaths",
+            pl.col("deaths") * weight,
             age="attained_age",
-            exposure="central_exposure",
+            exposure=pl.col("central_exposure") * weight,
         )
         parts.append(rows.group_by("age", *keys).sum())
     totals = pl.concat(parts).drop_nulls().filter(pl.col("exposure") > 0)

@@ -13,9 +13,11 @@ from qxflow.experience.bases import ModelBasis, TableBasis, open_basis
 from qxflow.experience.groups import OF_A_PERIOD, Grouping
 from qxflow.exposure.table import periods_of, slices
 from qxflow.metrics.estimates import ae_columns, credibility
+from qxflow.metrics.tally import claim_size
 from qxflow.tables.loading import basis_spec
 
 _MOST_GROUPS = 200_000
+_PERSON = "\0person"
 
 
 @dataclass(frozen=True)
@@ -45,9 +47,10 @@ def experience_study(book: Book, by: Sequence[str] | None = None, bases: Mapping
             "A column or a basis is named twice", fix="Give each once, and call no basis lower, upper or amount."
         )
     kind, beyond = study.data.exposure_kind or settings.exposure, {suffix: list[int]() for suffix in opened}
-    parts = [_sums(part, groupings, opened, kind, beyond) for part in slices(book, settings.period)]
+    parts = pl.concat(_sums(part, groupings, opened, kind, beyond) for part in slices(book, settings.period))
     keys = [f"\0{place}" for place in range(len(groupings))]
-    sums = pl.concat(parts).group_by(keys).sum().sort(keys, nulls_last=True) if keys else pl.concat(parts).sum()
+    weighted = "weight" in book.roles.columns and book.roles["weight"].n_unique() > 1
+    sums = _totals(parts, keys, list(opened), weighted)
     if len(sums) > _MOST_GROUPS:
         raise InputError(f"That makes {len(sums):,} groups", fix="Band the numbers, as in age:10.")
     figures = _figures(sums.drop(keys), list(opened))
@@ -64,8 +67,10 @@ def experience_study(book: Book, by: Sequence[str] | None = None, bases: Mapping
             )
     if "amount" in book.roles.columns and (rows := book.roles["row"].filter(book.roles["amount"].is_null()).to_list()):
         warnings.append(f"The amount is missing in {describe_rows(rows)}, which count only in the figures by count.")
+    if "weight" in book.roles.columns:
+        warnings.append(f"Deaths and exposure are weighted by '{study.data.weight}'; `observed_deaths` counts people.")
     names = {suffix: basis.name for suffix, basis in opened.items()}
-    total = _figures(sums.drop(keys).sum(), list(opened))
+    total = _figures(_totals(parts.drop(keys), [], list(opened), weighted), list(opened))
     return Experience(book, groupings, names, kind, figures.select(*labels, pl.all()), total, warnings)
 
 
@@ -101,8 +106,36 @@ def _sums(
         if amount is not None:
             columns |= {f"expected_amount{suffix}": expected * amount, f"squares{suffix}": expected * amount**2}
     keys = [one.keys(_values(one, book, periods)).alias(f"\0{place}") for place, one in enumerate(groupings)]
-    rows = pl.DataFrame(columns).with_columns(keys)
-    return rows.group_by(key.name for key in keys).sum() if keys else rows.sum()
+    rows = pl.DataFrame(columns)
+    if {"life", "weight"} & set(book.roles.columns):
+        if "weight" in book.roles.columns:
+            rows = rows.select(pl.all() * book.roles["weight"].gather(life))
+        if amount is not None:
+            rows = rows.with_columns(own_squares=pl.col("deaths_amount") * amount)
+        keys.append(book.people.gather(life).alias(_PERSON))
+    return _sum_by(rows.with_columns(keys), [key.name for key in keys])
+
+
+def _sum_by(rows: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    return rows.group_by(keys).sum().sort(keys, nulls_last=True) if keys else rows.sum()
+
+
+def _totals(parts: pl.DataFrame, keys: list[str], suffixes: list[str], weighted: bool) -> pl.DataFrame:
+    """Each group's sums. Where the parts are by person, also its `observed_deaths` and the `size` of a claim."""
+    if _PERSON not in parts.columns:
+        return _sum_by(parts, keys)
+    people = _sum_by(parts, [*keys, _PERSON]).with_columns(observed_deaths=(pl.col("deaths") > 0).cast(pl.Int64))
+    sums = _sum_by(people.drop(_PERSON), keys)
+    group = people.select(pl.struct(keys).rle_id()).to_series().to_numpy() if keys else np.zeros(len(people), int)
+    sizes = {
+        f"size{by}{suffix}": claim_size(
+            group, len(sums), people[f"deaths{by}"].to_numpy(), people[f"expected{by}{suffix}"].to_numpy(), weighted, 1
+        )
+        for by in ("", "_amount")
+        for suffix in suffixes
+        if f"deaths{by}" in people.columns
+    }
+    return sums.with_columns(**sizes)
 
 
 def _amounts(book: Book) -> np.ndarray:
@@ -126,8 +159,9 @@ def _figures(sums: pl.DataFrame, suffixes: list[str]) -> pl.DataFrame:
     found = {"deaths": deaths.astype(np.int64) if (deaths % 1 == 0).all() else deaths, "exposure": total["exposure"]}
     for suffix in suffixes:
         expected = found[f"expected{suffix}"] = total[f"expected{suffix}"]
-        found |= {f"{name}{suffix}": values for name, values in ae_columns(deaths, expected).items()}
-        found.setdefault("credibility", credibility(deaths))
+        size = total.get(f"size{suffix}", 1)
+        found |= {f"{name}{suffix}": values for name, values in ae_columns(deaths / size, expected / size).items()}
+        found.setdefault("credibility", credibility(deaths / size))
     force = deaths / np.where(total["central_exposure"] > 0, total["central_exposure"], np.nan)
     found |= {"q_observed": -np.expm1(-force)} | {
         name: total[name] for name in ("central_exposure", "initial_exposure")
@@ -138,7 +172,13 @@ def _figures(sums: pl.DataFrame, suffixes: list[str]) -> pl.DataFrame:
             expected = found[f"expected_amount{suffix}"] = total[f"expected_amount{suffix}"]
             # Claims are taken as a Poisson count of claims of one size, the size that gives their variance.
             size = np.where(expected > 0, total[f"squares{suffix}"] / np.maximum(expected, 1e-300), 1)
+            if "own_squares" in total:  # by as much as weights and people's several claims add to the observed variance
+                observed = total[f"size_amount{suffix}"] * total["deaths_amount"]
+                added = observed / np.maximum(total["own_squares"], 1e-300)
+                size = size * np.where(observed > 0, added, total[f"size{suffix}"])
             ratios = ae_columns(total["deaths_amount"] / size, expected / size)
             found |= {f"{name.replace('ae', 'ae_amount')}{suffix}": values for name, values in ratios.items()}
             found.setdefault("credibility_amount", credibility(total["deaths_amount"] / size))
+    if "observed_deaths" in total:
+        found["observed_deaths"] = total["observed_deaths"]
     return pl.DataFrame(found).fill_nan(None)

@@ -1,6 +1,7 @@
 """Permutation importance: what is lost when an input is shuffled among the lives."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,12 +44,15 @@ def permutation_importance(
         died = outcome.died
         chance = np.minimum(most / 2 / np.where(died, died.sum(), max((~died).sum(), 1)), 1)
         kept = random.random(len(matrix)) < chance
-        weight, donors = 1 / chance[kept] / outcome.deaths.sum(), matrix[random.integers(len(matrix), size=kept.sum())]
-        matrix, outcome, years = matrix[kept], outcome[kept], int(outcome.last_year.max()) + 1
+        donors = matrix[random.choice(len(matrix), kept.sum(), p=outcome.weights / outcome.weights.sum())]
+        matrix, years = matrix[kept], int(outcome.last_year.max()) + 1
+        outcome = replace(outcome[kept], weight=outcome.weights[kept] / chance[kept]).weighted()
         whole = log_likelihood(model.hazards_of(matrix, years), outcome)
-        lost = weight * np.array(
+        lost = np.array(
             [whole - log_likelihood(model.hazards_of(one, years), outcome) for one in _shuffled(matrix, donors)]
         )
-        value, error = lost.sum(axis=1), lost.std(axis=1) * np.sqrt(lost.shape[1])
+        value = lost.sum(axis=1) / outcome.deaths.sum()
+        residuals = (outcome.by_life(part - mean * outcome.deaths) for part, mean in zip(lost, value, strict=True))
+        error = np.array([np.linalg.norm(part) for part in residuals]) / outcome.deaths.sum()
     columns = {"input": model.inputs_, "importance": value, "lower": value - Z95 * error, "upper": value + Z95 * error}
     return pl.DataFrame(columns).fill_nan(None).sort("importance", descending=True, maintain_order=True)

@@ -81,7 +81,7 @@ def dropping_costs(
         model, X = bundle.model.without(dropped), applicants.inputs.drop(dropped)
         risks[label] = model.fit(X.filter(fitted), y.filter(fitted)).predict(X.filter(judged))
         change = metrics.c_difference(
-            y.filter(judged), risks[label], risks["nothing"], metrics.cohorts(book.roles.filter(judged))
+            y.filter(judged), risks[label], risks["nothing"], metrics.cohorts(book.roles.filter(judged), 1)
         )
         gap = mean_gap(
             np.log(risks[label][compared]), pair.filter(judged).drop_nulls().to_numpy(), stratum[judged][compared]

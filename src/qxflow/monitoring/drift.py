@@ -18,6 +18,7 @@ from qxflow.data import Book
 from qxflow.data.codes import key_of
 from qxflow.data.outcome import as_outcome
 from qxflow.metrics import Estimate
+from qxflow.metrics.tally import Tally
 from qxflow.monitoring.reference import Distribution, describe
 from qxflow.monitoring.units import describe_change, unit_change
 
@@ -139,13 +140,11 @@ def _largest_move(reference: Distribution, batch: Distribution) -> tuple[float, 
 
 def _emerged(bundle: Bundle, applicants: Applicants, book: Book) -> tuple[Estimate, Check] | None:
     outcome = as_outcome(book.outcome())
-    expected = metrics.expected_from(
-        bundle.model.predict_hazards(applicants.inputs, int(outcome.last_year.max()) + 1), outcome
-    ).sum()
-    if not expected > 0:
+    hazards = bundle.model.predict_hazards(applicants.inputs, int(outcome.last_year.max()) + 1)
+    tally = Tally.of(outcome, metrics.expected_from(hazards, outcome))
+    if not tally.expected.sum() > 0:
         return None
-    found = metrics.ae(outcome.deaths, expected)
-    chance = min(2 * min(stats.poisson.cdf(found.deaths, expected), stats.poisson.sf(found.deaths - 1, expected)), 1)
+    found, chance = tally.ae(), tally.p_value()
     message = (
         f"Deaths are {found.value:.0%} of the model's expectation ({found.lower:.0%} "
         f"to {found.upper:.0%}; {found.deaths:,.0f} deaths)."

@@ -8,7 +8,9 @@ import polars as pl
 from qxflow.data import read_raw
 from qxflow.data.numbers import parse_numbers
 from qxflow.data.outcome import as_outcome
-from qxflow.metrics import Estimate, ae, expected_from
+from qxflow.metrics import Estimate, expected_from
+from qxflow.metrics.clock import clock_of, timed
+from qxflow.metrics.tally import Tally
 from qxflow.study.pricing import Cover, Terms
 from qxflow.tables.files import column_called
 
@@ -44,7 +46,7 @@ def premiums(q: np.ndarray, terms: Cover) -> pl.DataFrame:
     """
     if not isinstance(terms, Terms):
         terms = Terms(**{key: getattr(terms, key) for key in Cover.model_fields})
-    q = q[:, : terms.term]
+    q = np.asarray(q)[:, : terms.term]
     if q.shape[1] < terms.term:
         raise ValueError(f"q covers {q.shape[1]} years, and the term is {terms.term}")
     v, lapse = discount_factors(terms, terms.term), np.array(terms.lapse or [0.0])
@@ -72,11 +74,16 @@ def claims_and_earned(hazards: np.ndarray, y: Any, cover: Cover, start: int = 0)
     value[start : start + cover.term] = cover.sum_assured * discount_factors(cover, cover.term)[1:]
     cost = np.zeros((len(hazards), len(value)))
     cost[:, start : start + cover.term] = hazards[:, : cover.term]
-    return outcome.deaths * value[outcome.last_year], expected_from(cost * value, outcome)
+    return outcome.deaths * value[outcome.last_year], expected_from(timed(cost * value, clock_of(hazards)), outcome)
 
 
-def loss_ratio(claims: np.ndarray, earned: np.ndarray) -> Estimate:
-    """Claims over premium earned, with a Poisson interval on claims of the size that gives their variance."""
-    size = (claims**2).sum() / claims.sum() if claims.any() else float("nan")
-    found = ae(claims / size, earned / size) if claims.any() else Estimate(0.0 if earned.any() else size, size, size, 0)
-    return Estimate(found.value, found.lower, found.upper, float((claims > 0).sum()))
+def loss_ratio(
+    claims: np.ndarray, earned: np.ndarray, weight: np.ndarray | None = None, life: np.ndarray | None = None
+) -> Estimate:
+    """Claims over premium earned, with a Poisson interval on claims of the size that gives their variance.
+
+    `life` numbers each row's person from 0.
+    """
+    if not claims.any():
+        return Estimate(0.0 if earned.any() else float("nan"), float("nan"), float("nan"), 0)
+    return Tally(claims, earned, weight, np.arange(len(claims)) if life is None else life).ae()

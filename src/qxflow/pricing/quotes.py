@@ -7,11 +7,14 @@ import numpy as np
 import polars as pl
 
 from qxflow.metrics import Estimate
+from qxflow.metrics.clock import clock_of, timed
 from qxflow.pricing.premiums import claims_and_earned, loss_ratio, premiums, whole_life_annuity
 from qxflow.pricing.sources import Mortality, model_mortality, table_mortality
 from qxflow.study.pricing import Terms
 from qxflow.tables import Improvement, load_basis, load_improvement
 from qxflow.tables.loading import names_a_table
+
+_OBSERVED = {"observed_claim": "claims", "earned_premium": "earned", "_weight": "weight", "_life": "life"}
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Quotes:
     @property
     def warnings(self) -> list[str]:
         counts = {
-            "run past the ages or durations in the data, and use the stated tail; see `beyond_data`": self.table[
+            "take in ages or policy years beyond the data, and use the stated tail; see `beyond_data`": self.table[
                 "beyond_data"
             ].sum(),
             "carry a caution; see `warnings`": self.table["warnings"].count(),
@@ -60,13 +63,15 @@ def price(source: str, path: str, terms: Terms, sheet: str | None = None) -> Quo
     else:
         parts = model_mortality(source, path, least, sheet)
     table = pl.concat([_quote(part, terms, scale) for part in parts])
-    observed = [table[name].to_numpy() for name in ("observed_claim", "earned_premium") if name in table.columns]
-    return Quotes(source, terms, table, loss_ratio(*observed) if observed else None)
+    observed = {key: table[name].to_numpy() for name, key in _OBSERVED.items() if name in table.columns}
+    return Quotes(
+        source, terms, table.drop("_weight", "_life", strict=False), loss_ratio(**observed) if observed else None
+    )
 
 
 def _quote(lives: Mortality, terms: Terms, scale: Improvement | None) -> pl.DataFrame:
     first = terms.years_survived
-    q, year = -np.expm1(-lives.hazards[:, first:]), np.arange(first, lives.hazards.shape[1])
+    q, year = -np.expm1(-np.asarray(lives.hazards)[:, first:]), np.arange(first, lives.hazards.shape[1])
     if scale:
         start = terms.start_year or date.today().year
         q = np.minimum(
@@ -77,9 +82,16 @@ def _quote(lives: Mortality, terms: Terms, scale: Improvement | None) -> pl.Data
         bound = premiums(np.minimum(q * multiples[:, year.clip(max=multiples.shape[1] - 1)], 1), terms)
         found = found.hstack(bound.select(pl.col("^net_.*$").name.suffix(f"_{end}")))
     if lives.outcome is not None:
-        claims, earned = claims_and_earned(-np.log1p(-q.clip(max=1 - 1e-12)), lives.outcome, terms, first)
+        hazards = timed(-np.log1p(-q.clip(max=1 - 1e-12)), clock_of(lives.hazards[:, first:]))
+        claims, earned = claims_and_earned(hazards, lives.outcome, terms, first)
         found = found.with_columns(observed_claim=claims, earned_premium=earned)
+        sampling = {"_weight": lives.outcome.weight, "_life": lives.outcome.life}
+        found = found.with_columns(**{name: values for name, values in sampling.items() if values is not None})
     doubts = pl.lit(None, pl.String) if lives.doubts is None else lives.doubts
     return found.select(
-        lives.ids.alias("id"), pl.all(), age=lives.age, beyond_data=lives.in_data < first + terms.term, warnings=doubts
+        lives.ids.alias("id"),
+        pl.all(),
+        age=lives.age,
+        beyond_data=pl.Series(~lives.in_data[:, first:].all(axis=1)),
+        warnings=doubts,
     )

@@ -22,7 +22,7 @@ _LIVES_A_PART, _OLDEST = 20_000, 120
 
 @dataclass(frozen=True)
 class Mortality:
-    """Some lives' hazards from issue to the end of life. `in_data` counts the years that rest on data or the table.
+    """Some lives' hazards from issue to the end of life. `in_data` marks the years that rest on data or the table.
 
     `bounds` are multiples of q in the first ten years, the tenth's going on. `doubts` are reasons not to trust a row.
     """
@@ -63,7 +63,7 @@ def model_mortality(reference: str, path: str, least_years: int, sheet: str | No
             age,
             code_of(part.roles, "sex", SEXES),
             bundle.model.hazards_of(matrix, _years(age, least_years)),
-            bundle.model.years_in_data(matrix),
+            bundle.model.in_data(matrix, least_years),
             pl.Series(["; ".join(texts) or None for texts in referrals], dtype=pl.String),
             (found.bounds.lower / found.q, found.bounds.upper / found.q) if found.bounds else None,
             None if outcome is None else outcome[rows],
@@ -109,7 +109,7 @@ def table_mortality(basis: Basis, path: str, least_years: int, sheet: str | None
         )
         # A table's closing q of 1 stays all but certain death.
         hazards = np.where(rates > HIGHEST_Q, 40.0, force_of(rates))
-        yield Mortality(ids, age, code_of(roles, "sex", SEXES), hazards, covered.cumprod(axis=1).sum(axis=1), doubts)
+        yield Mortality(ids, age, code_of(roles, "sex", SEXES), hazards, covered[:, :least_years], doubts)
         done += len(table)
 
 

@@ -110,7 +110,7 @@ def _blocks(found: ColumnAudit) -> list[Block]:
         costs = found.costs.select(
             pl.col("dropped").alias("Dropped"),
             pl.col("hazard_ratio").alias(ratio),
-            ratio_texts(found.costs, "c_change", spec="+.4f").alias("Change in within-cohort C"),
+            ratio_texts(found.costs, "c_change", spec="+.4f").alias("Change in same-age C"),
         )
         blocks.append(
             Table(

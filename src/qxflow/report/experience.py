@@ -16,9 +16,8 @@ _MOST_ROWS, _MOST_PLOTTED, _MOST_STEPS = 1000, 130, 600
 
 def _estimate(result: Experience, name: str, suffix: str = "") -> Estimate:
     total = result.total.fill_null(float("nan")).row(0, named=True)
-    return Estimate(
-        total[f"{name}{suffix}"], total[f"{name}_lower{suffix}"], total[f"{name}_upper{suffix}"], total["deaths"]
-    )
+    deaths = total.get("observed_deaths", total["deaths"])
+    return Estimate(total[f"{name}{suffix}"], total[f"{name}_lower{suffix}"], total[f"{name}_upper{suffix}"], deaths)
 
 
 def _ratio_figure(result: Experience) -> Figure:
@@ -30,12 +29,14 @@ def _ratio_figure(result: Experience) -> Figure:
     label_places(axes, table[:, 0].to_list(), room=100)
     axes.set(title=f"A/E by {result.by[0].name}", xlim=(-0.6, len(table) - 0.4))
     axes.legend()
-    return finish(figure, f"ae_by_{result.by[0].name}", "By count, with exact 95% intervals.")
+    return finish(figure, f"ae_by_{result.by[0].name}", "By count, with 95% intervals.")
 
 
 def _table(result: Experience) -> Table:
     table = result.table.head(_MOST_ROWS)
     columns = {"Deaths": table["deaths"], "Exposure": table["exposure"], "Expected": table["expected"]}
+    if "observed_deaths" in table.columns:
+        columns["People who died"] = table["observed_deaths"]
     for suffix in result.bases:
         on = f" on {suffix[1:]}" if suffix else ""
         columns[f"A/E{on}"] = ratio_texts(table, "ae", suffix)
@@ -68,7 +69,7 @@ def _survival_blocks(found: SurvivalComparison) -> list[Block]:
                 curve[value],
                 where="post",
                 color=colour,
-                label=f"{name[:30]} ({whole['deaths'].sum():,} deaths)",
+                label=f"{name[:30]} ({whole['deaths'].sum():,.0f} deaths)",
             )
             axes.fill_between(
                 curve["time"],
