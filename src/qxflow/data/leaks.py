@@ -7,14 +7,19 @@ import numpy as np
 import polars as pl
 
 from qxflow.data.book import Book
-from qxflow.data.raw import fold_name
+from qxflow.data.leak_signs import FEWEST_DEATHS, SIGNS, Evidence, goes_with_death, timing_pairs
+from qxflow.data.raw import fold_name, snake_name
+from qxflow.errors import InputError, suggest
 
-_MOST_LIVES, _FEWEST_DEATHS = 50_000, 20
+_MOST_LIVES = 100_000
 _OUTCOME_WORDS = re.compile(
     r"(^|_)(cause|death|deaths|dead|died|deceased|dod|vital|survival|recur|recurrence|relapse|rtime|dtime|futime"
-    r"|follow_?up|claim|lapse|lapsed|termination|term_date|exit)(_|$)"
+    r"|follow_?up|claim|lapse|lapsed|surrender|surrendered|termination|term_date|exit)(_|$)"
 )
-_KNOWN_AT_ISSUE = re.compile(r"(^|_)(family|father|mother|parent|parents|sibling|history|prior|previous|benefit)(_|$)")
+_KNOWN_AT_ISSUE = re.compile(
+    r"(^|_)(family|father|mother|parent|parents|sibling|history|prior|previous|benefit|rider|cover|option)(_|$)"
+)
+_REMEDY = "If it was not known at issue, remove it from the study; if it was, list it under `known_at_issue`."
 
 
 @dataclass(frozen=True)
@@ -22,44 +27,62 @@ class Leak:
     column: str
     reason: str
 
+    def __str__(self) -> str:
+        return f"The input '{self.column}' probably leaks the outcome: {self.reason}. {_REMEDY}"
+
+
+def declared_at_issue(book: Book) -> set[str]:
+    """The columns that the study vouches for, as `fold_name` gives them."""
+    known = {fold_name(name) for name in book.columns.columns}
+    for name in book.study.known_at_issue:
+        if fold_name(name) not in known:
+            problem = f"`known_at_issue` names '{name}', which is no column"
+            raise InputError(problem, file=book.source, fix=suggest(name, book.columns.columns))
+    return {fold_name(name) for name in book.study.known_at_issue}
+
+
+def named_like_an_outcome(name: str) -> bool:
+    return bool(_OUTCOME_WORDS.search(snake_name(name)) and not _KNOWN_AT_ISSUE.search(snake_name(name)))
+
+
+def _suspects(book: Book, columns: list[str] | None) -> list[str]:
+    declared = declared_at_issue(book)
+    names = columns if columns is not None else [name for role, name in book.labels.items() if role != "age"]
+    return [name for name in names if fold_name(name) not in declared and not book.columns[name].dtype.is_nested()]
+
 
 def likely_leaks(book: Book, columns: list[str] | None = None) -> list[Leak]:
-    """Those of `columns`, by default the inputs, whose name or values follow the outcome too closely."""
-    names = columns if columns is not None else [name for role, name in book.labels.items() if role != "age"]
-    sample = book.filter(np.random.default_rng(0).random(len(book)) < _MOST_LIVES / len(book))
-    found = []
+    """Those of `columns`, by default the inputs, whose values follow the outcome too closely, alone or in pairs.
+
+    A name like an outcome's is no proof, but it lowers the evidence needed. `known_at_issue` columns are not examined.
+    """
+    names = _suspects(book, columns)
+    sample = book.filter(np.random.default_rng(list(b"leaks")).random(len(book)) < _MOST_LIVES / len(book))
+    facts = Evidence(sample)
+    if facts.deaths.sum() < FEWEST_DEATHS:
+        return []
+    reasons: dict[str, str] = {}
     for name in names:
-        reason = None if book.shape == "cells" else _by_values(sample.columns[name], sample.roles)
-        key = re.sub(r"\W+", "_", fold_name(name))
-        if reason is None and _OUTCOME_WORDS.search(key) and not _KNOWN_AT_ISSUE.search(key):
-            reason = "its name says that it was recorded after issue"
-        if reason:
-            found.append(Leak(name, reason))
-    return found
+        values = sample.columns[name]
+        reason = next(filter(None, (sign(values, facts) for sign in SIGNS)), None)
+        if reason is None and named_like_an_outcome(name) and goes_with_death(values, facts):
+            reason = "its name is that of an outcome, and its values go closely with death"
+        reasons |= {name: reason} if reason else {}
+    known = {name: sample.roles[role] for role, name in book.study.data.mapped.items() if role in ("age", "issue_year")}
+    # A column that is vouched for can still be the half of a pair.
+    others = [name for name in (*names, *book.labels.values()) if name not in reasons and name in sample.columns]
+    numbers = {name: sample.columns[name] for name in others if sample.columns[name].dtype.is_numeric()}
+    for pair in timing_pairs(pl.DataFrame(numbers | known), facts):
+        for name, partner in (pair, pair[::-1]):
+            if name in names and name not in known:
+                reasons.setdefault(name, f"together with '{partner}' it gives the time of death")
+    return [Leak(name, reasons[name]) for name in names if name in reasons]
 
 
-def _by_values(values: pl.Series, roles: pl.DataFrame) -> str | None:
-    died, duration = roles["event"].fill_null(False).to_numpy(), roles["duration"].fill_null(0).to_numpy()
-    if min(died.sum(), (~died).sum()) < _FEWEST_DEATHS or values.dtype.is_nested():
-        return None
-    present = values.is_not_null().to_numpy()
-    if abs(present[died].mean() - present[~died].mean()) > 0.8:
-        return f"it is filled in for {present[died].mean():.0%} of deaths and {present[~died].mean():.0%} of survivors"
-    if values.n_unique() <= min(50, len(values) / 20):
-        level = values.cast(pl.String).fill_null("\0").rank("dense").to_numpy()
-        among_dead, among_living = (np.bincount(level[rows], minlength=52) / rows.sum() for rows in (died, ~died))
-        return (
-            "its values all but separate deaths from survivors"
-            if np.abs(among_dead - among_living).sum() > 1.7
-            else None
-        )
-    if not values.dtype.is_numeric() or min((present & died).sum(), (present & ~died).sum()) < _FEWEST_DEATHS:
-        return None
-    ranks, died = values.filter(present).rank().to_numpy(), died[present]
-    if abs(ranks[died].mean() - ranks[~died].mean()) / len(ranks) > 0.47:
-        return "its values all but separate deaths from survivors"
-    # Among survivors follow-up is tied to the issue date, which is no leak; among deaths it is the outcome itself.
-    times = pl.Series(duration[present][died]).rank().to_numpy()
-    if np.ptp(ranks[died]) and np.ptp(times) and abs(np.corrcoef(ranks[died], times)[0, 1]) > 0.75:
-        return "it follows the time of death"
-    return None
+def doubtful_names(book: Book, leaks: list[Leak]) -> list[str]:
+    """A warning for each input that is named like an outcome, though its values do not show it to be one."""
+    return [
+        f"The input '{name}' is named like an outcome, though its values do not show it to be one. {_REMEDY}"
+        for name in _suspects(book, None)
+        if named_like_an_outcome(name) and name not in {leak.column for leak in leaks}
+    ]

@@ -9,16 +9,19 @@ from typing import Any
 import polars as pl
 
 from qxflow.data import codes
+from qxflow.data.book import Book
 from qxflow.data.dates import parse_dates
-from qxflow.data.leaks import likely_leaks
+from qxflow.data.leaks import likely_leaks, named_like_an_outcome
 from qxflow.data.loading import load_book
-from qxflow.data.raw import RawTable
+from qxflow.data.people import PERSON_NAMES, person_column
+from qxflow.data.raw import RawTable, snake_name
 from qxflow.data.reading import read_raw
 from qxflow.data.values import parse_ids, typed
 from qxflow.errors import InputError
 from qxflow.study import Study
 from qxflow.study.data import ReadOptions
 from qxflow.underwriting import class_order
+from qxflow.underwriting.classes import UnsettledOrderError
 
 TODO = "CHOOSE"
 # For each role, patterns for a column's name in snake case, the likeliest first.
@@ -51,7 +54,7 @@ _SHAPE_ROLES = {
     "census": ("issue_date", "exit_date", "status"),
     "lives": ("event", "duration", "entry"),
 }
-_ANY_SHAPE = ("id", "age", "birth_date", "sex", "smoker", "issue_year", "amount", "underwriter_class")
+_ANY_SHAPE = ("id", "life", "age", "birth_date", "sex", "smoker", "issue_year", "amount", "underwriter_class")
 _PROTECTED = r"(^|_)(race|ethnic|ethnicity|religion|nationality|origin|orientation|disability|genetic|community)(_|$)"
 _NO_INPUT = {
     r"(^|_)(id|ssn|name|surname|email|phone|address)$": "it identifies a person or a record",
@@ -77,20 +80,20 @@ class Proposal:
     problem: str | None = None
 
 
-def _snake(name: str) -> str:
-    return re.sub(r"[\W_]+", "_", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).casefold()).strip("_")
-
-
 def _find_roles(table: RawTable) -> tuple[str, dict[str, str]]:
     found: dict[str, str] = {}
     for role, patterns in _NAMES.items():
-        names = [name for pattern in patterns for name in table.frame.columns if re.fullmatch(pattern, _snake(name))]
+        names = [
+            name for pattern in patterns for name in table.frame.columns if re.fullmatch(pattern, snake_name(name))
+        ]
         if role == "id":
             names = [name for name in names if table.frame[name].n_unique() > 0.9 * len(table)]
         found |= {role: names[0]} if names else {}
     shape = next((shape for shape, roles in _SHAPE_ROLES.items() if set(roles[:2]) <= set(found)), "lives")
     if "age" in found:
         found.pop("birth_date", None)
+    if "id" in found and re.fullmatch(PERSON_NAMES, snake_name(found["id"])) and shape != "cells":
+        found |= {"life": found.pop("id")} if table.frame[found["id"]].n_unique() < len(table) else {}
     dated = ("issue_date",) if shape == "lives" and "birth_date" in found else ()
     return shape, {role: found[role] for role in (*_ANY_SHAPE, *dated, *_SHAPE_ROLES[shape]) if role in found}
 
@@ -123,7 +126,7 @@ def _complete_lives(proposal: Proposal, table: RawTable) -> None:
     for role in ("event", "duration"):
         data.setdefault(role, TODO)
     data["duration_unit"] = next(
-        (unit for unit in ("days", "months", "years") if unit[:-1] in _snake(data["duration"])), TODO
+        (unit for unit in ("days", "months", "years") if unit[:-1] in snake_name(data["duration"])), TODO
     )
     if TODO in (data["event"], data["duration"]):
         return
@@ -154,7 +157,7 @@ def _complete_census(proposal: Proposal, table: RawTable) -> None:
 
 
 def _complete_cells(proposal: Proposal, table: RawTable) -> None:
-    name = _snake(proposal.data["exposure"])
+    name = snake_name(proposal.data["exposure"])
     proposal.data["exposure_kind"] = "initial" if "initial" in name or "exposed" in name else "central"
     proposal.remarks["exposure_kind"] = (
         "check this: central is time observed; initial runs to the end of a death's year"
@@ -162,7 +165,7 @@ def _complete_cells(proposal: Proposal, table: RawTable) -> None:
 
 
 def _place_column(proposal: Proposal, table: RawTable, column: pl.Series) -> None:
-    name, key = column.name, _snake(column.name)
+    name, key = column.name, snake_name(column.name)
     if re.search(_PROTECTED, key):
         return proposal.protected.append(name)
     reason = next((why for pattern, why in _NO_INPUT.items() if re.search(pattern, key)), None)
@@ -199,10 +202,23 @@ def _try_out(proposal: Proposal) -> None:
     try:
         keys = {"data": proposal.data, "features": proposal.features, "eligibility": proposal.eligibility}
         book = load_book(Study.model_validate({"name": "proposal", **keys}))
-        leaks = likely_leaks(book, [name for name in proposal.features if name in book.columns.columns])
-        proposal.left_out |= {leak.column: f"it leaks the outcome: {leak.reason}" for leak in leaks}
-        proposal.features = [name for name in proposal.features if name not in proposal.left_out]
+        if book.shape != "cells" and "life" not in proposal.data and (person := person_column(book)):
+            proposal.data["life"], proposal.remarks["life"] = person, "check this: it seems to name the person"
+            proposal.features = [name for name in proposal.features if name != person]
+            proposal.left_out.pop(person, None)
+        _leave_out_leaks(proposal, book)
         if "underwriter_class" in book.roles.columns:
             proposal.risk_classes = class_order(book)[0].model_dump(mode="json")
+    except UnsettledOrderError as error:
+        proposal.problem = str(error)
     except ValueError as error:
         proposal.problem = f"{error} Until that is settled the features are not checked for leaks."
+
+
+def _leave_out_leaks(proposal: Proposal, book: Book) -> None:
+    names = [name for name in proposal.features if name in book.columns.columns]
+    found = {leak.column: f"it leaks the outcome: {leak.reason}" for leak in likely_leaks(book, names)}
+    # A proposal is there to be checked, so here a name is enough to ask.
+    doubt = "it is named like an outcome, though its values do not show it to be one; list it if it was known at issue"
+    proposal.left_out |= {name: doubt for name in names if named_like_an_outcome(name)} | found
+    proposal.features = [name for name in proposal.features if name not in proposal.left_out]

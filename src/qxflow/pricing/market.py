@@ -11,7 +11,7 @@ import polars as pl
 from scipy.special import softmax
 
 from qxflow import metrics
-from qxflow.data import Book
+from qxflow.data import Book, likely_leaks
 from qxflow.data.inputs import COHORT_INPUTS
 from qxflow.data.outcome import as_outcome
 from qxflow.data.raw import fold_name
@@ -59,7 +59,8 @@ def play(
     the same observed years. With a fee f, LR = (claims + f · all lives) / (premiums + f · own lives).
     """
     outcome, fee = as_outcome(y), np.array(fees or [0.0] * len(hazards))
-    weight = np.ones(len(outcome)) if weight is None else weight / weight.mean()
+    weight = outcome.weights if weight is None else weight
+    weight = weight / weight.mean()
     observed = [claims_and_earned(one, outcome, spec) for one in hazards.values()]
     claims, earned = observed[0][0], np.column_stack([pair[1] for pair in observed])
     if not weight @ claims > 0:
@@ -78,26 +79,35 @@ def play(
     )
     shares = weight[:, None] * chosen / chosen.sum(axis=1, keepdims=True)
 
-    def ratios(own_claims: np.ndarray, own_earned: np.ndarray, written: np.ndarray, buyers: np.ndarray) -> np.ndarray:
+    def ratios(totals: Sequence[np.ndarray]) -> np.ndarray:
+        own_claims, own_earned, written, buyers, all_earned = totals
         with np.errstate(divide="ignore", invalid="ignore"):
-            return (own_claims / own_earned * written + fee * buyers.sum(axis=-1, keepdims=True)) / (
-                written + fee * buyers
-            )
+            # The scale is an estimate too, so each resample has its own.
+            level = own_claims.sum(axis=-1, keepdims=True) / all_earned
+            fees = fee * buyers.sum(axis=-1, keepdims=True)
+            return (own_claims / own_earned * written + fees) / (written * level + fee * buyers)
 
-    # Lives are resampled in random blocks, which for a sum is as good as one by one, and costs the same on any book.
+    # People are resampled in random blocks, which for a sum is as good as one by one, and costs the same on any book.
     random = np.random.default_rng(seed)
-    block = random.permutation(len(outcome)) % _BLOCKS
-    parts = (shares * claims[:, None], shares * earned * scale, shares * single, shares)
+    person = np.arange(len(outcome)) if outcome.life is None else outcome.life
+    block = random.permutation(person.max() + 1)[person] % _BLOCKS
+    parts = (
+        shares * claims[:, None],
+        shares * earned * scale,
+        shares * single,
+        shares,
+        weight[:, None] * earned * scale,
+    )
     sums = [np.column_stack([np.bincount(block, column) for column in part.T]) for part in parts]
     draws = random.poisson(size=(_RESAMPLES, len(sums[0])))
-    lower, upper = np.quantile(ratios(*(draws @ part for part in sums)), [0.025, 0.975], axis=0)
+    lower, upper = np.quantile(ratios([draws @ part for part in sums]), [0.025, 0.975], axis=0)
     results = {
         "insurer": list(hazards),
         "fee": fee,
         "share": shares.sum(axis=0) / shares.sum(),
         "premium_share": sums[2].sum(axis=0) / sums[2].sum(),
         "claims": (claims > 0) @ (chosen / chosen.sum(axis=1, keepdims=True)),
-        "loss_ratio": ratios(*(part.sum(axis=0) for part in sums)),
+        "loss_ratio": ratios([part.sum(axis=0) for part in sums]),
         "loss_ratio_lower": lower,
         "loss_ratio_upper": upper,
         "price_scale": scale,
@@ -186,6 +196,8 @@ def play_games(book: Book, games: Sequence[str] = ()) -> list[Game]:
     if book.shape == "cells":
         raise UnsupportedError("The market game needs individual lives, and these are grouped cells", file=book.source)
     study, y, weight, line_ups = book.study, book.outcome(), _weights(book), _line_ups(book, games)
+    for leak in likely_leaks(book):
+        log.warning("%s", leak)
     keys = {game: [(one.model, _dropped(book, one)) for one in insurers] for game, insurers in line_ups.items()}
     models = {key: create_for_study(key[0], study) for line_up in keys.values() for key in line_up}
     fold, hazards = assign_folds(book, study.tuning.folds, study.seed), {}

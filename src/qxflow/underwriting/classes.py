@@ -1,50 +1,102 @@
 """The order of the underwriters' classes, where the study does not state it."""
 
 import re
+from itertools import combinations, pairwise
 
+import numpy as np
 import polars as pl
 
 from qxflow.data import Book
+from qxflow.data.outcome import as_outcome
 from qxflow.errors import InputError
 from qxflow.exposure import expected_deaths
+from qxflow.metrics.tally import Tally
 from qxflow.study.underwriting import RiskClasses
 from qxflow.tables import basis_for
 
-_MOST_CLASSES = 30
+_MOST_CLASSES, _Z_CLEAR, _Z_CONTRADICTS = 30, 2.576, 3.3
+_STATUS = r"\b(non ?)?(smoker|smoking|tobacco|nicotine)\b|\b(ns|sm|class)\b|(?<=. )(nt|t)$"
+_PREFERRED, _STANDARD = r"pref(erred)?", r"(standard|std)"
 _USUAL = (
-    r"upnt|ultra.*|.*elite.*|.*best.*",
-    r"spnt|spt|super.*|pref(erred)? ?(plus|\+).*",
-    r"pnt|pt|pref.*",
-    r"select.*|st(andar)?d ?(plus|\+).*",
-    r"nt|t|st(andar)?d.*|residual.*",
-    r"<nt|<t|sub.?st(andar)?d.*|rated.*",
-    r"declin.*",
+    rf"upnt|ultra( {_PREFERRED})?|({_PREFERRED} )?(elite|best)|elite {_PREFERRED}",
+    rf"spnt|spt|super ?{_PREFERRED}|{_PREFERRED} ?(plus|\+)",
+    rf"pnt|pt|{_PREFERRED}",
+    rf"{_STANDARD} ?(plus|\+)|super ?{_STANDARD}",
+    rf"nt|t|{_STANDARD}|residual( {_STANDARD})?",
+    rf"<nt|<t|sub ?{_STANDARD}|rated",
+    r"declined?",
 )
+_RATED = 5
 
 
-def _usual_place(name: str) -> float | None:
-    if re.fullmatch(r"\d+", name):
-        return float(name)
-    return next((place for place, pattern in enumerate(_USUAL) if re.fullmatch(pattern, name.casefold())), None)
+class UnsettledOrderError(InputError):
+    """The classes must be listed under `risk_classes`."""
+
+
+def _usual_place(name: str) -> tuple[float, ...] | None:
+    """A key that sorts the usual names best first. A table rating is among the rated, by its letter or number."""
+    words = " ".join(re.sub(_STATUS, " ", re.sub(r"[\s_-]+", " ", name.casefold())).split())
+    if rating := re.fullmatch(r"table ?(?:([a-p])|(\d+))", words):
+        return _RATED, int(rating[2]) if rating[2] else ord(rating[1]) - ord("a") + 1
+    return next(((place,) for place, pattern in enumerate(_USUAL) if re.fullmatch(pattern, words)), None)
+
+
+def _by_name(names: list[str]) -> list[str] | None:
+    numbers = [re.fullmatch(r"(?:class ?)?(\d+)", name.casefold()) for name in names]
+    places = [(int(found[1]),) for found in numbers if found] if all(numbers) else list(map(_usual_place, names))
+    known = [place for place in places if place is not None]
+    # Neither two names for one rung, nor 'Rated' beside 'Table B', says which is the better.
+    if len(known) < len(names) or any(one == other[: len(one)] for one, other in pairwise(sorted(known))):
+        return None
+    return [name for _, name in sorted(zip(known, names, strict=True))]
+
+
+def _settle(members: dict[str, np.ndarray], tally: Tally) -> tuple[list[str], str] | None:
+    """One scale's classes, best first, and what settled that. None if nothing does."""
+
+    def lower(one: str, other: str, z: float) -> bool:
+        return tally.ratio(members[one], members[other], z=z).upper < 1
+
+    named = _by_name(list(members)) if len(members) > 1 else list(members)
+    if named is not None:
+        contradicted = any(lower(worse, better, _Z_CONTRADICTS) for better, worse in combinations(named, 2))
+        if not (contradicted and named[0].isdigit()):  # numbers may run either way
+            return named, "their names"
+    ranked = sorted(members, key=lambda name: np.nan_to_num(tally.ae(members[name]).value))
+    clear = all(lower(better, worse, _Z_CLEAR) for better, worse in pairwise(ranked))
+    return (ranked, "their own A/E, which differs clearly") if clear else None
 
 
 def class_order(book: Book) -> tuple[RiskClasses, str | None]:
-    """The study's `risk_classes`; or else an order from the usual names or from A/E, with a note that says so."""
+    """The study's `risk_classes`; or else an order from the usual names or from clearly different A/Es, with a note.
+
+    Where neither settles it, an error asks for `risk_classes`.
+    """
     if book.study.risk_classes:
         return book.study.risk_classes, None
-    roles = book.roles.with_columns(expected=expected_deaths(book, basis_for(book.study), "extend"))
-    smoker = pl.col("smoker").eq_missing("smoker") if "smoker" in roles.columns else pl.lit(False)
-    roles = roles.with_columns(smoker=smoker).drop_nulls("underwriter_class")
-    totals = roles.group_by("smoker", "underwriter_class").agg(ae=pl.col("event").sum() / pl.col("expected").sum())
-    if len(totals) > 2 * _MOST_CLASSES:
-        column, fix = book.study.data.underwriter_class, "Map the column that holds the risk class."
+    classes, column = book.roles["underwriter_class"], book.study.data.underwriter_class
+    smoker = book.roles.get_column("smoker", default=pl.Series([""] * len(book))).eq_missing("smoker")
+    names = [classes.filter(smoker == status).drop_nulls().unique().sort().to_list() for status in (False, True)]
+    if max(map(len, names)) > _MOST_CLASSES:
+        fix = "Map the column that holds the risk class."
         raise InputError(f"has more than {_MOST_CLASSES} classes", file=book.source, column=column, fix=fix)
-    by_name = all(_usual_place(name) is not None for name in totals["underwriter_class"])
-    scales = []
-    for status in (False, True):
-        classes = totals.filter(smoker=status).sort("ae", "underwriter_class")["underwriter_class"].to_list()
-        scales.append(tuple(sorted(classes, key=lambda name: _usual_place(name) or 0) if by_name else classes))
+    tally = Tally.of(as_outcome(book.outcome()), expected_deaths(book, basis_for(book.study), "extend"))
+    scales, reasons = list[tuple[str, ...]](), dict[str, None]()
+    for status, listed in enumerate(names):
+        members = {name: (classes.eq_missing(name) & (smoker == bool(status))).to_numpy() for name in listed}
+        if status and set(listed) <= set(names[0]):  # the same classes keep the same order
+            scales.append(tuple(name for name in scales[0] if name in members))
+        elif found := _settle(members, tally):
+            scales.append(tuple(found[0]))
+            reasons |= {found[1]: None} if len(listed) > 1 else {}
+        else:
+            raise UnsettledOrderError(
+                f"neither the names nor clearly different A/Es tell the order of the classes {', '.join(listed)}",
+                file=book.source,
+                column=column,
+                fix="List them, best first, under `risk_classes` in the study.",
+            )
     order = RiskClasses(nonsmoker=scales[0] or scales[1], smoker=scales[1] or scales[0])
-    listed = "; ".join(", ".join(scale) for scale in dict.fromkeys(order.scales))
-    how = "their names" if by_name else "their own A/E, which flatters them"
-    return order, f"The classes were ordered by {how}: {listed}. State the order under `risk_classes`."
+    listing = "; ".join(", ".join(scale) for scale in dict.fromkeys(order.scales))
+    how = " and ".join(reasons) or "their names"
+    return order, f"The classes were ordered by {how}: {listing}. State the order under `risk_classes`."
