@@ -1,55 +1,34 @@
-"""Deaths in the best class by duration, against a reference, with a bootstrap interval."""
+"""Deaths in the best class by duration, against a reference, as Maier et al. (2019) count them."""
 
 from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
 
+from qxflow.data.outcome import Outcome
 from qxflow.metrics import Estimate
+from qxflow.metrics.tally import Tally
+from qxflow.replay.comparing import Filling
 
-RANDOM = "random"
-_RESAMPLES = 1000
 
-
-def death_curves(
-    members: Mapping[str, np.ndarray], reference: np.ndarray, died: np.ndarray, duration: np.ndarray, seed: int
-) -> pl.DataFrame:
+def death_curves(fillings: Mapping[str, Filling], reference: np.ndarray, outcome: Outcome) -> pl.DataFrame:
     """A row a ranking and policy year: cumulative `deaths`, `reference_deaths`, `difference`, `lower`, `upper`.
 
-    `members` and `reference` give each life's membership of the class, from 0 to 1. The 95% interval is from a
-    Poisson bootstrap of lives, paired across rankings, with the classes held fixed.
+    With weights the deaths are weighted, on a scale on which all the deaths add up to their number.
     """
-    years = max(1, int(np.ceil(duration.max())))
-    year_of_death = np.maximum(np.ceil(duration[died]), 1)
-    shares = np.column_stack([member[died] for member in (reference, *members.values())]).astype(float)
-    # Sorted, so that the resamples do not depend on the order of the file.
-    order = np.lexsort((*shares.T, year_of_death))
-    shares, year_of_death = shares[order], year_of_death[order]
-    generator = np.random.default_rng(seed)
-    deaths, resampled = np.zeros((years, shares.shape[1])), np.zeros((years, _RESAMPLES, shares.shape[1]))
-    for year in range(years):
-        dead = shares[(year_of_death == year + 1) & shares.any(axis=1)]
-        deaths[year] = dead.sum(axis=0)
-        resampled[year] = generator.poisson(size=(_RESAMPLES, len(dead))) @ dead
-    deaths, resampled = deaths.cumsum(axis=0), resampled.cumsum(axis=0)
-
-    with np.errstate(divide="ignore", invalid="ignore"):
-        difference = deaths[:, 1:] / deaths[:, :1] - 1
-        ratios = resampled[..., 1:] / resampled[..., :1]
-    ratios[np.isnan(ratios)] = 1  # a resample with no deaths on either side
-    lower, upper = np.quantile(ratios, [0.025, 0.975], axis=1, method="nearest") - 1
-    # With no deaths on one side every resample has none either, and the bootstrap says nothing.
-    blind = (deaths[:, 1:] == 0) | (deaths[:, :1] == 0)
-    lower[blind], upper[blind] = np.nan, np.nan
-    columns = {"deaths": deaths[:, 1:], "difference": difference, "lower": lower, "upper": upper}
-    return pl.DataFrame(
-        {
-            "ranking": np.repeat(list(members), years),
-            "policy_year": np.tile(np.arange(1, years + 1), len(members)),
-            "reference_deaths": np.tile(deaths[:, 0], len(members)),
-            **{name: np.where(np.isfinite(values), values, np.nan).T.ravel() for name, values in columns.items()},
-        }
-    )
+    died, lines = outcome.died, []
+    dead = outcome[died]
+    weight = dead.weights / (dead.weights.mean() if dead.weights.any() else 1)
+    life = None if dead.life is None else np.unique(dead.life, return_inverse=True)[1]
+    for name, filling in fillings.items():
+        among_dead = filling[died]
+        for year in range(int(outcome.last_year.max()) + 1):
+            tally = Tally(dead.last_year <= year, np.zeros(len(dead)), weight, life)
+            found = among_dead.against(reference[died], tally, per_expected=False)
+            deaths = (float(tally.deaths @ member) for member in (reference[died], among_dead.member))
+            lines.append((name, year + 1, *deaths, found.value, found.lower, found.upper))
+    names = ["ranking", "policy_year", "reference_deaths", "deaths", "difference", "lower", "upper"]
+    return pl.DataFrame(lines, schema=names, orient="row")
 
 
 def final_difference(curves: pl.DataFrame, ranking: str) -> Estimate:

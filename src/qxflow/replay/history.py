@@ -1,13 +1,13 @@
 """The classes that a model is replayed against: the underwriters', or else a points manual's."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
 from qxflow.data import Book
 from qxflow.errors import describe_rows
-from qxflow.replay.manual import apply_manual, load_manual
+from qxflow.replay.manual import ManualResult, apply_manual, load_manual
 from qxflow.study import Study
 from qxflow.study.underwriting import RiskClasses
 from qxflow.underwriting import class_order
@@ -20,7 +20,7 @@ class History:
     """Each life's class, who gave it (`label`, as in a sentence), and the order of the classes.
 
     `rank` is the class's place among the smokers' classes where `on_smoker_scale`, and otherwise among the
-    non-smokers'. It is null for a life that cannot be replayed.
+    non-smokers'. It is null for a life that cannot be replayed. `weakness` says why the default manual is no yardstick.
     """
 
     label: str
@@ -31,6 +31,7 @@ class History:
     from_manual: bool = False
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    weakness: str | None = None
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,21 @@ def _from_manual(book: Book) -> History | NoHistory:
     ]
     if result.left_out:
         notes.append(f"Items of the manual left out: {'; '.join(result.left_out)}.")
-    return _placed(book, POINTS_MANUAL, result.classes, result.order, from_manual=True, notes=tuple(notes))
+    found = _placed(book, POINTS_MANUAL, result.classes, result.order, from_manual=True, notes=tuple(notes))
+    if isinstance(found, NoHistory) or book.study.points_manual:
+        return found
+    return replace(found, weakness=_weakness(result, found))
+
+
+def _weakness(result: ManualResult, history: History) -> str | None:
+    if len(result.columns) <= 2:
+        return f"rests on {' and '.join(result.columns) or 'smoker status'} alone"
+    # Smokers have classes of their own, which must not hide that the manual does not tell the others apart.
+    scale = history.on_smoker_scale.sum() > len(history.classes) / 2
+    counts = history.classes.filter(history.on_smoker_scale == scale).value_counts(sort=True, normalize=True)
+    name, share = counts.row(0)
+    among = "lives" if history.on_smoker_scale.n_unique() == 1 else "smokers" if scale else "non-smokers"
+    return f"puts {share:.0%} of {among} in one class, {name}" if share > 0.5 else None
 
 
 def _placed(

@@ -72,12 +72,16 @@ class Manual(Section):
 
 @dataclass(frozen=True)
 class ManualResult:
-    """`classes` is None where no item applies. `left_out` says why each item that was not `used` was not."""
+    """`classes` is None where no item applies. `left_out` says why each item that was not `used` was not.
+
+    `columns` are those that gave some lives other points than the rest.
+    """
 
     classes: pl.Series | None
     order: RiskClasses
     used: list[str]
     left_out: list[str]
+    columns: list[str]
 
 
 def load_manual(path: str | Path | None = None) -> Manual:
@@ -87,7 +91,7 @@ def load_manual(path: str | Path | None = None) -> Manual:
 def apply_manual(manual: Manual, book: Book) -> ManualResult:
     """Class each life on those items whose columns the book has, in any letter case. Protected ones are not read."""
     columns = {_folded(name): name for name in book.columns.columns if name not in book.study.protected}
-    total, used, left_out = np.zeros(len(book)), [], []
+    total, used, left_out, telling = np.zeros(len(book)), [], [], list[str]()
     for item in manual.items:
         expression = parse(item.text)
         if absent := [name for name in expression.columns if _folded(name) not in columns]:
@@ -101,16 +105,17 @@ def apply_manual(manual: Manual, book: Book) -> ManualResult:
         if problem := _unusable(item, values):
             left_out.append(f"{item.text}: {problem}")
             continue
-        total += _points(item, values)
+        total += (points := _points(item, values))
+        telling += frame.columns if np.ptp(points) else []
         used.append(item.text)
     limits = manual.classes
     order = RiskClasses(nonsmoker=tuple(limits.nonsmoker), smoker=tuple(limits.smoker))
     if not used:
-        return ManualResult(None, order, used, left_out)
+        return ManualResult(None, order, used, left_out, [])
     classes = _cut(total, limits.nonsmoker)
     if "smoker" in book.roles.columns:
         classes = _cut(total, limits.smoker).zip_with(book.roles["smoker"].eq_missing("smoker"), classes)
-    return ManualResult(classes, order, used, left_out)
+    return ManualResult(classes, order, used, left_out, list(dict.fromkeys(telling)))
 
 
 def _folded(name: str) -> str:

@@ -7,18 +7,27 @@ import numpy as np
 import polars as pl
 
 from qxflow.data import Book
+from qxflow.data.outcome import as_outcome
+from qxflow.data.people import first_rows
 from qxflow.metrics import Estimate, cohorts
-from qxflow.replay.curves import RANDOM, death_curves, final_difference
+from qxflow.metrics.tally import Tally
+from qxflow.replay.comparing import Filling
+from qxflow.replay.curves import death_curves, final_difference
+from qxflow.replay.follow_up import follow_up_warnings
 from qxflow.replay.history import History
 from qxflow.replay.matrices import confusion_matrices
 from qxflow.tuning.splits import id_hashes, shuffle_keys
 
+RANDOM, AGE_ALONE = "random", "age"
+"""The two rankings that stand beside the models' as controls."""
+
 
 @dataclass(frozen=True)
 class Replay:
-    """The simulation's results. `lives` and `matrices` are for the chosen model; `curves` for every ranking.
+    """The simulation's results. `lives`, `matrices` and `classes` are for the chosen model; the rest for every ranking.
 
-    Differences in deaths are plain ratios less one: −0.06 is 6% fewer.
+    Differences are plain ratios less one: −0.06 is 6% lower. `against_random` is in deaths. `ae_on_reshaped` is the
+    chosen model's difference in A/E on the table reshaped to the book, where that was given.
     """
 
     history: History
@@ -27,14 +36,28 @@ class Replay:
     matrices: pl.DataFrame
     curves: pl.DataFrame
     against_random: Estimate
+    classes: pl.DataFrame
+    ae_differences: Mapping[str, Estimate]
+    ae_against_random: Estimate
+    ae_on_reshaped: Estimate | None
+    warnings: tuple[str, ...]
 
     def difference(self, ranking: str) -> Estimate:
         """A ranking's deaths in the best class against the historical classes', over all the follow-up."""
         return final_difference(self.curves, ranking)
 
+    def ae_difference(self, ranking: str) -> Estimate:
+        """The A/E of a ranking's best class against that of the historical one."""
+        return self.ae_differences[ranking]
+
     @property
     def historical_deaths(self) -> float:
         return self.curves["reference_deaths"][-1]
+
+    @property
+    def best_row(self) -> dict[str, float]:
+        """The best class's row of `classes`."""
+        return self.classes.row(0, named=True)
 
 
 def assign_classes(risk: np.ndarray, cohort: np.ndarray, rank: np.ndarray, tie_break: np.ndarray) -> np.ndarray:
@@ -44,43 +67,114 @@ def assign_classes(risk: np.ndarray, cohort: np.ndarray, rank: np.ndarray, tie_b
     return assigned
 
 
-def replay(book: Book, history: History, risks: Mapping[str, np.ndarray], chosen: str, expected: np.ndarray) -> Replay:
+class _Offers:
+    """The historical offers. A later spell is no application: it has the class of its policy's first."""
+
+    def __init__(self, book: Book, rank: np.ndarray, smoker: np.ndarray) -> None:
+        first = first_rows(book)
+        self.applied, self.application = np.unique(first, return_inverse=True)
+        self.rank, self.smoker = rank[first], smoker[first]
+        self.cohort = _offer_cohorts(book.roles[self.applied], smoker[self.applied])
+        # Ties go by a hash of the id, since the order of a file may follow the outcome or the class.
+        self.tie_break = shuffle_keys(id_hashes(book.roles["id"][self.applied]), book.study.seed, "ties")
+
+    def in_order_of(self, risk: np.ndarray) -> np.ndarray:
+        given = assign_classes(risk[self.applied], self.cohort, self.rank[self.applied], self.tie_break)
+        return given[self.application]
+
+    def members(self, ranks: np.ndarray, smoker: bool, rank: int) -> np.ndarray:
+        return (ranks == rank) & (self.smoker == smoker)
+
+    def by_chance(self, member: np.ndarray) -> np.ndarray:
+        """Averaged over all random rankings, a life is in a class with its cohort's share of that class."""
+        return (np.bincount(self.cohort, member[self.applied]) / np.bincount(self.cohort))[
+            self.cohort[self.application]
+        ]
+
+
+def replay(
+    book: Book,
+    history: History,
+    risks: Mapping[str, np.ndarray],
+    chosen: str,
+    expected: np.ndarray,
+    *,
+    noise: Mapping[str, float] | None = None,
+    reshaped: np.ndarray | None = None,
+) -> Replay:
     """Replay history under each ranking in `risks`, which must come from fits that did not see the life.
 
-    `expected` is each life's expected deaths on the basis table.
+    `expected` is each life's expected deaths on the basis table, and `reshaped` on that table fitted to the book.
+    `noise` is, for each out-of-fold ranking, the share of its variance that is due to chance in its training deaths.
     """
-    placed = history.rank.is_not_null().to_numpy()
-    roles = book.roles.filter(placed)
-    rank, smoker = history.rank.filter(placed).to_numpy(), history.on_smoker_scale.filter(placed).to_numpy()
-    cohort = _offer_cohorts(roles, smoker)
-    # Ties go by a hash of the id, since the order of a file may follow the outcome or the class.
-    tie_break = shuffle_keys(id_hashes(roles["id"]), book.study.seed, "ties")
-    assigned = {name: assign_classes(risk[placed], cohort, rank, tie_break) for name, risk in risks.items()}
+    placed, noise = history.rank.is_not_null().to_numpy(), noise or {}
+    lives = book.filter(placed)
+    offers = _Offers(lives, history.rank.filter(placed).to_numpy(), history.on_smoker_scale.filter(placed).to_numpy())
+    rankings = {**{name: risk[placed] for name, risk in risks.items()}, AGE_ALONE: lives.roles["age"].to_numpy()}
+    assigned = {name: offers.in_order_of(risk) for name, risk in rankings.items()}
 
-    scale = bool(smoker.all())  # the non-smokers' classes, unless there are none
-    best = int(rank[smoker == scale].min())
-    in_best = {name: (given == best) & (smoker == scale) for name, given in assigned.items()}
-    was_in_best = (rank == best) & (smoker == scale)
-    # Averaged over all random rankings, a life is in the best class with its cohort's share of that class.
-    by_chance = (np.bincount(cohort, weights=was_in_best) / np.bincount(cohort))[cohort]
-    died, duration, seed = roles["event"].to_numpy(), roles["duration"].to_numpy(), book.study.seed
-    curves = death_curves({**in_best, RANDOM: by_chance}, was_in_best, died, duration, seed)
-    over_chance = death_curves({chosen: in_best[chosen]}, by_chance, died, duration, seed)
+    scale = bool(offers.smoker.all())  # the non-smokers' classes, unless there are none
+    best = int(offers.rank[offers.smoker == scale].min())
+    was_in_best = offers.members(offers.rank, scale, best)
+    by_chance = offers.by_chance(was_in_best)
+    fillings = {
+        name: Filling(offers.members(given, scale, best), by_chance, noise.get(name, 0))
+        for name, given in assigned.items()
+    } | {RANDOM: Filling(by_chance, by_chance)}
+    outcome, own = as_outcome(lives.outcome()), fillings[chosen]
+    tally = Tally.of(outcome, expected[placed])
+    return Replay(
+        history=history,
+        best_class=history.order.scales[scale][best],
+        lives=_by_life(
+            book, history, placed, assigned[chosen] + offers.smoker * len(history.order.nonsmoker), expected
+        ),
+        matrices=confusion_matrices(history.order, offers.smoker, assigned[chosen], offers.rank, tally),
+        curves=death_curves(fillings, was_in_best, outcome),
+        against_random=own.against(by_chance, tally, per_expected=False),
+        classes=_by_class(history, offers, assigned[chosen], own.noise, tally),
+        ae_differences={name: filling.against(was_in_best, tally) for name, filling in fillings.items()},
+        ae_against_random=own.against(by_chance, tally),
+        ae_on_reshaped=None if reshaped is None else own.against(was_in_best, Tally.of(outcome, reshaped[placed])),
+        warnings=(*history.warnings, *follow_up_warnings(book, history)),
+    )
 
+
+def _by_life(book: Book, history: History, placed: np.ndarray, given: np.ndarray, expected: np.ndarray) -> pl.DataFrame:
     names = pl.Series([*history.order.nonsmoker, *history.order.smoker], dtype=pl.String)
-    given = names.gather(assigned[chosen] + smoker * len(history.order.nonsmoker))
-    lives = pl.DataFrame(
+    return pl.DataFrame(
         {
             "id": book.roles["id"],
             "underwriter_class": history.classes,
-            "model_class": history.classes.clone().scatter(np.flatnonzero(placed), given),
+            "model_class": history.classes.clone().scatter(np.flatnonzero(placed), names.gather(given)),
             "deaths": book.roles["event"].cast(pl.Int8),
             "expected": expected,
         }
-    )
-    matrices = confusion_matrices(history.order, smoker, assigned[chosen], rank, died, expected[placed])
-    best_class = (history.order.smoker if scale else history.order.nonsmoker)[best]
-    return Replay(history, best_class, lives, matrices, curves, final_difference(over_chance, chosen))
+    ).hstack(book.roles.select("^life$", "^weight$").get_columns())
+
+
+def _by_class(history: History, offers: _Offers, given: np.ndarray, noise: float, tally: Tally) -> pl.DataFrame:
+    """Each class that has lives, the non-smokers' first: its A/E as it was filled, and as the model would fill it."""
+    lines = []
+    for smoker, (group, scale) in enumerate(zip(("nonsmoker", "smoker"), history.order.scales, strict=True)):
+        for rank, name in enumerate(scale):
+            then, now = (offers.members(ranks, bool(smoker), rank) for ranks in (offers.rank, given))
+            if not then.any():
+                continue
+            before, after = tally.ae(then), tally.ae(now)
+            lines.append(
+                {
+                    "group": group,
+                    "class": name,
+                    "lives": int(then[offers.applied].sum()),
+                    "historical_deaths": before.deaths,
+                    **before.columns("historical_ae"),
+                    "model_deaths": after.deaths,
+                    **after.columns("model_ae"),
+                    **Filling(now, offers.by_chance(then), noise).against(then, tally).columns("ae_difference"),
+                }
+            )
+    return pl.DataFrame(lines)
 
 
 def _offer_cohorts(roles: pl.DataFrame, smoker: np.ndarray) -> np.ndarray:

@@ -34,8 +34,8 @@ def diagnostic_blocks(hazards: np.ndarray, y: pl.DataFrame, roles: pl.DataFrame)
         table.select(
             By=pl.lit(title),
             Group=pl.col("group").cast(pl.String),
-            Deaths="deaths",
-            Expected="expected",
+            Deaths="observed_deaths" if "observed_deaths" in table.columns else "deaths",
+            **({"Expected": "expected"} if outcome.is_simple else {}),
             **{"A/E": ratio_texts(table)},
         )
         for title, table in tables.items()
@@ -44,7 +44,7 @@ def diagnostic_blocks(hazards: np.ndarray, y: pl.DataFrame, roles: pl.DataFrame)
         finish(
             figure,
             "calibration",
-            f"Deaths against the model's own expectation, with 95% intervals, on {outcome.deaths.sum():,.0f} deaths.",
+            f"Deaths against the model's expectation, with 95% intervals, on {outcome.observed_deaths:,.0f} deaths.",
         ),
         Table(pl.concat(lines), "The figures behind those plots", {"Deaths": ",.0f", "Expected": ",.1f"}, folded=True),
     ]
@@ -76,7 +76,7 @@ def _discrimination(hazards: np.ndarray, outcome: Outcome) -> list[Block]:
         f"Recall at {horizon} years, for the riskiest {tenth['flagged']:.0%}": f"{tenth['recall']:.1%}",
     }
     table = pl.DataFrame({"Measure": list(measures), "Value": list(measures.values())})
-    return [*blocks, Table(table, f"On {len(outcome):,} lives with {outcome.deaths.sum():,.0f} deaths.")]
+    return [*blocks, Table(table, f"On {len(outcome):,} lives with {outcome.observed_deaths:,.0f} deaths.")]
 
 
 def _curves(survival: pl.DataFrame, roc: metrics.classification.Roc, outcome: Outcome) -> Figure:

@@ -47,7 +47,15 @@ def log_axis(axis: Any) -> None:
     getattr(axis.axes, f"set_{axis.axis_name}scale")("log")
     low, high = sorted(axis.get_view_interval())
     span = high / low if low > 0 else float("inf")
-    steps = (1.0,) if span > 300 else (1.0, 2.0, 5.0) if span > 6 else (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9)
+    steps = (
+        (1.0,)
+        if span > 300
+        else (1.0, 2.0, 5.0)
+        if span > 12
+        else (1, 1.5, 2, 3, 5, 7)
+        if span > 4
+        else (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9)
+    )
     axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())

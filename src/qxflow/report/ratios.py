@@ -47,4 +47,5 @@ def estimate_tile(label: str, estimate: Estimate, spec: str) -> Tile:
     if np.isnan(estimate.value):
         return Tile(label, "–", "too few deaths")
     bounds = "" if np.isnan(estimate.lower) else f"{estimate.lower:{spec}} to {estimate.upper:{spec}}; "
-    return Tile(label, f"{estimate.value:{spec}}", f"{bounds}{estimate.deaths:,.0f} deaths")
+    value, detail = f"{estimate.value:{spec}}", f"{bounds}{estimate.deaths:,.0f} deaths"
+    return Tile(label, value.replace("-", "−"), detail.replace("-", "−"))

@@ -86,7 +86,14 @@ class Intervals(Section):
     stored_lives: int = Field(default=10_000, ge=0, le=200_000)
 
 
+class SimulationSpec(Section):
+    """`relative` sorts on a life's hazard over the typical one at its exact age; `hazard` on the hazard itself."""
+
+    rank_by: Literal["relative", "hazard"] = "relative"
+
+
 class UnderwritingKeys(Section):
+    simulation: SimulationSpec = SimulationSpec()
     risk_classes: RiskClasses | None = None
     points_manual: FilePath | None = None
     rules: Annotated[tuple[Rule | Literal["starter"], ...], BeforeValidator(_rules_from_file)] = ()
