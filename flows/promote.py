@@ -16,7 +16,7 @@ def promote(model: str, by: str, reason: str, force: bool = False) -> str:
         model: name (its challenger), name@alias or name/version.
         by: Your name, for the record.
         reason: Why, for the record.
-        force: Promote it although the gate refused it, or compared it with an earlier champion.
+        force: Promote it although it was held back, refused, or compared with an earlier champion.
     """
     champion = step(decisions.promote)(model, by=by, reason=reason, force=force)
     return record_move("promote", champion, registry.replaced_by(champion))

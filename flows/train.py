@@ -18,12 +18,15 @@ from qxflow.tuning import study_hash
 
 @dataclass(frozen=True)
 class TrainResult:
+    """`hold_notice` says why the version was not made the champion, if it was held back."""
+
     name: str
     version: int
     alias: str | None
     model: str
     folder: Path
     conclusion: str
+    hold_notice: str | None = None
 
 
 @flow(name="train")
@@ -67,4 +70,5 @@ def train(
         version = concluding.register_model(run, bundle, findings, report, folder, tags)
         write_model_card(version)
     alias = version.aliases[0] if version.aliases else None
-    return TrainResult(version.name, version.version, alias, findings.best_model, folder, report.conclusion)
+    about = (version.name, version.version, alias, findings.best_model)
+    return TrainResult(*about, folder, report.conclusion, version.hold_notice)

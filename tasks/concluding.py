@@ -19,27 +19,28 @@ from qxflow.bundle.building import check_offers
 from qxflow.data import Book, write_table
 from qxflow.data.writing import replacing
 from qxflow.locks import exclusive
-from qxflow.replay import History, NoHistory, Replay, find_history, replay
+from qxflow.replay import History, NoHistory, Replay, find_history
 from qxflow.replay.manual import DEFAULT_MANUAL
 from qxflow.report import Report, write_report
 from qxflow.report.leaderboard import validation_table
-from qxflow.report.page import interval
+from qxflow.report.page import Note, interval
 from qxflow.report.training import training_report
 from qxflow.tasks.steps import step
 from qxflow.tasks.tracking import Run, artifact_key, ending, plain_markdown, show_summary, start_run
-from qxflow.training.candidates import risk_of
 from qxflow.training.experience import BookExperience
 from qxflow.training.findings import Findings
 from qxflow.training.leaderboard import Leaderboard
 from qxflow.training.profile import ScoreProfile, profile_scores
+from qxflow.training.rankings import replay_board
 from qxflow.training.summary import summarise
+from qxflow.training.verdict import hold_reason
 from qxflow.tuning import study_hash
 from qxflow.tuning.fingerprints import digest
 from qxflow.tuning.folds import Design
 
 log = logging.getLogger(__name__)
 
-_SIMULATION_FILES = ("simulation.csv", "matrices.csv", "best_class_deaths.csv")
+_SIMULATION_FILES = ("simulation.csv", "matrices.csv", "best_class_deaths.csv", "classes.csv")
 
 
 @contextmanager
@@ -64,8 +65,8 @@ def find_historical_classes(book: Book) -> History | NoHistory:
     if isinstance(history, NoHistory):
         log.info("The risk-class simulation is skipped. %s", history.reason)
     else:
-        for text in history.warnings:
-            log.warning("%s", text)
+        for text in history.notes:
+            log.info("%s", text)
     check_offers(book, history.order if isinstance(history, History) else None)
     return history
 
@@ -89,8 +90,10 @@ def simulate_classes(
     if isinstance(history, NoHistory):
         return history
     log.info("Replaying history against %s", history.label)
-    risks = {standing.candidate.name: risk_of(standing.candidate.hazards) for standing in board.standings}
-    return replay(book, history, risks, board.best.candidate.name, experience.expected)
+    found = replay_board(book, history, board, experience.expected)
+    for text in found.warnings:
+        log.warning("%s", text)
+    return found
 
 
 @step(name="write report")
@@ -104,8 +107,9 @@ def write_results(findings: Findings, folder: Path) -> Report:
         for name in _SIMULATION_FILES:
             (folder / name).unlink(missing_ok=True)  # an earlier run's would pass for this one's
         return report
-    for name, table in zip(_SIMULATION_FILES, (result.lives, result.matrices, result.curves), strict=True):
-        write_table(table, folder / name)
+    tables = (result.lives, result.matrices, result.curves, result.classes)
+    for name, table in zip(_SIMULATION_FILES, tables, strict=True):
+        write_table(table.fill_nan(None), folder / name)
     if result.history.from_manual and not (folder / DEFAULT_MANUAL.name).exists():
         shutil.copyfile(findings.book.study.points_manual or DEFAULT_MANUAL, folder / DEFAULT_MANUAL.name)
     return report
@@ -169,11 +173,13 @@ def _show_table(table: pl.DataFrame, name: str, what: str) -> None:
 def register_model(
     run: Run, bundle: Bundle, findings: Findings, report: Report, folder: Path, tags: dict[str, str]
 ) -> registry.Version:
-    version = registry.register(bundle, run_id=run.id, tags={**tags, "model": findings.best_model})
+    tags = {**tags, "model": findings.best_model}
+    version = registry.register(bundle, run_id=run.id, tags=tags, held_back=hold_reason(findings))
     alias = version.aliases[0] if version.aliases else None
     log.info("Registered %s version %d as %s", version.name, version.version, alias)
     registered = f" Registered as version {version.version}{f', the {alias}' if alias else ''}."
     summary = {**summarise(findings), "version": version.version, "alias": alias, "run_id": run.id}
-    _write(replace(report, subtitle=report.subtitle + registered), summary, folder)
+    notice = [Note(version.hold_notice, "critical")] if version.hold_notice else []
+    _write(replace(report, subtitle=report.subtitle + registered, lead=[*notice, *report.lead]), summary, folder)
     _attach_results(run, folder)
     return version

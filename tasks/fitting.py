@@ -84,4 +84,9 @@ def _log_trial(model_run: Run, model: str, trial: Trial) -> None:
 
 @step
 def compare_models(book: Book, design: Design, candidates: list[Candidate], failures: dict[str, str]) -> Leaderboard:
-    return judge(book, design, candidates, failures)
+    board = judge(book, design, candidates, failures)
+    for leak in board.leaks:
+        log.warning("%s", leak)
+    for note in board.best.candidate.model.notes_:
+        log.info("%s: %s", board.best.candidate.name, note)
+    return board

@@ -2,11 +2,11 @@
 
 import logging
 
-from qxflow.data import Book, likely_leaks
+from qxflow.data import Book
 from qxflow.tasks.steps import step
 from qxflow.tasks.validation import Validation
 from qxflow.training.experience import BookExperience, book_experience
-from qxflow.training.findings import CheckedBook
+from qxflow.training.suspicion import CheckedBook, review
 from qxflow.tuning.folds import Design, design_for
 
 log = logging.getLogger(__name__)
@@ -16,15 +16,10 @@ log = logging.getLogger(__name__)
 def review_data(book: Book, validation: Validation) -> CheckedBook:
     for text in book.removals():
         log.info("%s", text)
-    leaks = tuple(
-        f"The input '{leak.column}' probably leaks the outcome: {leak.reason.rstrip('.')}. If it was not known at "
-        "issue, remove it from the study; until then every figure here is too good."
-        for leak in likely_leaks(book)
-    )
-    warnings = tuple(dict.fromkeys([*book.notes, *validation.warnings]))
-    for text in (*warnings, *leaks):
+    checked = review(book, validation.results, validation.warnings)
+    for text in (*checked.warnings, *map(str, checked.leaks)):
         log.warning("%s", text)
-    return CheckedBook(book, validation.results, warnings, leaks)
+    return checked
 
 
 @step

@@ -18,7 +18,7 @@ def command(
     model: Annotated[str, typer.Argument(metavar="MODEL", help="name (its challenger), name@alias or name/version.")],
     by: ByOption = "",
     reason: ReasonOption = "",
-    force: Annotated[bool, typer.Option("--force", help="Although the gate refused it.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Although it was refused or held back.")] = False,
 ) -> None:
     """Make a version the champion, recording who and why."""
     from qxflow.flows.session import run_flow

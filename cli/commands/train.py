@@ -44,4 +44,6 @@ def command(
     )
     print(result.conclusion)
     print(f"Registered {result.name} version {result.version} ({result.model}) as {result.alias}.")
+    if result.hold_notice:
+        print(result.hold_notice)
     print(f"Report: {result.folder / 'report.html'}")

@@ -2,17 +2,22 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import books
 import httpx
+import numpy as np
 import polars as pl
 import pytest
 
 from qxflow import registry
+from qxflow.errors import InputError
+from qxflow.governance.decisions import promote
 from qxflow.registry import store
 
 pytestmark = [pytest.mark.servers, pytest.mark.usefixtures("prefect_api")]
@@ -31,9 +36,20 @@ def test_nhanes(shared, nhanes, qxflow, tmp_path, page, prefect_api):
     qxflow("train", shared / "studies" / "nhanes.yaml", "--models", "blend", "--trials", 0, "--out", tmp_path)
     summary = summary_in(tmp_path)
     assert summary["models"]["blend"]["c_index"] >= 0.868
-    assert summary["models"]["blend"]["within_cohort_c"] >= 0.730
+    assert summary["models"]["blend"]["same_age_c"] >= 0.730
     assert summary["holdout"]["ae_lower"] < 1 < summary["holdout"]["ae_upper"]
-    assert summary["simulation"]["difference"] <= -0.06
+    assert summary["simulation"]["ae_difference"] == pytest.approx(-0.19, abs=0.07)
+    assert summary["simulation"]["gain_claimed"] == (summary["simulation"]["ae_difference_upper"] < 0)
+    assert not [text for text in summary["warnings"] if "Follow-up differs" in text or "leak" in text]
+    assert [line["class"] for line in summary["simulation"]["classes"]] == [
+        "UPNT",
+        "SPNT",
+        "NT",
+        "<NT",
+        "SPT",
+        "T",
+        "<T",
+    ]
     assert (summary["simulation"]["against"], summary["simulation"]["historical_deaths"], summary["alias"]) == (
         "the points manual",
         196,
@@ -58,7 +74,7 @@ def test_nhanes(shared, nhanes, qxflow, tmp_path, page, prefect_api):
     fetched = []
     page.on("request", lambda request: fetched.append(request.url))
     page.goto((tmp_path / "report.html").as_uri())
-    assert "fewer deaths in the best class, UPNT, than the points manual" in page.inner_text(".conclusion")
+    assert re.search(r"best class, UPNT, .*the points manual.*95% interval", page.inner_text(".conclusion"))
     assert page.evaluate("document.images.length > 8 && [...document.images].every(image => image.naturalWidth > 0)")
     assert not [address for address in fetched if address.startswith("http")]
 
@@ -69,9 +85,26 @@ def test_with_shuffled_outcomes_no_gain_is_claimed(small_study, qxflow, tmp_path
     )
     done = qxflow("train", study, "--models", "cox,poisson_glm,xgboost,catboost,blend", "--out", tmp_path)
     summary = summary_in(tmp_path)
-    assert [model["within_cohort_c"] for model in summary["models"].values()] == pytest.approx([0.5] * 6, abs=0.05)
+    assert [model["same_age_c"] for model in summary["models"].values()] == pytest.approx([0.5] * 6, abs=0.06)
+    assert not summary["simulation"]["gain_claimed"]
     assert not summary["beats_random"]
     assert "no clear gain over a random ranking" in done.stdout
+
+
+def test_a_leaky_first_version_is_registered_but_is_no_champion(qxflow, tmp_path):
+    study = books.hidden_leaks(np.random.default_rng(0), 6000).write(
+        tmp_path, models=["cox_net"], tuning={"trials": 0, "folds": 2}
+    )
+    done = qxflow("train", study, "--out", tmp_path)
+    assert "made/1 was not made the champion. The inputs 'x1', 'x2', 'x3', 'x4' probably leak" in done.stdout
+    assert "qxflow promote made/1 --force --reason" in done.stdout
+    assert (summary_in(tmp_path)["alias"], registry.find("made", "champion")) == ("challenger", None)
+    assert "Skipped" in qxflow("retrain").stdout
+    with pytest.raises(InputError, match=r"has no champion.*probably leak"):
+        registry.resolve("made")
+    with pytest.raises(InputError, match="was held back"):
+        promote("made", reason="No force.")
+    assert promote("made/1", reason="They were known at issue.", force=True).aliases == ("champion",)
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from qxflow.registry.store import pyfunc_model, tracking_uri
 from qxflow.registry.versions import (
     CHALLENGER,
     CHAMPION,
+    HELD_BACK,
     Version,
     attach,
     describe,
@@ -20,6 +21,7 @@ from qxflow.registry.versions import (
 __all__ = [
     "CHALLENGER",
     "CHAMPION",
+    "HELD_BACK",
     "Approval",
     "Version",
     "approvals",

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING
 from qxflow.errors import InputError
 from qxflow.registry import store
 from qxflow.registry.champion import aliases_locked, crown
-from qxflow.registry.versions import CHALLENGER, CHAMPION, Version, find, resolve
+from qxflow.registry.versions import CHALLENGER, CHAMPION, HELD_BACK, Version, find, resolve
 
 if TYPE_CHECKING:
     from qxflow.bundle import Bundle
 
 _BUNDLE_INSIDE = Path("artifacts", "bundle")
+_LONGEST_REASON = 2000
 
 
 def load_bundle(reference: str | Path | Version) -> Bundle:
@@ -33,8 +34,10 @@ def load_bundle(reference: str | Path | Version) -> Bundle:
     return bundle
 
 
-def register(bundle: Bundle, *, run_id: str | None = None, tags: Mapping[str, object] | None = None) -> Version:
-    """Register a new version: the champion if there is none, and otherwise the challenger.
+def register(
+    bundle: Bundle, *, run_id: str | None = None, tags: Mapping[str, object] | None = None, held_back: str | None = None
+) -> Version:
+    """Register a new version: the champion if there is none and no reason is `held_back`, and otherwise the challenger.
 
     The files are stored and read back before the version is created, so a crash or a full disk leaves no
     half-written version.
@@ -45,11 +48,12 @@ def register(bundle: Bundle, *, run_id: str | None = None, tags: Mapping[str, ob
         client.set_terminated(run_id)
     source = _store_files(bundle, run_id)
     texts = {key: str(value) for key, value in {"data_hash": bundle.data_hash, **(tags or {})}.items()}
+    texts |= {HELD_BACK: held_back[:_LONGEST_REASON]} if held_back else {}
     with aliases_locked(name):
         if store.unless_missing(client.get_registered_model, name) is None:
             client.create_registered_model(name)
         version = resolve(f"{name}/{client.create_model_version(name, source, run_id, tags=texts).version}")
-        if find(name, CHAMPION) is None:
+        if find(name, CHAMPION) is None and not held_back:
             return crown(version, None, by="qxflow", reason="There was no champion.")
         client.set_registered_model_alias(name, CHALLENGER, str(version.version))
     return resolve(str(version))

@@ -12,6 +12,8 @@ from qxflow.errors import InputError, suggest
 from qxflow.registry import store
 
 CHAMPION, CHALLENGER = "champion", "challenger"
+HELD_BACK = "held_back"
+"""The tag that says why a version may become the champion only by force."""
 MODEL_NAME = r"\w(?:[\w .-]*\w)?"
 _REFERENCE = re.compile(rf"(?:models:/)?(?P<name>{MODEL_NAME})(?:@(?P<alias>[\w-]+)|/(?P<number>[0-9]{{1,9}}))?")
 
@@ -29,6 +31,15 @@ class Version:
 
     def __str__(self) -> str:
         return f"{self.name}/{self.version}"
+
+    @property
+    def hold_notice(self) -> str | None:
+        """Why it was not made the champion, and how to do that all the same."""
+        if HELD_BACK not in self.tags:
+            return None
+        reference = f'"{self}"' if " " in self.name else str(self)
+        how = f'To promote it anyway: qxflow promote {reference} --force --reason "WHY"'
+        return f"{self} was not made the champion. {self.tags[HELD_BACK]} {how}"
 
 
 def _aliases(name: str) -> dict[str, int] | None:
@@ -86,7 +97,8 @@ def resolve(reference: str) -> Version:
     if known := versions(name):
         choices = [*(f"{name}@{alias}" for one in known for alias in one.aliases), *map(str, known[-5:])]
         missing = f"version {wanted}" if isinstance(wanted, int) else wanted
-        raise InputError(f"The model '{name}' has no {missing}", fix=f"Choose from: {', '.join(choices)}.")
+        why = f" {known[-1].hold_notice}" if wanted == CHAMPION and known[-1].hold_notice else ""
+        raise InputError(f"The model '{name}' has no {missing}", fix=f"Choose from: {', '.join(choices)}.{why}")
     names = model_names()
     fix = suggest(name, names) if names else "Run `qxflow train` first, or set QXFLOW_HOME to where you did."
     where = home() if store.tracking_uri().startswith("sqlite") else "the store at MLFLOW_TRACKING_URI"

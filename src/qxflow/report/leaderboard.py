@@ -17,7 +17,7 @@ def stated(estimate: Estimate | None, spec: str = ".3f", scale: float = 1) -> st
 
 
 def measures(scores: Scores) -> dict[str, str]:
-    concordance = {"Harrell's C": stated(scores.c_index), "Within-cohort C": stated(scores.within_cohort_c)}
+    concordance = {"Harrell's C": stated(scores.c_index), "Same-age C": stated(scores.same_age_c)}
     return {**(concordance if scores.c_index else {}), "A/E on the model": stated(scores.ae, ".0%")}
 
 
@@ -37,11 +37,11 @@ def _gap_table(board: Leaderboard) -> pl.DataFrame:
             "Log-lik., validation": 1000 * one.validation.log_likelihood,
             "Less the best": stated(one.likelihood_gap, "+.2f", 1000),
         }
-        if one.train.within_cohort_c and one.validation.within_cohort_c:
+        if one.train.same_age_c and one.validation.same_age_c:
             row |= {
-                "Cohort C, train": one.train.within_cohort_c.value,
-                "Cohort C, validation": one.validation.within_cohort_c.value,
-                "C less the best": stated(one.within_cohort_gap, "+.3f"),
+                "Same-age C, train": one.train.same_age_c.value,
+                "Same-age C, validation": one.validation.same_age_c.value,
+                "C less the best": stated(one.same_age_gap, "+.3f"),
             }
         rows.append(row)
     return pl.DataFrame(rows)
@@ -60,20 +60,20 @@ def _unseen_table(findings: Findings) -> pl.DataFrame:
 def comparison_figure(board: Leaderboard) -> Figure:
     names = [one.candidate.name for one in board.standings]
     figure, axes = canvas(height=1.3 + 0.3 * len(names))
-    by_cohort = board.best.validation.within_cohort_c is not None
+    by_cohort = board.best.validation.same_age_c is not None
     for place, one in enumerate(board.standings):
-        shown = one.validation.within_cohort_c or one.likelihood_gap or Estimate(0, 0, 0, 0)
+        shown = one.validation.same_age_c or one.likelihood_gap or Estimate(0, 0, 0, 0)
         colour = BLUE if one is board.best else GREY
         axes.plot([shown.lower, shown.upper], [place, place], color=colour, lw=2)
         axes.plot(shown.value, place, "o", color=colour, label="Validation" if place == 0 else None)
-        if one.train.within_cohort_c:
-            axes.plot(one.train.within_cohort_c.value, place, "x", color=ORANGE, label="Train" if place == 0 else None)
+        if one.train.same_age_c:
+            axes.plot(one.train.same_age_c.value, place, "x", color=ORANGE, label="Train" if place == 0 else None)
     axes.set_yticks(np.arange(len(names)), names)
     axes.set_ylim(len(names) - 0.5, -0.5)
     if by_cohort:
         axes.axvline(0.5, color=GREY, lw=1, ls="--", label="Chance")
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-    axes.set_title("Within-cohort C: higher is better" if by_cohort else "Log-likelihood a cell, less the best model's")
+    axes.set_title("Same-age C: higher is better" if by_cohort else "Log-likelihood a cell, less the best model's")
     deaths = board.best.validation.deaths
     return finish(figure, "model_comparison", f"Out of fold, with 95% intervals, on {deaths:,.0f} deaths.")
 
@@ -89,15 +89,14 @@ def leaderboard_blocks(findings: Findings) -> list[Block]:
             f"Models are ranked by their log-likelihood under {tuning.folds}-fold cross-validation on {seen.lives:,} "
             f"rows with {seen.deaths:,.0f} deaths.{sample if tuning.trials else ''} The baseline knows only age, sex "
             "and smoker status. C is the share of pairs in which the life that died first had the higher hazard; "
-            "within-cohort C counts only pairs of one age band, sex and smoker "
-            "status, which is what underwriting sorts."
+            "same-age C counts only pairs of one whole age, sex and smoker status, which is what underwriting sorts."
         ),
         Table(validation_table(board), "Out of fold, with 95% intervals.", {"Fit (s)": ".1f"}, best),
         Table(
             gaps,
             "Train beside validation, where a wide gap is overfitting, and paired 95% intervals against the best. "
             "Log-likelihoods are for 1,000 rows.",
-            {name: ".3f" if name.startswith("Cohort") else ",.1f" for name in gaps.select(pl.col(pl.Float64)).columns},
+            {name: ".3f" if name.startswith("Same") else ",.1f" for name in gaps.select(pl.col(pl.Float64)).columns},
             best,
         ),
         Table(

@@ -5,7 +5,6 @@ from pathlib import PurePath
 import numpy as np
 import polars as pl
 
-from qxflow import metrics
 from qxflow.explain import explain
 from qxflow.memory import release_memory
 from qxflow.replay import Replay
@@ -13,10 +12,11 @@ from qxflow.report.diagnostics import diagnostic_blocks
 from qxflow.report.explanation import main_blocks
 from qxflow.report.leaderboard import comparison_figure, leaderboard_blocks, stated
 from qxflow.report.page import Block, Items, Note, Report, Section, Table, Text, Tile
-from qxflow.report.ratios import estimate_tile
-from qxflow.report.replay import curve_figure, replay_blocks
+from qxflow.report.ratios import estimate_tile, ratio_texts
+from qxflow.report.replay import headline_figure, replay_blocks
 from qxflow.report.scores import score_blocks
-from qxflow.training.findings import Findings, conclusion, data_warnings, model_warnings
+from qxflow.training.findings import Findings
+from qxflow.training.verdict import conclusion, data_warnings, model_warnings
 
 _EXPLAINED_LIVES = 150_000
 
@@ -26,14 +26,18 @@ def training_report(findings: Findings) -> Report:
     release_memory(len(book))
     comparison = comparison_figure(findings.board)
     lead: list[Block]
+    lead, models = [comparison], leaderboard_blocks(findings)
     if isinstance(replay, Replay):
-        lead, models = [curve_figure(replay, best)], [comparison, *leaderboard_blocks(findings)]
-        simulation, label = replay_blocks(replay, best, "smoker" in book.roles.columns), replay.history.label
+        simulation, label = replay_blocks(replay, best, book), replay.history.label
+        if _is_headline(findings):
+            lead, models = [headline_figure(replay, best)], [comparison, *models]
+        else:
+            simulation.insert(1, headline_figure(replay, best))
+        lead += [Note(text, "warning") for text in replay.warnings]
     else:
-        lead, models = [comparison], leaderboard_blocks(findings)
         simulation, label = [Note(f"Skipped. {replay.reason}")], "history"
-    leaks = findings.checked.leaks
-    lead += [Note(text, "critical") for text in leaks] + [Note(text, "warning") for text in model_warnings(findings)]
+    lead = [*(Note(str(leak), "critical") for leak in findings.leaks), *lead]
+    lead += [Note(text, "warning") for text in model_warnings(findings)]
 
     design, candidate = findings.design, findings.board.best.candidate
     rows, unseen = design.training, ~design.training if findings.board.holdout else design.training
@@ -63,14 +67,21 @@ def training_report(findings: Findings) -> Report:
     )
 
 
+def _is_headline(findings: Findings) -> bool:
+    """Whether the replay's figures may lead the page."""
+    replay = findings.replay
+    return isinstance(replay, Replay) and not (replay.history.weakness or findings.leaks or findings.checked.repeats)
+
+
 def _tiles(findings: Findings) -> list[Tile]:
     board, replay, tiles = findings.board, findings.replay, []
     scores = board.best.validation
-    if isinstance(replay, Replay):
-        tiles.append(estimate_tile(f"Deaths in {replay.best_class}", replay.difference(findings.best_model), "+.0%"))
-    if scores.within_cohort_c and scores.c_index:
+    if isinstance(replay, Replay) and _is_headline(findings):
+        label = f"Change in A/E of {replay.best_class}"
+        tiles.append(estimate_tile(label, replay.ae_difference(findings.best_model), "+.0%"))
+    if scores.same_age_c and scores.c_index:
         tiles += [
-            estimate_tile("Within-cohort C", scores.within_cohort_c, ".3f"),
+            estimate_tile("Same-age C", scores.same_age_c, ".3f"),
             estimate_tile("Harrell's C", scores.c_index, ".3f"),
         ]
     else:
@@ -82,24 +93,19 @@ def _tiles(findings: Findings) -> list[Tile]:
 
 def _data_blocks(findings: Findings) -> list[Block]:
     checked, experience = findings.checked, findings.experience
-    warnings = [text for text in data_warnings(findings) if text not in checked.leaks]
-    overall = metrics.ae(experience.by_year["deaths"], experience.by_year["expected"])
+    warnings = [text for text in data_warnings(findings) if text not in map(str, findings.leaks)]
     blocks: list[Block] = [
         Text(
             f"{checked.checks['passed'].sum():,} of {len(checked.checks):,} checks passed, and none failed that would "
             f"stop the run. The pseudo table has {experience.rows:,} rows. On the basis table, {experience.basis}, "
-            f"A/E is {stated(overall, '.0%')}."
+            f"A/E is {stated(experience.ae, '.0%')}."
         )
     ]
     if warnings:
         blocks += [Note(f"{len(warnings)} warning{'s' if len(warnings) > 1 else ''}:", "warning"), Items(warnings)]
     if len(checked.book.eligibility):
         blocks.append(Table(_headed(checked.book.eligibility), "Eligibility filters, applied in this order."))
-    by_year = experience.by_year.with_columns(
-        pl.Series(
-            "A/E", [stated(metrics.ae([a], [e]), ".0%") for a, e in experience.by_year["deaths", "expected"].rows()]
-        )
-    )
+    by_year = experience.by_year.select(pl.exclude("^ae.*$"), ratio_texts(experience.by_year).alias("A/E"))
     whole = dict.fromkeys(("Central exposure", "Initial exposure", "Deaths"), ",.0f")
     return [
         *blocks,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from qxflow.metrics.clock import clock_of, mean_clock, timed
 from qxflow.models import MortalityModel
 from qxflow.tuning.folds import SCORE_YEARS, Design, FoldJob, FoldResult, fit_on
 from qxflow.tuning.search import RunJobs, Search, Trial
@@ -33,14 +34,17 @@ class Candidate:
 
 def risk_of(hazards: np.ndarray) -> np.ndarray:
     """The cumulative hazard by which lives are ranked."""
-    return hazards[:, :SCORE_YEARS].sum(axis=1, dtype=np.float64)
+    return np.asarray(hazards)[:, :SCORE_YEARS].sum(axis=1, dtype=np.float64)
 
 
 def build_candidate(design: Design, name: str, search: Search, run_jobs: RunJobs) -> Candidate:
     """Cross-validate the search's best parameters, unless the search just has, and make the final fit."""
     hazards = np.empty((len(design.X), design.years), dtype=np.float32)
-    for fold, result in enumerate(search.folds or _cross_validate(design, name, search, run_jobs)):
+    results = search.folds or _cross_validate(design, name, search, run_jobs)
+    for fold, result in enumerate(results):
         hazards[design.fold == fold] = result.hazards
+    hazards = timed(hazards, mean_clock([clock_of(result.hazards) for result in results]))
+    del results
 
     began = time.perf_counter()
     model = fit_on(design, name, search.parameters, design.training)

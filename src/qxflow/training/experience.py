@@ -6,8 +6,11 @@ import numpy as np
 import polars as pl
 
 from qxflow.data import Book
+from qxflow.data.outcome import as_outcome
 from qxflow.errors import describe_rows
 from qxflow.exposure import pseudo_tables
+from qxflow.metrics import Estimate
+from qxflow.metrics.tally import Tally
 from qxflow.tables import basis_for
 
 _TOTALS = ("central_exposure", "initial_exposure", "deaths", "expected")
@@ -15,13 +18,17 @@ _TOTALS = ("central_exposure", "initial_exposure", "deaths", "expected")
 
 @dataclass(frozen=True)
 class BookExperience:
-    """`by_year` has the pseudo table's totals by policy year; `expected` is on the basis table, a life or a cell."""
+    """`by_year` has the pseudo table's totals by policy year; `expected` is on the basis table, a life or a cell.
+
+    Only the ratios, `ae` and those in `by_year`, are weighted.
+    """
 
     basis: str
     rows: int
     by_year: pl.DataFrame
     expected: np.ndarray
     warnings: tuple[str, ...]
+    ae: Estimate
 
     @property
     def deaths(self) -> float:
@@ -34,17 +41,29 @@ class BookExperience:
 
 def book_experience(book: Book) -> BookExperience:
     basis, rows, totals = basis_for(book.study), 0, []
-    expected, outside, warnings = [], [], []
+    expected, outside, warnings, years = [], [], [], list[pl.DataFrame]()
+    outcome, done = as_outcome(book.outcome()), 0
     for part, table in pseudo_tables(book, basis, outside="extend"):
         expected.append(np.bincount(table["life"].to_numpy(), table["expected"].to_numpy(), len(part)))
         outside += part.roles["row"].gather(table["life"].filter(table["outside_table"]).unique().sort()).to_list()
         rows += len(table)
         totals.append(table.group_by("policy_year").agg(pl.col(_TOTALS).cast(pl.Float64).sum()))
+        if not outcome.is_simple:
+            years.append(table.select("policy_year", "deaths", "expected", row=pl.col("life") + done))
+        done += len(part)
     by_year = pl.concat(totals).group_by("policy_year").sum().sort("policy_year")
+    if years:
+        split = pl.concat(years)
+        own = outcome[split["row"].to_numpy()]
+        ratios = Tally(split["deaths"], split["expected"], own.weight, own.life).by(split["policy_year"])
+    else:
+        ratios = Tally(by_year["deaths"], by_year["expected"]).by(by_year["policy_year"])
+    by_year = by_year.hstack(ratios.select("^ae.*$"))
 
     if outside:
         warnings.append(
             f"{len(outside):,} rows ({describe_rows(outside)}) reach ages outside the basis table, {basis.name}. "
             "Their expected deaths come from extending the table."
         )
-    return BookExperience(basis.name, rows, by_year, np.concatenate(expected), tuple(warnings))
+    due = np.concatenate(expected)
+    return BookExperience(basis.name, rows, by_year, due, tuple(warnings), Tally.of(outcome, due).ae())

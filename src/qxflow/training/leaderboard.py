@@ -1,17 +1,21 @@
 """Judging candidates on the same lives, and choosing the best by out-of-fold likelihood."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qxflow import metrics
-from qxflow.data import Book
+from qxflow.data import Book, Leak
+from qxflow.data.outcome import as_outcome
+from qxflow.data.people import whole_people
 from qxflow.metrics import Estimate
 from qxflow.training.candidates import Candidate, risk_of
+from qxflow.training.chance import chance_share
 from qxflow.training.plan import BASELINE
+from qxflow.training.suspicion import leaks_behind
 from qxflow.tuning.folds import Design
-from qxflow.tuning.splits import deaths_of, out_of_time_mask
+from qxflow.tuning.splits import out_of_time_mask
 
 
 @dataclass(frozen=True)
@@ -24,28 +28,38 @@ class Scores:
     ae: Estimate
     c_index: Estimate | None
     within_cohort_c: Estimate | None
+    same_age_c: Estimate | None
 
 
 @dataclass(frozen=True)
 class Standing:
-    """A line of the leaderboard. Each gap is this model less the best, paired by life; the best has none."""
+    """A line of the leaderboard. Each gap is this model less the best, paired by life; the best has none.
+
+    `noise` is the share of the variance of its out-of-fold ranking that is due to chance in its training deaths.
+    """
 
     candidate: Candidate
     validation: Scores
     train: Scores
     likelihood_gap: Estimate | None
     within_cohort_gap: Estimate | None
+    same_age_gap: Estimate | None
+    noise: float
 
 
 @dataclass(frozen=True)
 class Leaderboard:
-    """`standings` run from the highest likelihood down. `best` is never the baseline unless only it was asked for."""
+    """`standings` run from the highest likelihood down. `best` is never the baseline unless only it was asked for.
+
+    `leaks` are the inputs behind an implausibly high C.
+    """
 
     standings: list[Standing]
     best: Standing
     holdout: Scores | None
     out_of_time: Scores | None
     failures: Mapping[str, str]
+    leaks: Sequence[Leak]
 
     @property
     def baseline(self) -> Standing | None:
@@ -54,14 +68,38 @@ class Leaderboard:
 
 def measure(book: Book, rows: np.ndarray, hazards: np.ndarray) -> Scores:
     """The measures of `hazards`, which has a line for each of the `rows`."""
-    y, deaths = book.outcome().filter(rows), deaths_of(book)[rows]
-    likelihood = float(metrics.log_likelihood(hazards, y).mean())
-    ae = metrics.ae(deaths, metrics.expected_from(hazards, y))
-    if book.shape == "cells":
-        return Scores(len(y), float(deaths.sum()), likelihood, ae, None, None)
-    risk, cohort = risk_of(hazards), metrics.cohorts(book.roles.filter(rows))
-    concordances = metrics.harrell_c(y, risk), metrics.within_cohort_c(y, risk, cohort)
-    return Scores(len(y), float(deaths.sum()), likelihood, ae, *concordances)
+    outcome = as_outcome(book.outcome().filter(rows))
+    likelihood, ae = float(metrics.log_likelihood(hazards, outcome).mean()), metrics.model_ae(hazards, outcome)
+    if outcome.cells:
+        return Scores(len(outcome), ae.deaths, likelihood, ae, None, None, None)
+    risk, roles = risk_of(hazards), book.roles.filter(rows)
+    by_cohort = metrics.within_cohort_c(outcome, risk, metrics.cohorts(roles))
+    same_age = metrics.same_age_c(outcome, risk, roles)
+    return Scores(len(outcome), ae.deaths, likelihood, ae, metrics.harrell_c(outcome, risk), by_cohort, same_age)
+
+
+def _standing(book: Book, design: Design, one: Candidate, best: Candidate, scores: Scores) -> Standing:
+    rows, train = design.training, measure(book, one.seen_rows, one.seen_hazards)
+    outcome, roles = as_outcome(design.y.filter(rows)), book.roles.filter(rows)
+    likelihood_gap = within_cohort_gap = same_age_gap = None
+    if one is not best:
+        apart, own, other = chance_share(book, design, one, best), one.hazards[rows], best.hazards[rows]
+        likelihoods = metrics.log_likelihood(own, outcome), metrics.log_likelihood(other, outcome)
+        likelihood_gap = metrics.mean_difference(*likelihoods, y=outcome).widened(1 + apart.overall)
+        if not outcome.cells:
+            within_cohort_gap, same_age_gap = (
+                metrics.c_difference(outcome, risk_of(own), risk_of(other), cohort).widened(1 + apart.same_age)
+                for cohort in (metrics.cohorts(roles), metrics.cohorts(roles, 1))
+            )
+    chance = chance_share(book, design, one)
+    if scores.c_index and scores.within_cohort_c and scores.same_age_c:
+        scores = replace(
+            scores,
+            c_index=scores.c_index.widened(1 + chance.overall),
+            within_cohort_c=scores.within_cohort_c.widened(1 + chance.same_age),
+            same_age_c=scores.same_age_c.widened(1 + chance.same_age),
+        )
+    return Standing(one, scores, train, likelihood_gap, within_cohort_gap, same_age_gap, chance.same_age)
 
 
 def judge(book: Book, design: Design, candidates: Sequence[Candidate], failures: Mapping[str, str]) -> Leaderboard:
@@ -69,22 +107,14 @@ def judge(book: Book, design: Design, candidates: Sequence[Candidate], failures:
     validation = {one.name: measure(book, rows, one.hazards[rows]) for one in candidates}
     ranked = sorted(candidates, key=lambda one: -validation[one.name].log_likelihood)
     best = next((one for one in ranked if one.name != BASELINE), ranked[0])
-
-    y, cohort = design.y.filter(rows), metrics.cohorts(book.roles.filter(rows))
-    best_likelihood, best_risk = metrics.log_likelihood(best.hazards[rows], y), risk_of(best.hazards)[rows]
-    standings = []
-    for one in ranked:
-        likelihood_gap = within_cohort_gap = None
-        if one is not best:
-            likelihood_gap = metrics.mean_difference(metrics.log_likelihood(one.hazards[rows], y), best_likelihood)
-            if book.shape != "cells":
-                within_cohort_gap = metrics.c_difference(y, risk_of(one.hazards)[rows], best_risk, cohort)
-        train = measure(book, one.seen_rows, one.seen_hazards)
-        standings.append(Standing(one, validation[one.name], train, likelihood_gap, within_cohort_gap))
+    standings = [_standing(book, design, one, best, validation[one.name]) for one in ranked]
 
     later = out_of_time_mask(book)
+    held_out = ~rows & ~whole_people(book, later)
     holdout, out_of_time = (
-        measure(book, unseen, best.hazards[unseen]) if unseen.any() else None for unseen in (~rows & ~later, later)
+        measure(book, unseen, best.hazards[unseen]) if unseen.any() else None for unseen in (held_out, later)
     )
+    keenest = max(standings, key=lambda one: one.validation.same_age_c.value if one.validation.same_age_c else 0)
+    leaks = leaks_behind(keenest.candidate.model, keenest.validation.same_age_c, book)
     chosen = next(standing for standing in standings if standing.candidate is best)
-    return Leaderboard(standings, chosen, holdout, out_of_time, failures)
+    return Leaderboard(standings, chosen, holdout, out_of_time, failures, leaks)

@@ -9,6 +9,7 @@ import polars as pl
 from qxflow.bundle import Bundle
 from qxflow.data import Book
 from qxflow.data.codes import category_key
+from qxflow.data.people import applicant_sample
 from qxflow.replay import History, NoHistory
 
 _MOST_LIVES, _FACTORS, _MOST_LEVELS = 50_000, 6, 6
@@ -36,8 +37,8 @@ class ScoreProfile:
 
 def profile_scores(bundle: Bundle, book: Book, history: History | NoHistory) -> ScoreProfile:
     """Score the book, or a sample of a large one, and pick the factors that differ most across the deciles."""
-    rows = np.random.default_rng(book.study.seed).random(len(book)) < _MOST_LIVES / len(book)
-    sample = book.filter(rows)
+    places = applicant_sample(book, np.ones(len(book), dtype=bool), _MOST_LIVES)
+    sample = book.take(places)
     scores = bundle.score(sample.columns)
     scored = scores["life_score"].is_not_null()
     decile = np.minimum(scores["life_score"].drop_nulls().to_numpy() // 10, 9)
@@ -47,7 +48,7 @@ def profile_scores(bundle: Bundle, book: Book, history: History | NoHistory) -> 
 
     offers = None
     if isinstance(history, History) and scores["model_class"].is_in(history.classes.unique().to_list()).any():
-        both = pl.DataFrame({"historical": history.classes.filter(rows), "model": scores["model_class"]}).drop_nulls()
+        both = pl.DataFrame({"historical": history.classes[places], "model": scores["model_class"]}).drop_nulls()
         classes = list(dict.fromkeys([*history.order.nonsmoker, *history.order.smoker]))
         shares = {side: [(both[side] == name).mean() for name in classes] for side in both.columns}
         offers = pl.DataFrame({"risk_class": classes, **shares})

@@ -2,13 +2,15 @@
 
 import math
 from collections import Counter
+from dataclasses import asdict
 from typing import Any
 
-from qxflow import __version__, metrics
+from qxflow import __version__
 from qxflow.metrics import Estimate
 from qxflow.replay import Replay
-from qxflow.training.findings import Findings, conclusion, data_warnings, model_warnings
+from qxflow.training.findings import Findings
 from qxflow.training.leaderboard import Scores, Standing
+from qxflow.training.verdict import conclusion, data_warnings, gain_claimed, hold_reason, model_warnings
 
 FORMAT_VERSION = 1
 
@@ -24,13 +26,15 @@ def summarise(findings: Findings) -> dict[str, Any]:
             "best_model": findings.best_model,
             "beats_baseline": findings.beats_baseline,
             "beats_random": findings.beats_random,
+            "leaks": [asdict(leak) for leak in findings.leaks],
+            "held_back": hold_reason(findings),
             "shape": book.shape,
             "data_hash": book.data_hash,
             "lives": len(book),
             "deaths": experience.deaths,
             "exposure": experience.exposure,
             "basis": experience.basis,
-            **_spread("basis_ae", metrics.ae(experience.by_year["deaths"], experience.by_year["expected"])),
+            **_spread("basis_ae", experience.ae),
             "eligibility": book.eligibility.to_dicts(),
             "warnings": [*data_warnings(findings), *model_warnings(findings)],
             "notes": [*board.best.candidate.model.notes_, *findings.bundle_notes],
@@ -38,7 +42,7 @@ def summarise(findings: Findings) -> dict[str, Any]:
             "failed_models": dict(board.failures),
             "holdout": _scores(board.holdout) if board.holdout else None,
             "out_of_time": _scores(board.out_of_time) if board.out_of_time else None,
-            "simulation": _simulation(replay, findings.best_model) if isinstance(replay, Replay) else None,
+            "simulation": _simulation(replay, findings) if isinstance(replay, Replay) else None,
             "simulation_skipped": None if isinstance(replay, Replay) else replay.reason,
         }
     )
@@ -56,6 +60,7 @@ def _scores(scores: Scores) -> dict[str, Any]:
         "log_likelihood": scores.log_likelihood,
         **_spread("c_index", scores.c_index),
         **_spread("within_cohort_c", scores.within_cohort_c),
+        **_spread("same_age_c", scores.same_age_c),
         **_spread("ae", scores.ae),
     }
 
@@ -66,6 +71,7 @@ def _standing(standing: Standing) -> dict[str, Any]:
         **_scores(standing.validation),
         **_spread("log_likelihood_gap", standing.likelihood_gap),
         **_spread("within_cohort_c_gap", standing.within_cohort_gap),
+        **_spread("same_age_c_gap", standing.same_age_gap),
         "fit_seconds": candidate.fit_seconds,
         "train": _scores(standing.train),
         "parameters": candidate.parameters,
@@ -74,16 +80,32 @@ def _standing(standing: Standing) -> dict[str, Any]:
     }
 
 
-def _simulation(replay: Replay, best: str) -> dict[str, Any]:
-    differences = {name: replay.difference(name) for name in replay.curves["ranking"].unique(maintain_order=True)}
+def _simulation(replay: Replay, findings: Findings) -> dict[str, Any]:
+    """`difference` is in deaths, and `ae_difference` in A/E."""
+    best = findings.best_model
+    rankings = {
+        name: {
+            "deaths": replay.difference(name).deaths,
+            **_spread("difference", replay.difference(name)),
+            **_spread("ae_difference", in_ae),
+        }
+        for name, in_ae in replay.ae_differences.items()
+    }
     return {
         "against": replay.history.label,
+        "rank_by": findings.book.study.simulation.rank_by,
         "best_class": replay.best_class,
+        "gain_claimed": gain_claimed(findings),
+        **_spread("ae_difference", replay.ae_difference(best)),
+        **{name: value for name, value in replay.best_row.items() if name.startswith(("historical_ae", "model_ae"))},
+        **_spread("ae_difference_from_random", replay.ae_against_random),
+        **_spread("ae_difference_on_reshaped_table", replay.ae_on_reshaped),
         "historical_deaths": replay.historical_deaths,
-        "model_deaths": differences[best].deaths,
-        **_spread("difference", differences[best]),
+        "model_deaths": replay.difference(best).deaths,
+        **_spread("difference", replay.difference(best)),
         **_spread("difference_from_random", replay.against_random),
-        "rankings": {name: {"deaths": one.deaths, **_spread("difference", one)} for name, one in differences.items()},
+        "rankings": rankings,
+        "classes": replay.classes.to_dicts(),
     }
 
 
