@@ -64,6 +64,8 @@ def _retrain(job: Job, force: bool, out: str | None) -> RetrainResult:
         if challenger is None:
             trained = train(job.study, job.data, job.models, job.trials, str(folder / "training"))
             challenger = registry.resolve(f"{trained.name}/{trained.version}")
+        if challenger.hold_notice and registry.find(study.name, registry.CHAMPION) is None:
+            return RetrainResult(study.name, "refused", challenger.hold_notice, folder / "training")
         champion = registry.resolve(study.name)
         if champion.version == challenger.version:
             return RetrainResult(
@@ -71,7 +73,7 @@ def _retrain(job: Job, force: bool, out: str | None) -> RetrainResult:
             )
         book = read_book(study)
         pilot = governing.pilot_challenger(champion, challenger, book)
-        verdict = governing.judge_challenger(pilot, champion, book)
+        verdict = governing.judge_challenger(pilot, champion, challenger, book)
         promoted, conclusion = governing.act_on_verdict(
             pilot, verdict, champion, challenger, study.gate.auto_promote, folder
         )

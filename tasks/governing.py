@@ -45,8 +45,8 @@ def pilot_challenger(champion: Version, challenger: Version, book: Book) -> Pilo
 
 
 @step(name="gate")
-def judge_challenger(pilot: Pilot, champion: Version, book: Book) -> Verdict:
-    return apply_gate(pilot, book.study.gate, recorded_validation(champion))
+def judge_challenger(pilot: Pilot, champion: Version, challenger: Version, book: Book) -> Verdict:
+    return apply_gate(pilot, book.study.gate, recorded_validation(champion), challenger.tags.get(registry.HELD_BACK))
 
 
 @step

@@ -1,3 +1,4 @@
+import books
 import numpy as np
 import polars as pl
 import pytest
@@ -9,8 +10,10 @@ from qxflow.governance.card import model_card
 from qxflow.governance.decisions import promote, settle
 from qxflow.governance.gate import apply_gate
 from qxflow.governance.pilot import run_pilot
+from qxflow.governance.unseen import unseen_by_both
 from qxflow.report import render
 from qxflow.study.governance import GateSpec
+from qxflow.tuning import holdout_mask
 
 HALF = {"tuning": {"holdout": 0.5}}
 
@@ -80,6 +83,46 @@ def test_lost_deaths_or_moved_offer_rates_need_a_person(judge, simulated):
     verdict = judge(thresholds={"shares": {"UPNT": 0.1, "SPNT": 0.3, "NT": 0.4}})[2]
     assert verdict.outcome == "needs a person"
     assert "offer rate" in verdict.detail
+
+
+def test_a_challenger_that_was_held_back_is_refused_however_well_it_does(champion, judge):
+    challenger, pilot, passed = judge()
+    old, new = registry.register(champion), registry.register(challenger, held_back="It leaks.")
+    assert apply_gate(pilot, GateSpec(), None, new.tags["held_back"]).outcome == "refused"
+    assert not settle(new, old, passed, automatic=True)
+
+
+@pytest.mark.parametrize(
+    ("then", "now", "change", "known"),
+    [
+        ({"id": None}, {"id": None}, "sorted", False),
+        ({"id": None}, {"id": None}, "appended", True),
+        ({"id": None}, {}, "sorted", False),
+        ({}, {}, "sorted", True),
+        ({}, {}, "renumbered", False),
+        ({}, {"life": "person"}, "sorted", True),
+        ({"life": "person"}, {"id": None}, "sorted", True),
+    ],
+)
+def test_the_gate_judges_only_on_people_that_the_champion_did_not_see(then, now, change, known, bundle_of, tmp_path):
+    random = np.random.default_rng(0)
+    made = books.with_second_policies(books.real_edge(random, 4000), random, 0.02)
+    first = books.Made(made.frame.head(3500) if change == "appended" else made.frame, then)
+    champion = bundle_of(first.write(tmp_path, tuning={"holdout": 0.5}))
+    frame = made.frame if change == "appended" else made.frame.sort("x1")
+    frame = frame.with_columns(id=np.arange(len(frame))) if change == "renumbered" else frame
+    book = books.Made(frame, now).book(tuning={"holdout": 0.5})
+    unseen, verdict = unseen_by_both(champion, book), apply_gate(run_pilot(champion, champion, book), GateSpec(), None)
+    if not known:
+        assert verdict.outcome == "needs a person"
+        assert "not known, since" in verdict.detail
+        return
+    trained = load_book(champion.study)
+    by = "person" if "life" in then | now else "id"
+    assert unseen.sum() > 500
+    assert not set(book.columns[by].filter(unseen)) & set(
+        trained.columns[by].cast(book.columns[by].dtype).filter(~holdout_mask(trained))
+    )
 
 
 def test_a_verdict_against_an_earlier_champion_moves_nothing(champion, judge):

@@ -19,12 +19,14 @@ def _measures(name: str, figures: Mapping[str, Any]) -> dict[str, str]:
     def stated(key: str, spec: str) -> str:
         return interval(figures[key], figures[f"{key}_lower"], figures[f"{key}_upper"], spec)
 
-    concordance = {"Harrell's C": stated("c_index", ".3f"), "Within-cohort C": stated("within_cohort_c", ".3f")}
+    names = {"c_index": "Harrell's C", "within_cohort_c": "Within-cohort C", "same_age_c": "Same-age C"}
+    concordance = {name: stated(key, ".3f") for key, name in names.items() if key in figures}
     return {"Lives": name, "Deaths": f"{figures['deaths']:,.0f}", **concordance, "A/E": stated("ae", ".0%")}
 
 
 def _validation(summary: Mapping[str, Any] | None, tags: Mapping[str, str]) -> list[Block]:
     gate = [Text(f"Gate: {tags['gate']}. {tags.get('gate_detail', '')}")] if "gate" in tags else []
+    gate += [Text(f"Held back: {tags[registry.HELD_BACK]}")] if registry.HELD_BACK in tags else []
     if summary is None:
         return [Text(tags.get("validation", "No validation is recorded for this version.")), *gate]
     sets = {

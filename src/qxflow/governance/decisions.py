@@ -9,7 +9,7 @@ from typing import Any
 from qxflow import registry
 from qxflow.errors import InputError
 from qxflow.governance.gate import Verdict
-from qxflow.registry import CHALLENGER, Version
+from qxflow.registry import CHALLENGER, HELD_BACK, Version
 from qxflow.registry.versions import MODEL_NAME
 
 
@@ -25,7 +25,7 @@ def settle(challenger: Version, champion: Version, verdict: Verdict, automatic: 
     registry.set_tags(
         challenger, {"gate_champion": champion.version, "gate_detail": verdict.detail, "gate": verdict.outcome}
     )
-    if verdict.outcome != "passed" or not automatic:
+    if verdict.outcome != "passed" or not automatic or HELD_BACK in challenger.tags:
         return False
     reason = f"It passed the gate against {champion}, and the study allows automatic promotion."
     registry.move_champion(challenger.name, challenger.version, by="the gate", reason=reason, replaces=champion.version)
@@ -41,13 +41,15 @@ def person(stated: str | None) -> str:
 
 
 def promote(reference: str, *, by: str | None = None, reason: str | None = None, force: bool = False) -> Version:
-    """Make a version the champion; a bare name means its challenger. One that the gate refused needs `force`."""
+    """Make a version the champion; a bare name means its challenger. One refused or held back needs `force`."""
     version = registry.resolve(f"{reference}@{CHALLENGER}" if re.fullmatch(MODEL_NAME, reference) else reference)
     tags, reason = version.tags, (reason or "").strip()
-    if tags.get("gate") == "refused":
+    if tags.get("gate") == "refused" or HELD_BACK in tags:
         if not (force and reason):
             raise InputError(
-                f"The gate refused {version}. {tags['gate_detail']}",
+                f"{version} was held back. {tags[HELD_BACK]}"
+                if HELD_BACK in tags
+                else f"The gate refused {version}. {tags['gate_detail']}",
                 fix="To promote it all the same, give --force and a --reason.",
             )
         reason = f"Forced past the gate: {reason}"

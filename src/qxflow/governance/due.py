@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from qxflow import registry
 from qxflow.data import source_hash
-from qxflow.registry import CHALLENGER, Version
+from qxflow.registry import CHALLENGER, HELD_BACK, Version
 from qxflow.study import Study
 from qxflow.tuning import study_hash
 
@@ -46,7 +46,7 @@ def last_job(name: str) -> Job | None:
 def up_to_date(study: Study, job: Job) -> Version | None:
     """The latest version, if it came from this very data and study. What counts is the file's content, not its path."""
     versions = registry.versions(study.name)
-    if not versions or registry.find(study.name, registry.CHAMPION) is None:
+    if not versions or not (registry.find(study.name, registry.CHAMPION) or HELD_BACK in versions[-1].tags):
         return None
     asked = {key: value for key, value in job.tags().items() if key in ("models_option", "trials_option")}
     same = {"data_hash": source_hash(study.data.path), "study_hash": study_hash(study), **asked}

@@ -12,6 +12,7 @@ from qxflow.study.governance import GateSpec
 Outcome = Literal["passed", "needs a person", "refused"]
 _OUTCOMES: tuple[Outcome, ...] = ("passed", "needs a person", "refused")
 _SUSPECT_C_LOSS, _SUSPECT_AE, _ROUNDING = 0.02, 1.25, 1e-9
+_NAMES = {"same_age_c": "same-age C", "within_cohort_c": "within-cohort C"}
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ def _on_accuracy(found: Accuracy, spec: GateSpec, record: Mapping[str, Any] | No
     if found.c_gain:
         change = found.c_gain.value
         yield _condition(
-            "The change in within-cohort C",
+            "The change in same-age C",
             f"{change:+.4f}",
             f"at least {-spec.max_c_loss:+g}",
             change >= -spec.max_c_loss - _ROUNDING,
@@ -64,7 +65,9 @@ def _on_accuracy(found: Accuracy, spec: GateSpec, record: Mapping[str, Any] | No
     )
     # Both models are judged on the new outcomes. If those are corrupt the challenger, which learnt them, looks the
     # better, so the outcomes themselves are held against what the champion showed when it was trained.
-    for key, name in (("c_index", "Harrell's C"), ("within_cohort_c", "within-cohort C")):
+    # A champion from before same-age C has only the within-cohort one on record.
+    finest = "same_age_c" if record and record.get("same_age_c") is not None else "within_cohort_c"
+    for key, name in (("c_index", "Harrell's C"), (finest, _NAMES[finest])):
         now = getattr(found.champion, key)
         if now and record and record.get(key) is not None:
             margin = _SUSPECT_C_LOSS + np.hypot(now.value - now.lower, record[key] - record[f"{key}_lower"])
@@ -90,18 +93,24 @@ def _on_accuracy(found: Accuracy, spec: GateSpec, record: Mapping[str, Any] | No
     )
 
 
-def apply_gate(pilot: Pilot, spec: GateSpec, record: Mapping[str, Any] | None) -> Verdict:
-    """`record` has the champion's out-of-fold figures from its own training, if it has any."""
+def apply_gate(pilot: Pilot, spec: GateSpec, record: Mapping[str, Any] | None, held_back: str | None = None) -> Verdict:
+    """`record` has the champion's out-of-fold figures from its own training, if it has any.
+
+    `held_back` is why the challenger's own training run found it unfit to be the champion.
+    """
     deaths = pilot.accuracy.challenger.deaths if pilot.accuracy else 0
     conditions = [
         _condition(
             "The number of deaths that neither model saw",
-            f"{deaths:,.0f}",
+            f"not known, since {pilot.unknown}" if pilot.unknown else f"{deaths:,.0f}",
             f"at least {spec.min_deaths}",
             deaths >= spec.min_deaths,
             "needs a person",
         )
     ]
+    if held_back:
+        found = f"in doubt ({held_back.rstrip('.')})"
+        conditions.append(_condition("The challenger's own validation", found, "free of leaks and gross errors", False))
     if pilot.accuracy and deaths >= spec.min_deaths:
         conditions += _on_accuracy(pilot.accuracy, spec, record)
     change, limit = pilot.offer_change, spec.max_offer_change

@@ -1,6 +1,6 @@
 """The retroactive pilot (Maier et al., 2019): recent cases through both models, and accuracy on lives neither saw."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -9,18 +9,18 @@ from qxflow import metrics
 from qxflow.bundle import Bundle
 from qxflow.data import Book, RawTable
 from qxflow.data.outcome import as_outcome
+from qxflow.governance.unseen import unseen_by_both
 from qxflow.metrics import Estimate
 from qxflow.service.log import logged_applications
 from qxflow.training.candidates import risk_of
 from qxflow.training.leaderboard import Scores, measure
-from qxflow.tuning.splits import holdout_mask
 
 _FEWEST_LOGGED, _MOVES = 200, 15
 
 
 @dataclass(frozen=True)
 class Accuracy:
-    """Gains are the challenger less the champion; that in log-likelihood is for each death."""
+    """Gains are the challenger less the champion: in log-likelihood for each death, and in same-age C."""
 
     champion: Scores
     challenger: Scores
@@ -31,7 +31,7 @@ class Accuracy:
 @dataclass(frozen=True)
 class Pilot:
     """`migration` counts cases by both models' offers, `offers` has each one's shares, and `moves` the
-    largest changes.
+    largest changes. `unknown` says why there is no `accuracy`, where the lives that the champion saw are not known.
     """
 
     cases: str
@@ -39,6 +39,7 @@ class Pilot:
     offers: pl.DataFrame
     moves: pl.DataFrame
     accuracy: Accuracy | None
+    unknown: str | None = None
 
     @property
     def offer_change(self) -> float:
@@ -64,9 +65,7 @@ def _recent_cases(book: Book) -> tuple[RawTable, str]:
     ), f"{len(recent):,} {'of the latest issues' if dated else 'lives drawn at random'} in the study's data"
 
 
-def _accuracy(champion: Bundle, challenger: Bundle, book: Book) -> Accuracy | None:
-    # A life's place in the hold-out comes from its id, so each model's can be worked out for today's lives.
-    unseen = holdout_mask(book) & holdout_mask(replace(book, study=champion.study))
+def _accuracy(champion: Bundle, challenger: Bundle, book: Book, unseen: np.ndarray) -> Accuracy | None:
     if not unseen.any():
         return None
     lives = book.filter(unseen)
@@ -75,13 +74,13 @@ def _accuracy(champion: Bundle, challenger: Bundle, book: Book) -> Accuracy | No
     old, new = (
         one.model.predict_hazards(one.read(table, lenient=True).inputs, years) for one in (champion, challenger)
     )
-    per_death = len(lives) / max(outcome.deaths.sum(), 1)
+    per_death = outcome.weights.sum() / (outcome.weights @ outcome.deaths or 1)
     after, before = (per_death * metrics.log_likelihood(one, outcome) for one in (new, old))
-    gain = metrics.mean_difference(after, before, outcome.deaths.sum())
+    gain = metrics.mean_difference(after, before, outcome.observed_deaths, outcome)
     c_gain = (
         None
         if outcome.cells
-        else metrics.c_difference(outcome, risk_of(new), risk_of(old), metrics.cohorts(lives.roles))
+        else metrics.c_difference(outcome, risk_of(new), risk_of(old), metrics.cohorts(lives.roles, 1))
     )
     return Accuracy(measure(book, unseen, old), measure(book, unseen, new), gain, c_gain)
 
@@ -107,10 +106,12 @@ def run_pilot(champion: Bundle, challenger: Bundle, book: Book) -> Pilot:
             f"{role}_{name}": found[column]
             for name, column in (("score", "life_score"), ("class", "risk_class"), ("reasons", "reasons"))
         }
+    unseen = unseen_by_both(champion, book)
     return Pilot(
         cases,
         both.group_by("champion", "challenger").len("cases").sort("champion", "challenger"),
         offers.with_columns(change=pl.col("challenger") - pl.col("champion")),
         pl.DataFrame(moves),
-        _accuracy(champion, challenger, book),
+        None if isinstance(unseen, str) else _accuracy(champion, challenger, book, unseen),
+        unseen if isinstance(unseen, str) else None,
     )

@@ -36,13 +36,14 @@ def _migration_figure(pilot: Pilot) -> Figure:
     return finish(figure, "migration", f"Offers after rules, on {pilot.cases}.")
 
 
-def _accuracy_blocks(found: Accuracy | None) -> list[Block]:
+def _accuracy_blocks(found: Accuracy | None, unknown: str | None) -> list[Block]:
     if found is None:
-        return [Note("No life is in both models' hold-outs.", "warning")]
+        text = f"It is not known which lives the champion saw, since {unknown}."
+        return [Note(text if unknown else "No life is in both models' hold-outs.", "warning")]
     table = pl.DataFrame(
         [{"Model": "Champion", **measures(found.champion)}, {"Model": "Challenger", **measures(found.challenger)}]
     )
-    by_cohort = f", and {stated(found.c_gain, '+.3f')} in within-cohort C" if found.c_gain else ""
+    by_cohort = f", and {stated(found.c_gain, '+.3f')} in same-age C" if found.c_gain else ""
     return [
         Table(
             table,
@@ -61,7 +62,8 @@ def pilot_report(pilot: Pilot, verdict: Verdict, champion: Version, challenger: 
     conclusions = {
         "passed": f"{challenger} passed the gate. {'It is now the champion.' if promoted else waiting}",
         "needs a person": f"{challenger} needs a person's decision. {verdict.detail} {waiting}",
-        "refused": f"{challenger} was refused, and {champion} stays the champion. {verdict.detail}",
+        "refused": f"{challenger} was refused, and {champion} stays the champion. {verdict.detail} "
+        f"To promote it anyway, run `qxflow promote {challenger} --force` with a `--reason`.",
     }
     conditions = pl.DataFrame([vars(one) for one in verdict.conditions]).rename(
         lambda name: name.capitalize().replace("Name", "Condition")
@@ -72,7 +74,7 @@ def pilot_report(pilot: Pilot, verdict: Verdict, champion: Version, challenger: 
         Tile("Largest change in an offer rate", f"{pilot.offer_change:.1%}"),
     ]
     if pilot.accuracy and pilot.accuracy.c_gain:
-        tiles.append(estimate_tile("Gain in within-cohort C", pilot.accuracy.c_gain, "+.3f"))
+        tiles.append(estimate_tile("Gain in same-age C", pilot.accuracy.c_gain, "+.3f"))
     offers = pilot.offers.rename(lambda name: name.replace("_", " ").capitalize())
     moves = pilot.moves.select(
         Id="id",
@@ -95,7 +97,7 @@ def pilot_report(pilot: Pilot, verdict: Verdict, champion: Version, challenger: 
                     )
                 ],
             ),
-            Section("Accuracy and calibration", _accuracy_blocks(pilot.accuracy)),
+            Section("Accuracy and calibration", _accuracy_blocks(pilot.accuracy, pilot.unknown)),
             Section("Offer rates", [Table(offers, formats={"Champion": ".1%", "Challenger": ".1%", "Change": "+.1%"})]),
             Section("The largest moves", [Table(moves)]),
         ],

@@ -1,0 +1,48 @@
+"""Which of today's lives neither the champion nor the challenger has seen."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from qxflow.bundle import Bundle
+from qxflow.data import Book
+from qxflow.data.people import whole_people
+from qxflow.data.raw import match_name
+from qxflow.data.values import parse_ids
+from qxflow.tuning.roster import recognise
+from qxflow.tuning.splits import holdout_mask
+
+_MOSTLY = 0.9
+
+
+def _names_for(champion: Bundle, book: Book) -> pl.Series | str:
+    """Each row's person as the champion's study would name it, or why that cannot be known."""
+    then, now = champion.study.data, book.study.data
+    column = then.life or then.id
+    if column is None:
+        return book.roles["place"].cast(pl.String)
+    if column == (now.life or now.id):
+        return book.people
+    found = match_name(column, book.columns.columns)
+    if found is None or book.columns[found].has_nulls():
+        return f"the champion knew its lives by '{column}', which the data no longer has for every row"
+    return parse_ids(book.columns[found])
+
+
+def unseen_by_both(champion: Bundle, book: Book) -> np.ndarray | str:
+    """The rows of `book`, the challenger's data, whose people are in both hold-outs; or why they cannot be known."""
+    names = _names_for(champion, book)
+    if isinstance(names, str):
+        return names
+    if champion.data_hash != book.data_hash:
+        found = recognise(champion.reference.get("roster"), book, names)
+        column = champion.study.data.life or champion.study.data.id
+        if column is None and (found is None or found.renamed or found.same < _MOSTLY):
+            return "the champion's study maps no `data.id`, and the rows are not shown to stand where they stood"
+        if found and found.renamed:
+            return f"the same lives now have other values of '{column}', as when an id is only a row's number"
+    if champion.study.tuning.out_of_time_from is not None and "issue_year" not in book.roles.columns:
+        return "the champion's hold-out depends on the issue year, which the study no longer maps"
+    seen = ~holdout_mask(replace(book, study=champion.study, roles=book.roles.with_columns(life=names)))
+    return holdout_mask(book) & ~whole_people(book, seen)
