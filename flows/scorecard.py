@@ -15,11 +15,17 @@ from qxflow.tasks.loading import read_book, read_study
 from qxflow.tasks.results import write_results
 from qxflow.tasks.steps import Written, output_folder, step
 from qxflow.tasks.tracking import publish
+from qxflow.training.verdict import held_back
 
 
 @flow(name="scorecard")
 def scorecard(
-    study: str, min_age: int | None = None, registered: bool = False, data: str | None = None, out: str | None = None
+    study: str,
+    min_age: int | None = None,
+    registered: bool = False,
+    data: str | None = None,
+    out: str | None = None,
+    trend_by: list[str] | None = None,
 ) -> Written:
     """Build a multiplicative scorecard from trees and a Poisson GLM.
 
@@ -29,8 +35,9 @@ def scorecard(
         registered: Register the scorecard as a model called NAME-scorecard.
         data: A data file to use in place of the study's.
         out: Folder for the report, the workbook and the tables. By default, a new one under reports.
+        trend_by: Let the yearly improvement differ by sex, by age, or by both.
     """
-    settled = with_issue_year(read_study(study, data).with_options("scorecard", min_age=min_age))
+    settled = with_issue_year(read_study(study, data).with_options("scorecard", min_age=min_age, trend_by=trend_by))
     folder = output_folder(out, "scorecard", settled.name)
     card = step(build_scorecard)(read_book(settled))
     step(write_scorecard)(card, folder / "scorecard.xlsx")
@@ -52,8 +59,10 @@ def scorecard(
     )
     classes, order = (history.classes, history.order) if isinstance(history, History) else (None, None)
     bundle = step(build_bundle)(card.model, book, fitted_on=card.fitted_on, classes=classes, risk_classes=order)
-    version = step(registry.register)(
-        bundle, run_id=run_id, tags={"model": "scorecard", "validation": report.conclusion}
+    tags, doubt = (
+        {"model": "scorecard", "validation": report.conclusion},
+        held_back(card.leaks, {"the hold-out": card.ae}),
     )
+    version = step(registry.register)(bundle, run_id=run_id, tags=tags, held_back=doubt)
     write_model_card(version)
-    return Written(folder, f"{report.conclusion} It is registered as {version}.")
+    return Written(folder, f"{report.conclusion} It is registered as {version}. {version.hold_notice or ''}".strip())

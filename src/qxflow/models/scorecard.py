@@ -1,7 +1,7 @@
 """A multiplicative scorecard: trees choose and band the drivers, and a Poisson GLM weights their levels."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 import polars as pl
@@ -12,7 +12,7 @@ from qxflow.metrics.estimates import Z95
 from qxflow.models.base import Count, MortalityModel, estimator
 from qxflow.models.fitting.lives import Lives
 from qxflow.scorecard import factors as cards
-from qxflow.scorecard.factors import ATTAINED_AGE
+from qxflow.scorecard.factors import ATTAINED_AGE, POLICY_YEAR, Factor
 from qxflow.scorecard.selection import PersonYears, importance
 from qxflow.tables.rates import AGES
 
@@ -23,7 +23,8 @@ _MOST_LIVES = 60_000
 class Scorecard(MortalityModel):
     """The hazard is a base rate × the weight of each factor's level × a yearly improvement.
 
-    Attained age, sex and smoker status are always factors. `year_input` names the input that holds the issue year.
+    Attained age, policy year, sex and smoker status are always factors. `year_input` names the input that holds the
+    issue year, and `trend_by` lets the improvement differ by sex and by age.
     `interactions` are pairs of inputs to cross; up to `max_interactions` more are taken from the trees.
     """
 
@@ -33,12 +34,18 @@ class Scorecard(MortalityModel):
     interactions: Sequence[Sequence[str]] = ()
     min_deaths: Count = 30
     year_input: str | None = None
+    trend_by: Sequence[Literal["sex", "age"]] = ()
 
     takes_cells: ClassVar[bool] = True
 
     def _columns(self, matrix: np.ndarray, year: np.ndarray | int) -> dict[str, np.ndarray]:
         columns = dict(zip(self.inputs_, matrix.T, strict=True))
-        return columns | {ATTAINED_AGE: (self.ages_of(matrix) if self.ages_ else np.zeros(len(matrix))) + year}
+        age = self.ages_of(matrix) if self.ages_ else np.zeros(len(matrix))
+        return columns | {ATTAINED_AGE: age + year, POLICY_YEAR: np.ones(len(matrix)) + year}
+
+    @property
+    def has_trend(self) -> bool:
+        return bool(self.year_input and self.trend_ is not None)
 
     def _person_years(self, lives: Lives) -> PersonYears:
         rows = lives.rows(np.ones_like(self.table_force), np.arange(self.years_ + 1))
@@ -48,9 +55,23 @@ class Scorecard(MortalityModel):
         inputs = [
             one for one in self.encoding_ if one.name != self.year_input and not (one.name == "age" and self.ages_)
         ]
-        return PersonYears(
-            inputs, columns, rows.deaths, rows.expected, np.nan_to_num(calendar - self.base_year_), self.min_deaths
-        )
+        years, people = calendar - self.base_year_, None if lives.are_plain else lives.people[rows.life]
+        if self.year_input and not self._tells_trend(columns[self.year_input], calendar):
+            self.notes_.append("With one year of issue or of observation, no improvement can be told from duration.")
+            years = np.zeros(len(years))
+        return PersonYears(inputs, columns, rows.deaths, rows.expected, np.nan_to_num(years), self.min_deaths, people)
+
+    @staticmethod
+    def _tells_trend(issued: np.ndarray, calendar: np.ndarray) -> bool:
+        return bool(np.nanmax(issued) > np.nanmin(issued) and np.nanmax(calendar) > np.nanmin(calendar))
+
+    def _trend_factors(self, rows: PersonYears, singles: Mapping[str, Factor]) -> list[Factor]:
+        if self.trend_by and not self.year_input:
+            raise InputError("`trend_by` needs each life's issue year", fix="Map `data.issue_year`.")
+        if "sex" in self.trend_by and "sex" not in singles:
+            raise InputError("`trend_by` names sex, which is no input", fix="Map `data.sex`, or remove it.")
+        asked = [singles["sex"] if name == "sex" else rows.broad_ages() for name in dict.fromkeys(self.trend_by)]
+        return [one for one in asked if len(one["labels"]) > 1 and rows.years.any()]
 
     def _fit(self, lives: Lives) -> None:
         rows = self._person_years(lives.sample(_MOST_LIVES, self.table_force, self.random_state, self.notes_))
@@ -63,6 +84,9 @@ class Scorecard(MortalityModel):
             for name in (ATTAINED_AGE, "sex", "smoker")
             if name in rows.inputs
         }
+        # Without it, selection wearing off would pass for mortality that worsens with the calendar.
+        singles[POLICY_YEAR] = cards.year_factor(rows.columns[POLICY_YEAR], rows.deaths, self.min_deaths)
+        trend_by = self._trend_factors(rows, singles)
         expected = rows.weigh(list(singles.values())).expected
         trees = rows.trees(expected)
         self.drivers_ = importance(trees)
@@ -73,7 +97,9 @@ class Scorecard(MortalityModel):
         crossed = [cards.crossed_factor(singles[first], singles[second]) for first, second in asked]
         card = rows.weigh([*(one for one in singles.values() if len(one["labels"]) > 1), *crossed])
         card = rows.with_interactions(card, trees["cart"], self.max_interactions)
-        self.factors_, self.base_, self.trend_ = card.factors, card.base, card.trend
+        card = rows.weigh(card.factors, trend_by) if trend_by else card
+        self.factors_, self.base_, self.trends_ = card.factors, card.base, card.trends
+        self.trend_: Any = card.trend if rows.years.any() else None
 
     def _hazards(self, matrix: np.ndarray, lines: np.ndarray) -> np.ndarray:
         hazards = np.empty((len(matrix), self.years_))
@@ -82,8 +108,10 @@ class Scorecard(MortalityModel):
             total = self.base_[0] + sum(
                 factor["log_weights"][cards.levels_of(factor, columns)] for factor in self.factors_
             )
-            if self.year_input:
-                total = total + self.trend_[0] * (np.nan_to_num(columns[self.year_input] - self.base_year_) + year)
+            if self.year_input and self.has_trend:
+                groups = self.trends_
+                slope = groups["log_weights"][cards.levels_of(groups, columns)] if groups else self.trend_[0]
+                total = total + slope * (np.nan_to_num(columns[self.year_input] - self.base_year_) + year)
             # Below the youngest age on the card, the basis table's slope takes over.
             short = np.clip(np.floor(self.youngest_ - columns[ATTAINED_AGE]), 0, AGES - 1 - lines % AGES).astype(int)
             hazards[:, year] = np.exp(total) * self.table_force[lines, year] / self.table_force[lines + short, year]
@@ -91,15 +119,12 @@ class Scorecard(MortalityModel):
 
     def weights(self, labels: Mapping[str, str] | None = None) -> pl.DataFrame:
         """`factor, level, weight, lower, upper, deaths, exposure`, after the base rate and any improvement."""
-        lines: list[tuple] = [
-            ("base rate", f"in {self.base_year_}" if self.year_input else "", *self.base_, None, None)
-        ]
-        lines += [("improvement", "for each later calendar year", *self.trend_, None, None)] if self.year_input else []
-        for factor in self.factors_:
+        lines: list[tuple] = [("base rate", f"in {self.base_year_}" if self.has_trend else "", *self.base_, None, None)]
+        lines += [("improvement", "for each later calendar year", *self.trend_, None, None)] if self.has_trend else []
+        for factor in [*filter(None, [self.trends_]), *self.factors_]:
+            name = f"{'improvement by ' if factor is self.trends_ else ''}{cards.name_of(factor, labels or {})}"
             figures = (factor[key].tolist() for key in ("log_weights", "errors", "deaths", "exposure"))
-            lines += [
-                (cards.name_of(factor, labels or {}), *line) for line in zip(factor["labels"], *figures, strict=True)
-            ]
+            lines += [(name, *line) for line in zip(factor["labels"], *figures, strict=True)]
         table = pl.DataFrame(
             lines,
             schema=["factor", "level", "log", "error", "deaths", "exposure"],

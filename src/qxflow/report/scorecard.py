@@ -4,9 +4,10 @@ import numpy as np
 import polars as pl
 
 from qxflow.report.drawing import BLUE, GREY, canvas, finish, log_axis
-from qxflow.report.page import Items, Report, Section, Table, Text, Tile, interval
+from qxflow.report.page import Items, Note, Report, Section, Table, Text, Tile, interval
 from qxflow.report.ratios import draw_ratios, estimate_tile, label_places, ratio_texts
 from qxflow.scorecard.building import Card
+from qxflow.training.verdict import leak_warning
 
 
 def scorecard_report(card: Card) -> Report:
@@ -40,14 +41,14 @@ def scorecard_report(card: Card) -> Report:
     drivers = card.drivers.rename({"driver": "Driver", "cart": "CART", "chaid": "CHAID"})
     how = (
         "A life's score is the product of its levels' weights, and its force of mortality is "
-        "that times the base rate. scorecard.xlsx does the sum."
+        "that times the base rate and any improvement. scorecard.xlsx does the sum."
     )
     whole = dict.fromkeys(("Deaths", "Exposure"), ",.0f")
     return Report(
         title=f"Scorecard: {card.book.study.name}",
         subtitle=f"Fitted on {card.fitted_on.sum():,} rows, and checked on {(~card.fitted_on).sum():,} others.",
         conclusion=(
-            f"On the hold-out, the scorecard's A/E is {card.ae.value:.0%}, and its interval "
+            f"{leak_warning(card.leaks)}On the hold-out, the scorecard's A/E is {card.ae.value:.0%}, and its interval "
             f"covers 100% in {covered} of {len(ages)} age bands."
         ),
         tiles=[
@@ -58,7 +59,10 @@ def scorecard_report(card: Card) -> Report:
                 f"{sum('parts' in one for one in card.model.factors_)} are interactions",
             ),
         ],
-        lead=[finish(figure, "relativities", "On the hold-out, by attained age, with 95% intervals.")],
+        lead=[
+            *(Note(str(leak), "critical") for leak in card.leaks),
+            finish(figure, "relativities", "On the hold-out, by attained age, with 95% intervals."),
+        ],
         sections=[
             Section(
                 "Weights",

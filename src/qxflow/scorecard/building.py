@@ -7,14 +7,16 @@ import numpy as np
 import polars as pl
 
 from qxflow import metrics
-from qxflow.data import Book
+from qxflow.data import Book, Leak, likely_leaks
 from qxflow.data.outcome import as_outcome
 from qxflow.errors import InputError
-from qxflow.metrics.estimates import ae_columns
+from qxflow.metrics.clock import on_clock
+from qxflow.metrics.tally import Tally
 from qxflow.models import create_for_study
 from qxflow.models.scorecard import Scorecard
 from qxflow.scorecard.factors import ATTAINED_AGE
 from qxflow.study import Study
+from qxflow.training.suspicion import leaks_behind
 from qxflow.tuning import holdout_mask
 
 _ISSUE_YEAR = "issue_year"
@@ -32,6 +34,7 @@ class Card:
     by_age: pl.DataFrame
     ae: metrics.Estimate
     notes: tuple[str, ...]
+    leaks: tuple[Leak, ...] = ()
 
 
 def with_issue_year(study: Study) -> Study:
@@ -60,21 +63,45 @@ def _by_age(model: Scorecard, book: Book) -> tuple[pl.DataFrame, metrics.Estimat
     factor = next(
         (one for one in model.factors_ if one.get("input") == ATTAINED_AGE), {"cuts": [], "labels": ["all ages"]}
     )
-    totals = np.zeros((3, len(factor["cuts"]) + 1))
+    timed, parts = on_clock(hazards, outcome), []
     for year in range(hazards.shape[1]):
-        time, band = outcome.time_in(year, year + 1), np.searchsorted(factor["cuts"], age + year, side="right")
-        totals += [
-            np.bincount(band, values, totals.shape[1])
-            for values in (time, outcome.deaths * (outcome.last_year == year), time * hazards[:, year])
-        ]
-    exposure, deaths, expected = totals[:, totals[0] > 0]
-    crude = exposure * max(deaths.sum(), 1e-12) / exposure.sum()
-    actual = {name.replace("ae", "actual_relativity"): values for name, values in ae_columns(deaths, crude).items()}
-    figures = {"exposure": exposure, "deaths": deaths, "expected": expected, **ae_columns(deaths, expected), **actual}
-    table = pl.DataFrame(
-        {"attained_age": np.array(factor["labels"])[totals[0] > 0], **figures, "predicted_relativity": expected / crude}
+        time, dies = outcome.time_in(year, year + 1), outcome.deaths * (outcome.last_year == year)
+        rows, expected = np.flatnonzero(time + dies), hazards[:, year] * timed.time_in(year, year + 1)
+        parts.append(
+            (
+                rows,
+                np.searchsorted(factor["cuts"], age[rows] + year, side="right"),
+                dies[rows],
+                time[rows],
+                expected[rows],
+            )
+        )
+    row, band, deaths, time, expected = map(np.concatenate, zip(*parts, strict=True))
+    own = outcome[row]
+    # The people are numbered even where each has one row, since a weighted row's years are not independent.
+    weight, life = (
+        own.weights / outcome.weights.mean(),
+        row if own.life is None and own.weight is not None else own.life,
     )
-    return table, metrics.ae(deaths, expected)
+    on_card, on_time, lines = Tally(deaths, expected, weight, life), Tally(deaths, time, weight, life), []
+    for level in np.unique(band):
+        member = band == level
+        totals = {
+            "exposure": on_time.expected @ member,
+            "deaths": on_card.deaths @ member,
+            "expected": on_card.expected @ member,
+        }
+        crude = totals["exposure"] * max(on_time.deaths.sum(), 1e-12) / on_time.expected.sum()
+        lines.append(
+            {
+                "attained_age": factor["labels"][level],
+                **totals,
+                **on_card.ae(member).columns("ae"),
+                **on_time.ratio(member, np.ones(len(band))).columns("actual_relativity"),
+                "predicted_relativity": totals["expected"] / crude,
+            }
+        )
+    return pl.DataFrame(lines), on_card.ae()
 
 
 def build_scorecard(whole: Book) -> Card:
@@ -104,6 +131,13 @@ def build_scorecard(whole: Book) -> Card:
         else []
     )
     notes += [] if year_input else ["The study maps no issue year, so there is no improvement term."]
+    inputs = [label for name, label in whole.labels.items() if name not in ("age", year_input)]
+    leaks = likely_leaks(whole, inputs)
+    if book.shape != "cells" and not leaks:
+        unseen = book.filter(~fitted_on)
+        leaks = leaks_behind(
+            model, metrics.same_age_c(unseen.outcome(), model.predict(unseen.inputs()), unseen.roles), book
+        )
     return Card(
         book,
         model,
@@ -112,4 +146,5 @@ def build_scorecard(whole: Book) -> Card:
         model.weights(book.labels),
         *_by_age(model, book.filter(~fitted_on)),
         tuple(notes),
+        tuple(leaks),
     )

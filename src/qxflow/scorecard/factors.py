@@ -1,6 +1,6 @@
 """A scorecard's factors: an input cut into levels, or two of them crossed. They are plain dicts, as they are stored."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -11,8 +11,9 @@ from qxflow.models.encoding import Input
 Factor = dict[str, Any]
 """A single factor has `input`, `cuts`, each fine code's level in `groups`, and `labels`. A crossed one has `parts`."""
 
-ATTAINED_AGE = "attained age"
+ATTAINED_AGE, POLICY_YEAR = "attained age", "policy year"
 _FINE_BANDS = 12
+_YEAR_CUTS = (*range(2, 12), 13, 16, 21, 26)
 
 
 def fine_cuts(one: Input, values: np.ndarray) -> list[float]:
@@ -70,11 +71,26 @@ def name_of(factor: Factor, labels: Mapping[str, str]) -> str:
     return " × ".join(labels.get(part["input"], part["input"]) for part in factor.get("parts", [factor]))
 
 
+def joined_cuts(cuts: Sequence[float], values: np.ndarray, deaths: np.ndarray, fewest: float) -> list[float]:
+    """Those of `cuts` that leave `fewest` deaths in every band."""
+    by_band = np.bincount(np.searchsorted(cuts, values, side="right"), deaths, len(cuts) + 1)
+    kept, count = list[float](), 0.0
+    for band, cut in enumerate(cuts):
+        count += by_band[band]
+        if count >= fewest and by_band[band + 1 :].sum() >= fewest:
+            kept, count = [*kept, float(cut)], 0.0
+    return kept
+
+
 def age_cuts(age: np.ndarray, deaths: np.ndarray, fewest: float) -> list[float]:
     """Five-year bands of attained age, joined until each has `fewest` deaths."""
-    by_band, cuts, count = np.bincount((age // 5).astype(int), deaths), list[float](), 0.0
-    for band, (here, _) in enumerate(pairwise(by_band), start=1):
-        count += here
-        if count >= fewest and by_band[band:].sum() >= fewest:
-            cuts, count = [*cuts, 5.0 * band], 0.0
-    return cuts
+    return joined_cuts(range(5, 135, 5), age, deaths, fewest)
+
+
+def year_factor(year: np.ndarray, deaths: np.ndarray, fewest: float) -> Factor:
+    """Single policy years while selection wears off fastest, then wider bands, each joined to have `fewest` deaths."""
+    cuts = joined_cuts(_YEAR_CUTS, year, deaths, fewest)
+    starts = [int(year.min()), *map(int, cuts)]
+    labels = [f"{low}" if high == low + 1 else f"{low} to {high - 1}" for low, high in pairwise(starts)]
+    groups = [*range(len(starts)), 0]
+    return {"input": POLICY_YEAR, "cuts": cuts, "groups": groups, "labels": [*labels, f"{starts[-1]} and over"]}

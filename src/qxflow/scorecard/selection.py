@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtrc, xlogy
 
 from qxflow.models.encoding import Input
-from qxflow.models.fitting.newton import fit_penalised
+from qxflow.models.fitting.newton import fit_penalised, sandwich, scores_by_person
 from qxflow.scorecard import factors as cards
 from qxflow.scorecard.factors import ATTAINED_AGE, Factor, levels_of
 from qxflow.scorecard.trees import Candidate, Split, grow, merge_levels
@@ -20,17 +20,22 @@ _RIDGE, _MOST_TRIED, _LEVEL = 1e-3, 12, 0.01
 class Weighted:
     """Each factor with its levels' `log_weights`, `errors`, `deaths` and `exposure`.
 
-    `base` and `trend` are each a log and its standard error. `expected` is each row's fitted deaths.
+    `base` and `trend` are each a log and its standard error. `expected` is each row's fitted deaths. Where the trend
+    differs by group, `trends` is a factor whose weights are the yearly improvements, and `trend` is their mean.
     """
 
     factors: list[Factor]
     base: list[float]
     trend: list[float]
     expected: np.ndarray
+    trends: Factor | None = None
 
 
 class PersonYears:
-    """The rows that a scorecard is made from. `years` is each row's calendar year less the base year."""
+    """The rows that a scorecard is made from. `years` is each row's calendar year less the base year.
+
+    `people` numbers each row's person, where weights or several policies call for robust standard errors.
+    """
 
     def __init__(
         self,
@@ -40,7 +45,9 @@ class PersonYears:
         exposure: np.ndarray,
         years: np.ndarray,
         fewest: int,
+        people: np.ndarray | None = None,
     ) -> None:
+        self.people = people
         self.columns, self.deaths, self.exposure, self.years, self.fewest = columns, deaths, exposure, years, fewest
         self.inputs = {one.name: one for one in inputs} | {ATTAINED_AGE: Input(ATTAINED_AGE, keeps_gaps=False)}
         self.cuts = {one.name: cards.fine_cuts(one, columns[one.name]) for one in inputs}
@@ -74,34 +81,53 @@ class PersonYears:
         totals = np.bincount(levels_of(factor, self.columns), self.exposure, len(factor["labels"]))
         return np.delete(np.arange(len(totals)), totals.argmax())
 
-    def weigh(self, factors: Sequence[Factor]) -> Weighted:
-        """Fit the Poisson GLM."""
-        levels, free = [levels_of(one, self.columns) for one in factors], [self._free_levels(one) for one in factors]
-        indicators = (level[:, None] == kept for level, kept in zip(levels, free, strict=True))
+    def _totals(self, factor: Factor) -> dict[str, np.ndarray]:
+        level, size = levels_of(factor, self.columns), len(factor["labels"])
+        return {"deaths": np.bincount(level, self.deaths, size), "exposure": np.bincount(level, self.exposure, size)}
+
+    def weigh(self, factors: Sequence[Factor], trend_by: Sequence[Factor] = ()) -> Weighted:
+        """Fit the Poisson GLM. Each of `trend_by` adds its own differences to the trend."""
+        free = [self._free_levels(one) for one in factors]
+        indicators = (levels_of(one, self.columns)[:, None] == kept for one, kept in zip(factors, free, strict=True))
+        groups, slopes = self._trend_groups(trend_by)
+        trends = slopes[levels_of(groups, self.columns) if groups else 0] * self.years[:, None]
         design, crude = (
-            np.column_stack([*indicators, self.years, np.ones(len(self.years))]),
+            np.column_stack([*indicators, trends, np.ones(len(trends))]),
             self.deaths.sum() / self.exposure.sum(),
         )
         offset = np.log(self.exposure * crude)
         fit = fit_penalised(design, self.deaths, offset, np.append(np.full(design.shape[1] - 1, _RIDGE), 0))
-        *parts, (trend, base) = np.split(
-            np.column_stack([fit.coefficients, np.sqrt(np.diag(fit.covariance))]), np.cumsum([0, *map(len, free)])
-        )[1:]
-        weighted = []
-        for factor, level, kept, estimates in zip(factors, levels, free, parts, strict=True):
-            logs, errors = np.zeros((2, size := len(factor["labels"])))
-            logs[kept], errors[kept] = estimates.T
-            totals = {
-                "deaths": np.bincount(level, self.deaths, size),
-                "exposure": np.bincount(level, self.exposure, size),
-            }
-            weighted.append({**factor, "log_weights": logs, "errors": errors, **totals})
-        return Weighted(
-            weighted,
-            [float(base[0] + np.log(crude)), float(base[1])],
-            trend.tolist(),
-            np.exp(offset + design @ fit.coefficients),
+        beta, covariance, expected = fit.coefficients, fit.covariance, np.exp(offset + design @ fit.coefficients)
+        if self.people is not None:
+            covariance = sandwich(covariance, scores_by_person(design, self.deaths - expected, self.people))
+        errors, weighted, start = np.sqrt(np.diag(covariance)), [], 0
+        for factor, kept in zip(factors, free, strict=True):
+            logs, spreads = np.zeros((2, len(factor["labels"])))
+            logs[kept], spreads[kept] = beta[start : start + len(kept)], errors[start : start + len(kept)]
+            weighted.append({**factor, "log_weights": logs, "errors": spreads, **self._totals(factor)})
+            start += len(kept)
+        mean = np.average(slopes, axis=0, weights=self._totals(groups)["deaths"] if groups else None)
+        slopes = np.vstack([mean, slopes])
+        logs, spreads = slopes @ beta[start:-1], np.sqrt(np.diag(slopes @ covariance[start:-1, start:-1] @ slopes.T))
+        by_group = groups and {**groups, "log_weights": logs[1:], "errors": spreads[1:], **self._totals(groups)}
+        base = [float(beta[-1] + np.log(crude)), float(errors[-1])]
+        return Weighted(weighted, base, [float(logs[0]), float(spreads[0])], expected, by_group)
+
+    def _trend_groups(self, trend_by: Sequence[Factor]) -> tuple[Factor | None, np.ndarray]:
+        """The groups that have a trend of their own, and for each the coefficients that add up to it."""
+        if not trend_by:
+            return None, np.ones((1, 1))
+        levels = np.indices([len(one["labels"]) for one in trend_by]).reshape(len(trend_by), -1)
+        added = (level[:, None] == self._free_levels(one) for level, one in zip(levels, trend_by, strict=True))
+        groups = cards.crossed_factor(*trend_by) if len(trend_by) > 1 else trend_by[0]
+        return groups, np.column_stack([np.ones(levels.shape[1]), *added])
+
+    def broad_ages(self) -> Factor:
+        """Up to three bands of attained age with about as many deaths each, joined from the card's own."""
+        cuts = cards.joined_cuts(
+            self.cuts[ATTAINED_AGE], self.columns[ATTAINED_AGE], self.deaths, self.deaths.sum() / 4
         )
+        return cards.single_factor(self.inputs[ATTAINED_AGE], cuts, np.array([*range(len(cuts) + 1), 0]))
 
     def _halved(self, single: Factor, split: Split) -> Factor:
         """A tree's cut, moved to the edges of the factor's own levels, so that a cross cannot stand in for

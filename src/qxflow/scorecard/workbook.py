@@ -8,7 +8,7 @@ import polars as pl
 
 from qxflow.data.writing import workbook, write_sheet
 from qxflow.scorecard.building import Card
-from qxflow.scorecard.factors import ATTAINED_AGE, Factor, levels_of, name_of
+from qxflow.scorecard.factors import ATTAINED_AGE, POLICY_YEAR, Factor, levels_of, name_of
 
 _FIRST_INPUT_ROW = 3
 
@@ -69,6 +69,16 @@ class _Calculator:
         )
         return f'IF({cell}="",{gap},{found})'
 
+    def trend(self) -> str:
+        """The end of a formula, which multiplies by the improvement since the base year."""
+        model, groups = self.model, self.model.trends_
+        if not (model.year_input and model.has_trend):
+            return ""
+        yearly = repr(float(np.exp(model.trend_[0])))
+        if groups:
+            yearly = f"INDEX({self.listed(np.exp(groups['log_weights']).tolist())},{self.level(groups)}+1)"
+        return f"*{yearly}^({self.cells[model.year_input]}-{model.base_year_})"
+
     def write(self) -> None:
         model, sheet = self.model, self.sheet
         sheet.set_column(0, 0, 44)
@@ -77,9 +87,11 @@ class _Calculator:
         sheet.write_string(1, 0, "Fill in the shaded cells. Leave one empty if it is not known.")
         self.ask(ATTAINED_AGE, f"{ATTAINED_AGE} ({model.youngest_:.0f} or over)", float(np.ceil(model.youngest_)) + 5)
         for name in dict.fromkeys(part["input"] for factor in model.factors_ for part in factor.get("parts", [factor])):
-            if name != ATTAINED_AGE:
+            if name == POLICY_YEAR:
+                self.ask(name, f"{name} ({model.first_year_ + 1} to {model.years_})", model.first_year_ + 1)
+            elif name != ATTAINED_AGE:
                 self.ask(name, self.labels.get(name, name), self.inputs[name].typical)
-        if model.year_input:
+        if model.year_input and model.has_trend:
             self.ask(model.year_input, "calendar year", model.base_year_)
         first = row = _FIRST_INPUT_ROW + len(self.cells) + 2
         sheet.write_row(row - 1, 0, ["Factor", "Weight"], self.bold)
@@ -93,14 +105,9 @@ class _Calculator:
             )
             row += 1
         base = float(np.exp(model.base_[0]))
-        trend = (
-            f"*{float(np.exp(model.trend_[0]))!r}^({self.cells[model.year_input]}-{model.base_year_})"
-            if model.year_input
-            else ""
-        )
         results = {
             "Score: the product of the weights": (f"=PRODUCT(B{first + 1}:B{row})" if model.factors_ else "=1", score),
-            "Force of mortality": (f"=B{row + 2}*{base!r}{trend}", score * base),
+            "Force of mortality": (f"=B{row + 2}*{base!r}{self.trend()}", score * base),
             "Chance of death within a year": (f"=1-EXP(-B{row + 3})", float(-np.expm1(-score * base))),
         }
         for line, (label, (formula, value)) in enumerate(results.items(), start=row + 1):
