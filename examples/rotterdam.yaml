@@ -14,4 +14,4 @@ derived:
   sex: "'female'"
 basis: {table: vbt2015, ultimate: true}
 features: [meno, size, grade, nodes, pgr, er, hormon, chemo]
-impaired: {term: 10, cap: 5, horizon: 5}
+impaired: {term: 10, cap: 5, horizon: 5, diagnosis: size}

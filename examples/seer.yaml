@@ -14,4 +14,4 @@ derived:
 basis: {table: vbt2015, ultimate: true}  # the standard that ratings are multiples of
 protected: [race]
 features: [marital_status, t_stage, n_stage, stage_ajcc6, grade, extent, tumor_size_mm, er_status, pr_status, nodes_examined, nodes_positive]
-impaired: {term: 10, cap: 5, horizon: 5}
+impaired: {term: 10, cap: 5, horizon: 5, diagnosis: stage_ajcc6}

@@ -9,7 +9,7 @@ from qxflow.tasks.results import write_results
 from qxflow.tasks.steps import Written, output_folder, step
 from qxflow.tasks.tracking import publish
 
-_TABLES = ("models", "term_structure", "precision_recall", "lives", "by_age", "by_wait")
+_TABLES = ("models", "term_structure", "precision_recall", "lives", "by_age", "by_wait", "by_diagnosis")
 
 
 @flow(name="impaired")
@@ -20,6 +20,7 @@ def impaired(
     models: list[str] | None = None,
     data: str | None = None,
     out: str | None = None,
+    diagnosis: str | None = None,
 ) -> Written:
     """The term structure of mortality after a diagnosis, with premiums and ratings.
 
@@ -30,8 +31,11 @@ def impaired(
         models: The models to compare. By default, two of trees, the neural net and the blend.
         data: A data file to use in place of the study's.
         out: Folder for the report and its tables. By default, a new one under reports.
+        diagnosis: The column for the table by diagnosis.
     """
-    settled = read_study(study, data).with_options("impaired", years_survived=years_survived, cap=cap, models=models)
+    settled = read_study(study, data).with_options(
+        "impaired", years_survived=years_survived, cap=cap, models=models, diagnosis=diagnosis
+    )
     folder = output_folder(out, "impaired", settled.name)
     found = step(price_impaired)(read_book(settled))
     written = write_results(folder, report := impaired_report(found), {name: getattr(found, name) for name in _TABLES})

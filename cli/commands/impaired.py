@@ -18,8 +18,16 @@ def command(
     models: Annotated[str | None, typer.Option(metavar="A,B", help="The models to compare.")] = None,
     data: options.DataOption = None,
     out: options.ReportFolderOption = None,
+    diagnosis: Annotated[str | None, typer.Option(metavar="COLUMN", help="For the table by diagnosis.")] = None,
 ) -> None:
     """Mortality, premiums and ratings after a diagnosis."""
     run_on_study(
-        "impaired", study, data, out, years_survived=years_survived, cap=cap, models=split_names(models) or None
+        "impaired",
+        study,
+        data,
+        out,
+        years_survived=years_survived,
+        cap=cap,
+        models=split_names(models) or None,
+        diagnosis=diagnosis,
     )

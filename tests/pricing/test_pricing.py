@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import books
 import numpy as np
 import polars as pl
 import pytest
@@ -7,12 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qxflow.data import load_book
+from qxflow.data.outcome import as_outcome
 from qxflow.errors import InputError
 from qxflow.models import create
 from qxflow.pricing import Terms, loss_ratio, play, play_games, premiums, price, price_impaired
 from qxflow.pricing.premiums import claims_and_earned
+from qxflow.pricing.ratings import Ratings, break_even
 from qxflow.study import load_study
-from qxflow.study.pricing import MarketSpec
+from qxflow.study.pricing import Cover, ImpairedSpec, MarketSpec
+from qxflow.tables import basis_for
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 FLAT = np.full((1, 10), 0.01)
@@ -141,3 +145,48 @@ def test_the_cancer_examples(name, file, shared):
         np.average(found.lives["rating"] <= 5, weights=found.lives["surviving"])
     )
     assert found.by_wait["group_rating"][-1] < found.by_wait["group_rating"][1]
+
+    table, cover = basis_for(study), study.impaired
+    standard = table.force[table.lines(found.book.roles), 3:13]
+    charged = premiums(1 - np.exp(-waited["group_rating"] * standard), cover)["net_single_premium"]
+    assert charged.dot(found.lives["surviving"]) == pytest.approx(
+        found.lives["net_single_premium"].dot(found.lives["surviving"])
+    )
+    own = premiums(1 - np.exp(-found.lives["rating"].to_numpy()[:, None] * standard), cover)["net_single_premium"]
+    assert own.to_numpy() == pytest.approx(found.lives["net_single_premium"].to_numpy())
+    assert (
+        found.lives["net_single_premium"]
+        .is_between(*found.lives["net_single_premium_lower", "net_single_premium_upper"])
+        .all()
+    )
+    assert found.by_diagnosis["lives"].sum() == len(found.book)
+    assert found.by_diagnosis["group_rating"].max() > 2 * found.by_diagnosis["group_rating"].min()
+
+
+def test_a_group_rating_by_hand():
+    # For one year at no interest, two lives whose table rates are ln 2 and ln 4 cost 1 − (2^−m + 4^−m) / 2.
+    cover, standard = Cover(term=1, interest=0, sum_assured=1), np.log([[2.0], [4.0]])
+    assert break_even(np.array([1 - (1 / 8 + 1 / 64) / 2]), standard, cover, np.ones(2)) == pytest.approx([3])
+
+
+def test_a_groups_bounds_hold_the_truth_where_the_model_misses_it():
+    random = np.random.default_rng(0)
+    death = random.exponential(10, 4000)
+    outcome = as_outcome({"duration": np.minimum(death, 5), "event": death < 5})
+    spec, everyone = ImpairedSpec(term=5), np.ones(4000, bool)
+    group = Ratings(np.full((4000, 5), 0.05), np.full((4000, 5), 0.01), outcome, spec, 0).of_group(everyone)
+    assert (group["group_rating_lower"], group["group_rating"]) == pytest.approx((5, 5))
+    assert 10 < group["group_rating_upper"] < 11
+
+
+def test_prices_in_years_that_nobody_was_observed_in_are_flagged(bundle_of, tmp_path):
+    made = books.closed_book(np.random.default_rng(0), 20_000)
+    bundle = bundle_of(made.write(tmp_path))
+    bundle.save(tmp_path / "bundle")
+    (tmp_path / "new.csv").write_text("age,sex,smoker,x0\n45,M,N,0\n")
+    new, later = (
+        price(str(tmp_path / "bundle"), str(tmp_path / "new.csv"), Terms(term=5, years_survived=wait))
+        for wait in (0, 10)
+    )
+    assert (new.table["beyond_data"][0], later.table["beyond_data"][0]) == (True, False)
+    assert "policy years 1 to 10 are beyond the data" in bundle.score(pl.read_csv(tmp_path / "new.csv"))["warnings"][0]

@@ -1,6 +1,7 @@
 """Pricing impaired lives, such as cancer patients, one by one rather than as a group (Society of Actuaries, 2024)."""
 
 import logging
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,24 +9,35 @@ import numpy as np
 import polars as pl
 
 from qxflow import metrics
-from qxflow.data import Book
+from qxflow.data import Book, Leak, likely_leaks
 from qxflow.data.outcome import Outcome, as_outcome
+from qxflow.data.raw import snake_name
+from qxflow.data.values import parse_ids
 from qxflow.errors import InputError, UnsupportedError
-from qxflow.models import create_for_study
+from qxflow.metrics.clock import clock_of, timed
+from qxflow.models import MortalityModel, create_for_study
 from qxflow.pricing.premiums import premiums
+from qxflow.pricing.ratings import Ratings
 from qxflow.tables import basis_for
+from qxflow.training.candidates import risk_of
+from qxflow.training.suspicion import leaks_behind
 from qxflow.tuning import assign_folds, out_of_fold
+from qxflow.underwriting.neighbours import fit_neighbours
 
 log = logging.getLogger(__name__)
 
-_MOST_WAITED = 10
+_MOST_WAITED, _MOST_DIAGNOSES, _FEWEST_DEATHS = 10, 100, 10
+_DIAGNOSES = (
+    r"diagnosis|dx|impairment|condition|disease|(cancer|tumou?r|primary)_(type|site)",
+    r"(tumou?r_)?stage(_.*)?",
+)
 
 
 @dataclass(frozen=True)
 class Impaired:
-    """All on out-of-fold predictions, with durations from diagnosis. `lives`, `by_age` and `by_wait` are for `best`.
+    """All on out-of-fold predictions, with durations from diagnosis. The prices are those of `best`.
 
-    A `rating` is the hazard over the term as a multiple of the standard table's at the same ages.
+    `by_diagnosis` groups on the column `diagnosis`, if there is one. `qxflow.pricing.ratings` defines the figures.
     """
 
     book: Book
@@ -37,73 +49,85 @@ class Impaired:
     lives: pl.DataFrame
     by_age: pl.DataFrame
     by_wait: pl.DataFrame
+    diagnosis: str | None = None
+    by_diagnosis: pl.DataFrame | None = None
+    leaks: tuple[Leak, ...] = ()
 
 
-def _judge(name: str, hazards: np.ndarray, outcome: Outcome, horizon: int) -> tuple[dict[str, object], pl.DataFrame]:
+def _judge(
+    name: str, hazards: np.ndarray, outcome: Outcome, horizon: int, roles: pl.DataFrame | None = None
+) -> tuple[dict[str, object], pl.DataFrame]:
     """Precision and recall are where a model flags as many lives as it expects to die by the horizon."""
     risk = hazards[:, :horizon].sum(axis=1)
     curve = metrics.precision_recall(outcome, risk, horizon)
-    at = curve.row(int(np.abs(curve["flagged"].to_numpy() + np.expm1(-risk).mean()).argmin()), named=True)
+    at = curve.row(
+        int(np.abs(curve["flagged"].to_numpy() + np.average(np.expm1(-risk), weights=outcome.weights)).argmin()),
+        named=True,
+    )
     found = {
         "c_index": metrics.harrell_c(outcome, hazards[:, :10].sum(axis=1)),
-        "ae": metrics.ae(outcome.deaths, metrics.expected_from(hazards, outcome)),
+        "ae": metrics.model_ae(hazards, outcome),
     }
-    figures = {
-        f"{key}{end}": getattr(one, part)
-        for key, one in found.items()
-        for end, part in (("", "value"), ("_lower", "lower"), ("_upper", "upper"))
-    }
+    found |= {} if roles is None else {"same_age_c": metrics.same_age_c(outcome, risk_of(hazards), roles)}
+    figures = {column: value for key, one in found.items() for column, value in one.columns(key).items()}
     line = {"model": name, "log_likelihood": float(metrics.log_likelihood(hazards, outcome).mean()), **figures}
     return line | {key: at[key] for key in ("precision", "recall")}, curve.select(pl.lit(name).alias("model"), pl.all())
 
 
 def _term_structure(hazards: dict[str, np.ndarray], standard: np.ndarray, outcome: Outcome) -> pl.DataFrame:
     """Yearly q among the lives then at risk: observed with its interval, by each model, and on the standard table."""
-    observed = metrics.ae_by_duration(np.ones_like(standard), outcome)
-    columns: dict[str, Any] = {"year": observed["group"], "deaths": observed["deaths"]}
+    # On the models' clock, so that a first year seen only in part is not taken to go on as it began.
+    clock = clock_of(next(iter(hazards.values())))
+    observed = metrics.ae_by_duration(timed(np.ones_like(standard), clock), outcome)
+    columns: dict[str, Any] = {
+        "year": observed["group"],
+        "deaths": observed.get_column("observed_deaths", default=observed["deaths"]),
+    }
     columns |= {f"observed{end}": -np.expm1(-observed[f"ae{end}"]) for end in ("", "_lower", "_upper")}
     for name, values in {**hazards, "standard": standard}.items():
-        columns[name] = -np.expm1(-metrics.ae_by_duration(values, outcome)["expected"] / observed["expected"])
+        columns[name] = -np.expm1(
+            -metrics.ae_by_duration(timed(values, clock), outcome)["expected"] / observed["expected"]
+        )
     return pl.DataFrame(columns)
 
 
-def _after(wait: int, hazards: np.ndarray, standard: np.ndarray, book: Book, followed: int) -> pl.DataFrame:
-    spec = book.study.impaired
-    own, table = hazards[:, wait : wait + spec.term], standard[:, wait : wait + spec.term]
-    prices = {
-        name: premiums(-np.expm1(-values), spec)["net_single_premium"]
-        for name, values in (("net_single_premium", own), ("standard_premium", table))
-    }
-    rated = book.roles.select(
-        "id",
-        "age",
-        **prices,
-        rating=own.sum(axis=1) / table.sum(axis=1),
-        surviving=np.exp(-hazards[:, :wait].sum(axis=1)),
-    )
-    return rated.with_columns(
-        insurable=pl.col("rating") <= spec.cap,
-        standard_hazard=table.sum(axis=1),
-        beyond_data=wait + spec.term > followed,
-    )
+def _diagnoses(book: Book) -> pl.Series | None:
+    """The column under `impaired.diagnosis`, or else the first input that is named like one."""
+    stated = book.study.impaired.diagnosis
+    named = [name for pattern in _DIAGNOSES for name in book.labels.values() if re.fullmatch(pattern, snake_name(name))]
+    for column in map(book.column, [stated] if stated else named):
+        if column.n_unique() <= _MOST_DIAGNOSES:
+            return parse_ids(column).fill_null("(not stated)")
+        if stated:
+            problem = f"has {column.n_unique():,} values, too many for a table by diagnosis"
+            raise InputError(problem, file=book.source, column=stated, fix="Group them under `derived`.")
+    return None
 
 
-def _summary(cap: float) -> dict[str, pl.Expr]:
-    """Each patient counts by the chance of being alive when cover starts."""
+def _by_diagnosis(ratings: Ratings, hazards: np.ndarray, diagnoses: pl.Series, horizon: int) -> pl.DataFrame:
+    """Each diagnosis's prices, and how well the model sorts its lives."""
+    lines = []
+    for name in diagnoses.unique().sort():
+        rows = (diagnoses == name).to_numpy()
+        outcome, judged = ratings.outcome[rows], dict[str, Any]()
+        if outcome.observed_deaths >= _FEWEST_DEATHS and outcome.duration.max() > horizon:
+            judged = _judge(name, hazards[rows], outcome, horizon)[0]
+        measures = {
+            key: judged.get(key) for key in ("c_index", "c_index_lower", "c_index_upper", "precision", "recall")
+        }
+        lines.append({"diagnosis": name, **ratings.of_group(rows), **measures})
+    return pl.DataFrame(lines, infer_schema_length=None).with_columns(pl.col(pl.Null).cast(pl.Float64))
 
-    def mean(name: str, weight: pl.Expr = pl.col("surviving")) -> pl.Expr:  # noqa: B008
-        return (pl.col(name) * weight).sum() / weight.sum()
 
-    pooled = mean("rating", pl.col("surviving") * pl.col("standard_hazard"))
+def _spread_of_prices(model: MortalityModel, book: Book, hazards: np.ndarray) -> dict[str, np.ndarray]:
+    """Bounds on each life's premium, from the out-of-fold rates of the lives most like it."""
+    study, first = book.study, book.study.impaired.years_survived
+    matrix, q = model.encode(book.inputs()), -np.expm1(-np.asarray(hazards)[:, first : first + study.impaired.term])
+    similar = fit_neighbours(model, matrix, max(study.intervals.stored_lives, 2), study.seed, q)
+    bounds = similar.bounds(matrix, q, study.intervals)
     return {
-        "lives": pl.len(),
-        "average_premium": mean("net_single_premium"),
-        "lowest_premium": pl.col("net_single_premium").min(),
-        "standard_premium": mean("standard_premium"),
-        "group_rating": pooled,
-        "insurable_one_by_one": mean("insurable"),
-        "insurable_as_a_group": (pooled <= cap).cast(pl.Float64),
-        "beyond_data": pl.col("beyond_data").any(),
+        f"net_single_premium_{end}": premiums(values, study.impaired)["net_single_premium"].to_numpy()
+        for end, values in (("lower", bounds.lower), ("upper", bounds.upper))
     }
 
 
@@ -122,7 +146,7 @@ def price_impaired(book: Book) -> Impaired:
             )
     waits = sorted({*range(min(followed - 1, _MOST_WAITED + 1)), spec.years_survived})
     years, basis = max(followed, waits[-1] + spec.term, 10), basis_for(study)
-    lines = basis.lines(book.roles)
+    lines, diagnoses = basis.lines(book.roles), _diagnoses(book)
     if rows := book.roles["row"].filter(~basis.covered[lines, 0]).to_list():
         raise InputError(
             f"{basis.name} has no rate for these lives", file=book.source, rows=rows, fix="Choose another `basis`."
@@ -136,19 +160,34 @@ def price_impaired(book: Book) -> Impaired:
         log.info("Fitting %s, out of fold", name)
         hazards[name] = out_of_fold(model, book.inputs(), book.outcome(), fold, years)
     judged, curves = zip(
-        *(_judge(name, values, outcome, spec.horizon) for name, values in hazards.items()), strict=True
+        *(_judge(name, values, outcome, spec.horizon, book.roles) for name, values in hazards.items()), strict=True
     )
     board, standard = pl.DataFrame(judged).sort("log_likelihood", descending=True), basis.force[lines, :years]
-    rated = {wait: _after(wait, hazards[board["model"][0]], standard, book, followed) for wait in waits}
-    lives = rated[spec.years_survived]
+    best = board["model"][0]
+    rated = {wait: Ratings(hazards[best], standard, outcome, spec, wait) for wait in waits}
+    now, everyone, fitted = (
+        rated[spec.years_survived],
+        np.ones(len(book), bool),
+        models[best].fit(book.inputs(), book.outcome()),
+    )
+    lives = (
+        book.roles.select("id", "age").hstack(now.lives).with_columns(**_spread_of_prices(fitted, book, hazards[best]))
+    )
+    decade = (book.roles["age"] // 10 * 10).cast(pl.Int64).to_numpy()
+    leaks = likely_leaks(book) or leaks_behind(
+        fitted, metrics.same_age_c(outcome, risk_of(hazards[best]), book.roles), book
+    )
     return Impaired(
-        book,
-        board["model"][0],
-        basis.name,
-        board,
-        _term_structure(hazards, standard, outcome),
-        pl.concat(curves),
-        lives.drop("standard_hazard"),
-        lives.group_by(age_from=(pl.col("age") // 10 * 10).cast(pl.Int64)).agg(**_summary(spec.cap)).sort("age_from"),
-        pl.concat(table.select(years_survived=pl.lit(wait), **_summary(spec.cap)) for wait, table in rated.items()),
+        book=book,
+        best=best,
+        standard=basis.name,
+        models=board,
+        term_structure=_term_structure(hazards, standard, outcome),
+        precision_recall=pl.concat(curves),
+        lives=lives,
+        by_age=pl.DataFrame({"age_from": int(age), **now.of_group(decade == age)} for age in np.unique(decade)),
+        by_wait=pl.DataFrame({"years_survived": wait, **one.of_group(everyone)} for wait, one in rated.items()),
+        diagnosis=None if diagnoses is None else diagnoses.name,
+        by_diagnosis=None if diagnoses is None else _by_diagnosis(now, hazards[best], diagnoses, spec.horizon),
+        leaks=tuple(leaks),
     )

@@ -5,19 +5,56 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from qxflow.pricing import Impaired
 from qxflow.report.drawing import GREY, INK, PALETTE, canvas, finish
-from qxflow.report.page import Figure, Note, Report, Section, Table, Text, Tile
+from qxflow.report.page import Block, Figure, Note, Report, Section, Table, Text, Tile
 from qxflow.report.pricing import cover_in_words
 from qxflow.report.ratios import ratio_texts
+from qxflow.training.verdict import leak_warning
 
+_INTERVALS = (
+    "The group rating is the multiple of the standard table at which the group's premiums pay its claims. The 95% "
+    "intervals are from its own deaths during the cover, and make no allowance for years beyond the data."
+)
 _FORMATS = {
-    **dict.fromkeys(("Average premium", "Lowest premium", "Standard premium"), ",.0f"),
+    **dict.fromkeys(("Deaths", "Lowest premium", "Standard premium"), ",.0f"),
     **dict.fromkeys(("Insurable one by one", "Insurable as a group", "Precision", "Recall"), ".0%"),
-    "Group rating": ".1f",
 }
 
 
 def _headed(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.rename(lambda name: name.replace("_", " ").capitalize())
+
+
+def _prices(groups: pl.DataFrame) -> pl.DataFrame:
+    """A table of groups, led by its first column, with each interval beside its figure."""
+    return _headed(
+        groups.select(
+            groups[:, 0],
+            "lives",
+            "deaths",
+            ratio_texts(groups, "average_premium", spec=",.0f").alias("average_premium"),
+            "lowest_premium",
+            "standard_premium",
+            ratio_texts(groups, "group_rating", spec=".1f").alias("group_rating"),
+            "insurable_one_by_one",
+            "beyond_data",
+        )
+    )
+
+
+def _diagnosis_blocks(found: Impaired) -> list[Block]:
+    if (groups := found.by_diagnosis) is None:
+        return [Note("No input is named like a diagnosis. Name its column under `impaired.diagnosis`.")]
+    measures = groups.select(
+        "diagnosis",
+        ratio_texts(groups).alias("actual_over_expected"),
+        ratio_texts(groups, "c_index", spec=".3f").alias("concordance"),
+        "precision",
+        "recall",
+    )
+    return [
+        Table(_prices(groups), f"By {found.diagnosis}. {_INTERVALS}", _FORMATS),
+        Table(_headed(measures), f"How well {found.best} fits and sorts the lives of each.", _FORMATS),
+    ]
 
 
 def _curves(found: Impaired) -> Figure:
@@ -53,6 +90,7 @@ def impaired_report(found: Impaired) -> Report:
     models = found.models.select(
         "model",
         pl.Series("harrell's_c", ratio_texts(found.models, "c_index", spec=".3f")),
+        pl.Series("same-age_c", ratio_texts(found.models, "same_age_c", spec=".3f")),
         ratio_texts(found.models).alias("actual_over_expected"),
         "precision",
         "recall",
@@ -64,23 +102,33 @@ def impaired_report(found: Impaired) -> Report:
             "warning",
         )
     ]
+    reach = f"net single; {now['average_premium_lower']:,.0f} to {now['average_premium_upper']:,.0f}"
     return Report(
         title=f"Impaired lives: {found.book.study.name}",
         subtitle=f"{len(found.book):,} lives with {found.book.roles['event'].sum():,} deaths. {cover_in_words(spec)}",
-        conclusion=f"Rated one by one {when}, {now['insurable_one_by_one']:.0%} of these lives are within "
-        f"{spec.cap:g} times the standard table. As one group they are at {now['group_rating']:.1f} times, "
-        f"so {'all' if now['insurable_as_a_group'] else 'none'} would be.",
+        conclusion=f"{leak_warning(found.leaks)}Rated one by one {when}, {now['insurable_one_by_one']:.0%} of these "
+        f"lives are within {spec.cap:g} times the standard table. As one group they break even at "
+        f"{now['group_rating']:.1f} times (95% interval {now['group_rating_lower']:.1f} to "
+        f"{now['group_rating_upper']:.1f}), so {'all' if now['insurable_as_a_group'] else 'none'} would be.",
         tiles=[
-            Tile(name.replace("_", " ").capitalize(), f"{now[name]:,.0f}", "net single")
+            Tile(
+                name.replace("_", " ").capitalize(),
+                f"{now[name]:,.0f}",
+                reach if name == "average_premium" else "net single",
+            )
             for name in ("average_premium", "lowest_premium", "standard_premium")
         ],
-        lead=[_curves(found), *(tail if now["beyond_data"] else [])],
+        lead=[
+            *(Note(str(leak), "critical") for leak in found.leaks),
+            _curves(found),
+            *(tail if now["beyond_data"] else []),
+        ],
         sections=[
             Section(
                 "Models",
                 [
                     Table(
-                        _headed(models).rename({"Harrell's c": "Harrell's C"}),
+                        _headed(models).rename({"Harrell's c": "Harrell's C", "Same-age c": "Same-age C"}),
                         f"Best likelihood first. Precision and recall are for death within {spec.horizon} "
                         "years, flagging as many lives as a model expects to die.",
                         _FORMATS,
@@ -92,14 +140,15 @@ def impaired_report(found: Impaired) -> Report:
                 "By age at diagnosis",
                 [
                     Text(f"Priced {when} by {found.best}, against {found.standard}."),
-                    Table(_headed(found.by_age), formats=_FORMATS),
+                    Table(_prices(found.by_age), _INTERVALS, _FORMATS),
                 ],
             ),
+            Section("By diagnosis", _diagnosis_blocks(found)),
             Section(
                 "By years survived",
                 [
                     Table(
-                        _headed(found.by_wait),
+                        _prices(found.by_wait),
                         "Each life counts by its chance of being alive when the cover starts.",
                         _FORMATS,
                     )

@@ -77,12 +77,16 @@ class MarketSpec(Cover):
 
 
 class ImpairedSpec(Cover):
-    """`cap` is the highest multiple of the standard table at which a life is insurable."""
+    """`cap` is the highest multiple of the standard table at which a life is insurable.
+
+    `diagnosis` is the column that the table by diagnosis groups on.
+    """
 
     models: Words = Field(default=("random_survival_forest", "xgboost", "neural_net", "blend"), min_length=1)
     years_survived: int = Field(default=0, ge=0, le=50)
     cap: float = Field(default=5.0, gt=0, le=50)
     horizon: int = Field(default=5, ge=1)
+    diagnosis: str | None = None
 
 
 class PricingKeys(Section):
