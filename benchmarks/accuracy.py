@@ -37,9 +37,9 @@ def judge(book: Book, name: str, fold: np.ndarray) -> None:
     row(
         name,
         f"{metrics.harrell_c(y, risk).value:.4f}",
-        f"{metrics.within_cohort_c(y, risk, metrics.cohorts(book.roles)).value:.4f}",
+        f"{metrics.same_age_c(y, risk, book.roles).value:.4f}",
         f"{1000 * metrics.log_likelihood(hazards, y).mean():.2f}",
-        f"{metrics.ae(y['event'], metrics.expected_from(hazards, y)).value:.3f}",
+        f"{metrics.model_ae(hazards, y).value:.3f}",
         f"{sound.sum()} of {len(sound)}",
     )
 
@@ -53,7 +53,7 @@ def main() -> None:
         book = load(name)
         fold = book.columns["fold"].to_numpy() if name == "nhanes" else assign_folds(book, 5, 0)
         print(f"\n{name}: {len(book):,} lives, {book.roles['event'].sum():,} deaths\n")
-        header(["Model", "C", "Within-cohort C", "Log-likelihood × 1,000", "A/E", "Sound deciles"])
+        header(["Model", "C", "Same-age C", "Log-likelihood × 1,000", "A/E", "Sound deciles"])
         for model in asked.models.split(","):
             judge(book, model, fold)
 

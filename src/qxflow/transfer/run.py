@@ -38,11 +38,15 @@ class Transfer:
 def _bounds(inputs: Inputs, found: Prediction, validation: pl.DataFrame) -> np.ndarray:
     """95% bounds on the force. Each resample redraws the sources' deaths and weights and refits the models.
 
-    The target is a new country, so each is also moved by an error like those that were left out one at a time.
+    The target is a new country, so each is also moved by an error like those that were left out one at a time:
+    in the level of their rates, and in their slope with age.
     """
     random, draws = np.random.default_rng(inputs.config.seed), []
     left_out = validation.filter(method="transfer")
-    errors = (left_out["deaths"] / left_out["expected"]).log().to_numpy()
+    level, middle, slope = (
+        left_out.select((pl.col("deaths") / pl.col("expected")).log(), "mean_age", "age_slope").to_numpy().T
+    )
+    spread = np.sqrt(((level + slope * (inputs.mix["age"].to_numpy()[:, None] - middle)) ** 2).mean(axis=1))
     for _ in range(inputs.config.bootstrap):
         redrawn = {
             name: cells.with_columns(deaths=random.poisson(cells["deaths"].to_numpy()).astype(float))
@@ -50,9 +54,7 @@ def _bounds(inputs: Inputs, found: Prediction, validation: pl.DataFrame) -> np.n
         }
         tilt = {name: random.exponential() for name in found.synthetic}
         force = graduated(cell_forces(found.synthetic, fit_models(redrawn, inputs.features).force, tilt), inputs.mix)
-        draws.append(
-            np.outer(np.exp(random.standard_t(len(errors), _COUNTRY_DRAWS) * np.sqrt((errors**2).mean())), force)
-        )
+        draws.append(np.exp(np.outer(random.standard_t(len(level), _COUNTRY_DRAWS), spread)) * force)
     return np.quantile(np.concatenate(draws), [0.025, 0.975], axis=0)
 
 

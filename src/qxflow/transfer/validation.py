@@ -64,11 +64,18 @@ def poisson_deviance(deaths: np.ndarray, expected: np.ndarray) -> float:
 
 
 def leave_one_out(inputs: Inputs) -> pl.DataFrame:
-    """`country, method, deviance, deaths, expected`: each source in turn as the target, on its cells by age and sex."""
+    """`country, method, deviance, deaths, expected`: each source in turn as the target, on its cells by age and sex.
+
+    `age_slope` is how much the log of A/E rises with each year of age past `mean_age`, that of the expected deaths.
+    """
     lines = []
     for country, cells in inputs.sources.items():
         actual = by_age_and_sex(cells)
         deaths, exposure = actual["deaths"].to_numpy(), actual["exposure"].to_numpy()
         for method, force in predict(inputs, country, actual.drop("deaths")).forces.items():
-            lines.append((country, method, poisson_deviance(deaths, force * exposure), deaths.sum(), force @ exposure))
-    return pl.DataFrame(lines, schema=["country", "method", "deviance", "deaths", "expected"], orient="row")
+            due, age = force * exposure, actual["age"].to_numpy()
+            middle = np.average(age, weights=due)
+            slope = deaths @ (age - middle) / max(deaths.sum() * np.average((age - middle) ** 2, weights=due), 1e-12)
+            lines.append((country, method, poisson_deviance(deaths, due), deaths.sum(), due.sum(), middle, slope))
+    names = ["country", "method", "deviance", "deaths", "expected", "mean_age", "age_slope"]
+    return pl.DataFrame(lines, schema=names, orient="row")
