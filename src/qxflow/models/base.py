@@ -125,6 +125,8 @@ class MortalityModel(BaseEstimator):
         self.encoding_, matrix = learn_inputs(frame, self.trend_adjust, self.categorical)
         del X, frame  # often a copy of most of a large book, which can go now that it is encoded
         self.by_attained_age_ = outcome.by_attained_age
+        if outcome.weight is not None:
+            self.notes_.append("Its lives count by their sample weights.")
         observed = outcome.time_in(0, np.inf) * outcome.weights > 0
         if not observed.all():
             matrix, outcome = np.asfortranarray(matrix[observed]), outcome[observed]

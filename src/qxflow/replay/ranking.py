@@ -5,7 +5,7 @@ import polars as pl
 
 from qxflow.metrics import cohorts
 
-_LIVES_A_KNOT, _MOST_KNOTS = 200, 6
+_LIVES_A_KNOT, _MOST_KNOTS, _LIVES_A_FIT = 200, 6, 400
 
 
 def relative_log_hazard(risk: np.ndarray, roles: pl.DataFrame) -> np.ndarray:
@@ -27,6 +27,19 @@ def relative_log_hazard(risk: np.ndarray, roles: pl.DataFrame) -> np.ndarray:
         logs[rows] -= (smooth + trust * (means - smooth))[place]
     # Rounding must not leave an order by age among lives that are in truth alike.
     return logs.round(5)
+
+
+def relative_out_of_fold(risk: np.ndarray, roles: pl.DataFrame, fold: np.ndarray) -> np.ndarray:
+    """`relative_log_hazard` where each fold's risks come from its own fit, which has its own typical lives.
+
+    A fit is low at just the ages where its fold has many deaths, since it did not see them. Left in, those levels
+    would make any ranking across the folds look worse than chance. Only a small fold keeps them.
+    """
+    logs = relative_log_hazard(risk, roles)
+    for one in np.unique(fold):
+        if (rows := fold == one).sum() >= _LIVES_A_FIT:
+            logs[rows] = relative_log_hazard(risk[rows], roles.filter(rows))
+    return logs
 
 
 def _smoothed(ages: np.ndarray, means: np.ndarray, lives: np.ndarray) -> np.ndarray:

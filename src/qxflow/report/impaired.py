@@ -15,7 +15,7 @@ _INTERVALS = (
     "intervals are from its own deaths during the cover, and make no allowance for years beyond the data."
 )
 _FORMATS = {
-    **dict.fromkeys(("Deaths", "Lowest premium", "Standard premium"), ",.0f"),
+    **dict.fromkeys(("Lives", "Deaths", "Lowest premium", "Standard premium"), ",.0f"),
     **dict.fromkeys(("Insurable one by one", "Insurable as a group", "Precision", "Recall"), ".0%"),
 }
 

@@ -29,8 +29,8 @@ def scorecard_report(card: Card) -> Report:
 
     covered = int(((ages["ae_lower"] <= 1) & (ages["ae_upper"] >= 1)).sum())
     texts = [
-        "1" if lower == upper else interval(weight, lower, upper, "#.3g")
-        for weight, lower, upper in card.weights["weight", "lower", "upper"].rows()
+        "1" if lower == upper else interval(weight, lower, upper, ".4f" if factor.startswith("improvement") else "#.3g")
+        for factor, weight, lower, upper in card.weights["factor", "weight", "lower", "upper"].rows()
     ]
     weights = card.weights.select(
         Factor="factor", Level="level", Weight=pl.Series(texts), Deaths="deaths", Exposure="exposure"

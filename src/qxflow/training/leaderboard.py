@@ -10,6 +10,7 @@ from qxflow.data import Book, Leak
 from qxflow.data.outcome import as_outcome
 from qxflow.data.people import whole_people
 from qxflow.metrics import Estimate
+from qxflow.replay.ranking import relative_out_of_fold
 from qxflow.training.candidates import Candidate, risk_of
 from qxflow.training.chance import chance_share
 from qxflow.training.plan import BASELINE
@@ -51,7 +52,7 @@ class Standing:
 class Leaderboard:
     """`standings` run from the highest likelihood down. `best` is never the baseline unless only it was asked for.
 
-    `leaks` are the inputs behind an implausibly high C.
+    `leaks` are the inputs behind an implausibly high C, and `fold` says which fit predicted each row.
     """
 
     standings: list[Standing]
@@ -60,21 +61,22 @@ class Leaderboard:
     out_of_time: Scores | None
     failures: Mapping[str, str]
     leaks: Sequence[Leak]
+    fold: np.ndarray
 
     @property
     def baseline(self) -> Standing | None:
         return next((standing for standing in self.standings if standing.candidate.name == BASELINE), None)
 
 
-def measure(book: Book, rows: np.ndarray, hazards: np.ndarray) -> Scores:
-    """The measures of `hazards`, which has a line for each of the `rows`."""
+def measure(book: Book, rows: np.ndarray, hazards: np.ndarray, fold: np.ndarray | None = None) -> Scores:
+    """The measures of `hazards`, which has a line for each of the `rows`, from the fit of its `fold` if any."""
     outcome = as_outcome(book.outcome().filter(rows))
     likelihood, ae = float(metrics.log_likelihood(hazards, outcome).mean()), metrics.model_ae(hazards, outcome)
     if outcome.cells:
         return Scores(len(outcome), ae.deaths, likelihood, ae, None, None, None)
     risk, roles = risk_of(hazards), book.roles.filter(rows)
     by_cohort = metrics.within_cohort_c(outcome, risk, metrics.cohorts(roles))
-    same_age = metrics.same_age_c(outcome, risk, roles)
+    same_age = metrics.same_age_c(outcome, risk if fold is None else relative_out_of_fold(risk, roles, fold), roles)
     return Scores(len(outcome), ae.deaths, likelihood, ae, metrics.harrell_c(outcome, risk), by_cohort, same_age)
 
 
@@ -87,9 +89,12 @@ def _standing(book: Book, design: Design, one: Candidate, best: Candidate, score
         likelihoods = metrics.log_likelihood(own, outcome), metrics.log_likelihood(other, outcome)
         likelihood_gap = metrics.mean_difference(*likelihoods, y=outcome).widened(1 + apart.overall)
         if not outcome.cells:
+            risks = risk_of(own), risk_of(other)
+            first, second = (relative_out_of_fold(risk, roles, design.fold[rows]) for risk in risks)
+            within_cohort_gap = metrics.c_difference(outcome, *risks, metrics.cohorts(roles))
+            same_age_gap = metrics.c_difference(outcome, first, second, metrics.cohorts(roles, 1))
             within_cohort_gap, same_age_gap = (
-                metrics.c_difference(outcome, risk_of(own), risk_of(other), cohort).widened(1 + apart.same_age)
-                for cohort in (metrics.cohorts(roles), metrics.cohorts(roles, 1))
+                gap.widened(1 + apart.same_age) for gap in (within_cohort_gap, same_age_gap)
             )
     chance = chance_share(book, design, one)
     if scores.c_index and scores.within_cohort_c and scores.same_age_c:
@@ -104,7 +109,7 @@ def _standing(book: Book, design: Design, one: Candidate, best: Candidate, score
 
 def judge(book: Book, design: Design, candidates: Sequence[Candidate], failures: Mapping[str, str]) -> Leaderboard:
     rows = design.training
-    validation = {one.name: measure(book, rows, one.hazards[rows]) for one in candidates}
+    validation = {one.name: measure(book, rows, one.hazards[rows], design.fold[rows]) for one in candidates}
     ranked = sorted(candidates, key=lambda one: -validation[one.name].log_likelihood)
     best = next((one for one in ranked if one.name != BASELINE), ranked[0])
     standings = [_standing(book, design, one, best, validation[one.name]) for one in ranked]
@@ -117,4 +122,4 @@ def judge(book: Book, design: Design, candidates: Sequence[Candidate], failures:
     keenest = max(standings, key=lambda one: one.validation.same_age_c.value if one.validation.same_age_c else 0)
     leaks = leaks_behind(keenest.candidate.model, keenest.validation.same_age_c, book)
     chosen = next(standing for standing in standings if standing.candidate is best)
-    return Leaderboard(standings, chosen, holdout, out_of_time, failures, leaks)
+    return Leaderboard(standings, chosen, holdout, out_of_time, failures, leaks, design.fold)
