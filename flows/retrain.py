@@ -69,7 +69,7 @@ def _retrain(job: Job, force: bool, out: str | None) -> RetrainResult:
         champion = registry.resolve(study.name)
         if champion.version == challenger.version:
             return RetrainResult(
-                study.name, "first", f"{champion} is the first version, and so the champion.", folder / "training"
+                study.name, "first", f"{champion} is the champion, since there was none.", folder / "training"
             )
         book = read_book(study)
         pilot = governing.pilot_challenger(champion, challenger, book)

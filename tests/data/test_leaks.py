@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from qxflow.data import likely_leaks
-from qxflow.data.leaks import doubtful_names
+from qxflow.data.leaks import doubtful_inputs
 from qxflow.errors import InputError
 
 COUNT = 8000
@@ -52,6 +52,7 @@ def test_their_siblings(made, random, dated):
         "x_cash": pl.when(left).then(value.abs()).otherwise(0),
         "x_why": pl.when(left & (draw < 0.3)).then(pl.lit("moved")),
         "x_index": pl.when((left | died) & (draw < 0.8)).then(value).otherwise(0),
+        "x_total": pl.col("years").ceil() * (0.8 * value).exp(),
         "x_last_age": pl.col("age") + pl.col("years").round(),
     }
     made = made.having(**siblings).mapping(issue_year="issued" if dated else None)
@@ -90,10 +91,23 @@ def test_strong_or_odd_evidence_is_no_leak(seed):
     assert leaks_in(made.having(**honest)) == {}
 
 
+def test_a_flag_that_is_set_mostly_for_the_dead(random):
+    made = books.lives(random, 20_000, ages=(35, 55))
+    waiver = random.random(20_000) < 0.005 + 0.35 * made.frame["died"].to_numpy()
+    assert "times the mortality" in leaks_in(made.having(x0=waiver))["x0"]
+
+
+def test_a_very_strong_flag_gets_a_warning(random):
+    ill = random.random(COUNT) < 0.04
+    book = books.lives(random, COUNT, np.log(12) * ill).having(x0=ill).book()
+    assert likely_leaks(book) == []
+    assert "'x0' is unusually strong" in doubtful_inputs(book, [])[0]
+
+
 def test_a_name_is_no_proof_but_lowers_the_evidence_needed(made, random):
     rider, relapse = random.random(COUNT) < 0.2, pl.lit(pl.Series(random.random(COUNT))) < 0.2 + 0.35 * pl.col("died")
     made = made.having(accidental_death_rider=rider, claim_code=rider, relapse=relapse, x1=relapse)
     book = made.book(features=["accidental_death_rider", "claim_code", "relapse", "x1"])
     found = likely_leaks(book)
     assert [leak.column for leak in found] == ["relapse"]
-    assert ["'claim_code' is named like an outcome" in text for text in doubtful_names(book, found)] == [True]
+    assert ["'claim_code' is named like an outcome" in text for text in doubtful_inputs(book, found)] == [True]

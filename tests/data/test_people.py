@@ -7,11 +7,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from qxflow.bundle.files import read_lives
 from qxflow.data.people import applicant_sample, unmapped_people
 from qxflow.data.proposal import propose
 from qxflow.errors import InputError
 from qxflow.experience import experience_study, graduated_table
 from qxflow.exposure import pseudo_table
+from qxflow.monitoring.drift import check_batch
+from qxflow.pricing import price
+from qxflow.study.pricing import Terms
 from qxflow.tuning import assign_folds, holdout_mask
 
 SPELLS = "id,age,sex,start,stop,died\n1,60,M,0,2,0\n1,60,M,2,4.5,1\n2,55,F,0,3,0\n2,55,F,3,6,0\n"
@@ -29,6 +33,34 @@ def test_start_stop_spells(keys, book_of):
     assert (table["central_exposure"].sum(), table["deaths"].sum()) == (10.5, 1)
     with pytest.raises(InputError, match=r"duplicate ids.*map it as `data.life`"):
         book_of(SPELLS, ROLES | {"id": "id"})
+
+
+def test_a_death_copied_to_every_spell_is_refused(book_of):
+    with pytest.raises(InputError, match="column 'died', row 3: the spell starts after this person's death"):
+        book_of(SPELLS.replace("0,2,0", "0,2,1"), ROLES | {"life": "id"})
+
+
+def test_spells_with_no_life_are_noticed_and_late_entry_is_not(made):
+    spells = made.frame.with_columns(start=pl.int_ranges(0, pl.col("years").ceil().cast(int), 3)).explode("start")
+    last = pl.col("years") <= pl.col("start") + 3
+    spells = spells.with_columns(died=pl.col("died") * last, years=pl.min_horizontal("years", pl.col("start") + 3))
+    spells = spells.with_columns(id=pl.int_range(pl.len()))
+    assert "as spells do" in unmapped_people(books.Made(spells, {"entry": "start"}).book())
+    late = made.having(start=pl.col("id") % 5, years=pl.col("years").ceil() + pl.col("id") % 5)
+    assert unmapped_people(late.mapping(entry="start").book()) is None
+
+
+def test_a_weighted_file_has_not_drifted_from_itself_and_is_priced_by_weight(bundle_of, tmp_path):
+    random = np.random.default_rng(0)
+    whole = books.real_edge(random, 20_000)
+    bundle = bundle_of(books.case_cohort(whole, random).write(tmp_path / "sample"))
+    bundle.save(tmp_path / "bundle")
+    files = [str(tmp_path / "sample" / "lives.parquet"), str(whole.write(tmp_path).with_name("lives.parquet"))]
+    assert [check_batch(bundle, *read_lives(bundle, file)[1:]).alerts for file in files] == [[], []]
+    sample, everyone = (price(str(tmp_path / "bundle"), file, Terms()) for file in files)
+    mean = np.average(sample.table["net_single_premium"], weights=sample.weight)
+    assert mean == pytest.approx(everyone.table["net_single_premium"].mean(), rel=0.05)
+    assert f"{mean:,.2f} on average by weight" in sample.conclusion
 
 
 @given(st.integers(0, 1000))

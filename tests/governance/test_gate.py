@@ -115,7 +115,7 @@ def test_the_gate_judges_only_on_people_that_the_champion_did_not_see(then, now,
     unseen, verdict = unseen_by_both(champion, book), apply_gate(run_pilot(champion, champion, book), GateSpec(), None)
     if not known:
         assert verdict.outcome == "needs a person"
-        assert "not known, since" in verdict.detail
+        assert "is not known (" in verdict.detail
         return
     trained = load_book(champion.study)
     by = "person" if "life" in then | now else "id"

@@ -1,5 +1,6 @@
 import re
 
+import books
 import numpy as np
 import polars as pl
 import pytest
@@ -34,6 +35,13 @@ def test_the_blend_holds_together_on_a_short_leaky_trial(seed):
     assert metrics.model_ae(hazards, y).value == pytest.approx(1, abs=0.35)
     assert np.median(hazards[y["event"].to_numpy(), 0]) > 1
     assert max((abs(term["slope"]) for term in model.waning_), default=0) < 5
+
+
+@pytest.mark.parametrize("name", ["cox", "random_survival_forest"])
+def test_quiet_later_years_do_not_take_the_first_years_hazard(name):
+    book = books.early_deaths(np.random.default_rng(0), 8000).book()
+    first, second = create(name).fit(book.inputs(), book.outcome()).predict_hazards(book.inputs(), 2).mean(axis=0)
+    assert second < first / 10
 
 
 @pytest.mark.parametrize("factor", [1e-9, np.nan, 50])

@@ -110,6 +110,11 @@ def test_inputs_that_leak_only_together_are_named(random):
     assert any("unusually high" in text for text in vouched["warnings"])
 
 
+def test_a_model_that_is_worse_than_the_baseline_says_so(random):
+    overfitted = {"parameters": {"lightgbm": {"n_trees": 60, "learning_rate": 0.3, "min_deaths": 0.5, "ridge": 1}}}
+    assert "predicts worse than age" in judged(books.noise(random, 5000), ["lightgbm"], **overfitted)["conclusion"]
+
+
 def test_a_gross_error_on_the_hold_out_holds_a_model_back(random):
     made = books.real_edge(random, 10_000)
     lost = holdout_mask(made.book()) & (random.random(10_000) < 0.6)

@@ -8,7 +8,7 @@ from qxflow.bundle.bundle import YEARS, Bundle
 from qxflow.bundle.guards import missing_share
 from qxflow.bundle.schema import describe_fields
 from qxflow.data import Book
-from qxflow.data.people import applicant_sample
+from qxflow.data.people import applicant_sample, effective_rows
 from qxflow.exposure import expected_deaths
 from qxflow.memory import release_memory
 from qxflow.metrics import expected_from
@@ -58,6 +58,8 @@ def build_bundle(
     most_missing = float(missing_share(fields, book.columns).max()) if study.max_missing is None else study.max_missing
     rows = np.ones(len(book), dtype=bool) if fitted_on is None else fitted_on
     roster, places = describe_roster(book), applicant_sample(book, rows, _MOST_LIVES)
+    random = np.random.default_rng([study.seed, *b"reference"])
+    described = random.random(len(places)) < effective_rows(book.filter(rows)) / len(places)
     if classes is None and "underwriter_class" in book.roles.columns:
         classes = book.roles["underwriter_class"]
     given, book = pl.lit(None, pl.String) if classes is None else classes[places], book.take(places)
@@ -80,6 +82,7 @@ def build_bundle(
     scale = fit_thresholds(study.thresholds, offer_classes(study, risk_classes), lives.with_columns(given=given), notes)
     score = lives["score"].to_numpy()
     offers = scale.names(scale.rank(score, applicants.smoker), applicants.smoker)
+    offers = np.array(offers, dtype=object)[described].tolist()
     return Bundle(
         study=study,
         model=model,
@@ -90,6 +93,7 @@ def build_bundle(
         neighbours=fit_neighbours(model, matrix, study.intervals.stored_lives, study.seed),
         max_missing=most_missing,
         data_hash=book.data_hash,
-        reference=describe_reference(fields, book.columns, score, offers) | {"roster": roster},
+        reference=describe_reference(fields, book.columns.filter(described), score[described], offers)
+        | {"roster": roster},
         notes=list(dict.fromkeys(notes)),
     )

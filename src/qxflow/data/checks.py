@@ -37,6 +37,11 @@ def _faults(book: Book) -> Iterator[tuple[str, pl.Expr, str, str]]:
     fix = "Map another column as `data.id`; or if these are one person's policies or spells, map it as `data.life`."
     if book.study.data.id:
         yield "id", col("id").is_duplicated(), "duplicate ids", fix
+    if "life" in present:
+        policy = [name for name in ("life", "age", "issue_year", "issue_date") if name in present]
+        death = col("duration").filter(col("event")).min().over(policy)
+        fix = "Mark the death on the person's last spell alone."
+        yield "event", (col("entry") >= death) & (col("entry") > 0), "the spell starts after this person's death", fix
     yield "entry", col("entry") > col("duration"), "entry is after the end of follow-up", "Count both from issue."
     fix = "Check `data.duration_unit`." if book.shape == "lives" else "Check the dates."
     yield "duration", col("age") + col("duration") > MAX_AGE + 20, f"follow-up runs past age {MAX_AGE + 20}", fix

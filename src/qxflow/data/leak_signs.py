@@ -83,15 +83,17 @@ def filled_for_the_dead(values: pl.Series, facts: Evidence) -> str | None:
     return None
 
 
-def marks_the_immortal(values: pl.Series, facts: Evidence) -> str | None:
-    """Another kind of exit, or a value that only those still in force have."""
+def marks_the_immortal(values: pl.Series, facts: Evidence, level: float = 1e-3) -> str | None:
+    """Another kind of exit, or a value that only those still in force have. `level` is the chance of a false alarm."""
     is_flag = values.n_unique() == 2
     for words, rows in _groups(values):
         deaths, due = facts.deaths @ rows, facts.expected @ rows
         elsewhere = (facts.deaths.sum() - deaths) / max(facts.expected.sum() - due, 1e-9)
         # A flag is one test, not many, and that none of them stayed to the end is evidence too.
         all_left = (rows & facts.in_force).sum() < rows.mean() * facts.in_force.sum() / 5 - 2
-        if deaths <= 0.02 * due * elsewhere and gammaincc(deaths + 1, due) < (1e-3 if all_left or is_flag else 1e-5):
+        if deaths <= 0.02 * due * elsewhere and gammaincc(deaths + 1, due) < (
+            level if all_left or is_flag else level / 100
+        ):
             kind = ", as if it marked another kind of exit" if all_left else ""
             return f"where it {words} there are {deaths:,.0f} deaths, against {due:,.0f} expected{kind}"
     return None
@@ -140,7 +142,44 @@ def follows_time_of_death(values: pl.Series, facts: Evidence) -> str | None:
     return None
 
 
-SIGNS = (filled_for_the_dead, separates_the_dead, follows_time_of_death, marks_the_immortal, constant_in_force)
+def grows_with_time(values: pl.Series, facts: Evidence) -> str | None:
+    """Premiums paid so far, or visits made, double with the time to death. No evidence at issue comes near that."""
+    if facts.cells or not values.dtype.is_numeric():
+        return None
+    rows = facts.died & (values > 0).fill_null(False).to_numpy()
+    logs, times = np.log(values.filter(rows).cast(pl.Float64).to_numpy()), np.log(facts.duration[rows])
+    if rows.sum() < max(FEWEST_DEATHS, facts.died.sum() / 2) or not np.ptp(times):
+        return None
+    # The earliest deaths are left out, since a first premium or a rounded count does not shrink with the time.
+    later = times >= np.quantile(times, 0.15)
+    logs, times = logs[later] - logs[later].mean(), times[later] - times[later].mean()
+    slope = logs @ times / max(times @ times, 1e-12)
+    error = np.std(logs - slope * times) / np.sqrt(max(times @ times, 1e-12))
+    return "it grows in step with the time to death, as premiums paid do" if slope - 3 * error > 0.6 else None
+
+
+def marks_the_dead(values: pl.Series, facts: Evidence, times: float = 20) -> str | None:
+    """A value that few survivors have and many deaths, at so many `times` the others' mortality."""
+    for words, rows in (
+        _groups(values) if not (facts.cells or facts.died.all()) and values.n_unique() <= _MOST_LEVELS else ()
+    ):
+        (ratio, error), dead, living = facts.rate_ratio(rows), rows[facts.died].mean(), rows.mean(where=~facts.died)
+        if dead > 0.15 and living < 0.1 and ratio > times and ratio / np.exp(3 * error) > times / 2:
+            return (
+                f"it {words} for {dead:.0%} of deaths and {living:.0%} of survivors, at {ratio:.0f} times the mortality"
+            )
+    return None
+
+
+SIGNS = (
+    filled_for_the_dead,
+    separates_the_dead,
+    follows_time_of_death,
+    marks_the_immortal,
+    constant_in_force,
+    grows_with_time,
+    marks_the_dead,
+)
 
 
 def goes_with_death(values: pl.Series, facts: Evidence) -> bool:

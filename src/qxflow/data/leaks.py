@@ -7,14 +7,22 @@ import numpy as np
 import polars as pl
 
 from qxflow.data.book import Book
-from qxflow.data.leak_signs import FEWEST_DEATHS, SIGNS, Evidence, goes_with_death, timing_pairs
+from qxflow.data.leak_signs import (
+    FEWEST_DEATHS,
+    SIGNS,
+    Evidence,
+    goes_with_death,
+    marks_the_dead,
+    marks_the_immortal,
+    timing_pairs,
+)
 from qxflow.data.raw import fold_name, snake_name
 from qxflow.errors import InputError, suggest
 
-_MOST_LIVES = 100_000
+_MOST_LIVES, _DOUBTFUL_RATIO, _DOUBTFUL_LEVEL = 100_000, 8, 0.02
 _OUTCOME_WORDS = re.compile(
     r"(^|_)(cause|death|deaths|dead|died|deceased|dod|vital|survival|recur|recurrence|relapse|rtime|dtime|futime"
-    r"|follow_?up|claim|lapse|lapsed|surrender|surrendered|termination|term_date|exit)(_|$)"
+    r"|follow_?up|claim|lapse|lapsed|surrender|surrendered|termination|term_date|exit|paid|to_date)(_|$)"
 )
 _KNOWN_AT_ISSUE = re.compile(
     r"(^|_)(family|father|mother|parent|parents|sibling|history|prior|previous|benefit|rider|cover|option)(_|$)"
@@ -51,13 +59,17 @@ def _suspects(book: Book, columns: list[str] | None) -> list[str]:
     return [name for name in names if fold_name(name) not in declared and not book.columns[name].dtype.is_nested()]
 
 
+def _sample(book: Book) -> Book:
+    return book.filter(np.random.default_rng(list(b"leaks")).random(len(book)) < _MOST_LIVES / len(book))
+
+
 def likely_leaks(book: Book, columns: list[str] | None = None) -> list[Leak]:
     """Those of `columns`, by default the inputs, whose values follow the outcome too closely, alone or in pairs.
 
     A name like an outcome's is no proof, but it lowers the evidence needed. `known_at_issue` columns are not examined.
     """
     names = _suspects(book, columns)
-    sample = book.filter(np.random.default_rng(list(b"leaks")).random(len(book)) < _MOST_LIVES / len(book))
+    sample = _sample(book)
     facts = Evidence(sample)
     if facts.deaths.sum() < FEWEST_DEATHS:
         return []
@@ -79,10 +91,19 @@ def likely_leaks(book: Book, columns: list[str] | None = None) -> list[Leak]:
     return [Leak(name, reasons[name]) for name in names if name in reasons]
 
 
-def doubtful_names(book: Book, leaks: list[Leak]) -> list[str]:
-    """A warning for each input that is named like an outcome, though its values do not show it to be one."""
-    return [
-        f"The input '{name}' is named like an outcome, though its values do not show it to be one. {_REMEDY}"
-        for name in _suspects(book, None)
-        if named_like_an_outcome(name) and name not in {leak.column for leak in leaks}
-    ]
+def doubtful_inputs(book: Book, leaks: list[Leak]) -> list[str]:
+    """A warning for each other input that could be a leak, by its name or by the strength of one of its values."""
+    sample, found = _sample(book), []
+    facts = Evidence(sample)
+    for name in (name for name in _suspects(book, None) if name not in {leak.column for leak in leaks}):
+        values = sample.columns[name]
+        sign = facts.deaths.sum() >= FEWEST_DEATHS and (
+            marks_the_dead(values, facts, _DOUBTFUL_RATIO) or marks_the_immortal(values, facts, _DOUBTFUL_LEVEL)
+        )
+        if sign:
+            found.append(f"The input '{name}' is unusually strong: {sign}. {_REMEDY}")
+        elif named_like_an_outcome(name):
+            found.append(
+                f"The input '{name}' is named like an outcome, though its values do not show it to be one. {_REMEDY}"
+            )
+    return found

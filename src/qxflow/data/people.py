@@ -15,6 +15,7 @@ PERSON_NAMES = (
     r"(person|life|insured|insured_life|life_assured|client|customer|member|patient|subject|holder|policy_?holder)"
     r"(_?(id|no|num|number|key|ref))?|ssn"
 )
+_ANY_NUMBER = rf"{PERSON_NAMES}|id|pid|(policy|pol)_?(id|no|num|number)"
 _SAME_DAY = 1.5 / 365.25
 _SHUFFLES, _FEWEST_REPEATS, _LEAST_SHARE = 5, 5, 0.01
 
@@ -54,6 +55,14 @@ def applicant_sample(book: Book, among: np.ndarray, most: int) -> np.ndarray:
     return np.sort(places[np.searchsorted(reach, (np.arange(count) + 0.5) / count * reach[-1])])
 
 
+def effective_rows(book: Book) -> int:
+    """How many rows may be drawn from a book by weight, and still be compared with others as if they were plain."""
+    if "weight" not in book.roles.columns:
+        return len(book)
+    weight = book.roles["weight"].to_numpy()
+    return int(weight.sum() ** 2 / (weight @ weight) / 2) + 1
+
+
 def people_notes(book: Book) -> list[str]:
     """Signs that `data.life` names something other than a person, or that it is needed."""
     if "life" not in book.roles.columns:
@@ -77,6 +86,8 @@ def unmapped_people(book: Book) -> str | None:
         )
     elif found := next(_shared_deaths(book), None):
         sign = f"the deaths in {describe_rows(found[1])} share {found[0]} far more often than chance would have it"
+    elif rows := _later_spells(book):
+        sign = f"{describe_rows(rows)} start just where a like row stops, as spells do"
     else:
         return None
     return (
@@ -85,15 +96,30 @@ def unmapped_people(book: Book) -> str | None:
     )
 
 
+def _later_spells(book: Book) -> list[int]:
+    """The rows that enter late, if at each age, sex and time about as many of them start as survivors stop."""
+    late = book.roles.filter(pl.col("entry") > 0)
+    if len(late) < _FEWEST_REPEATS or book.shape == "census":
+        return []
+    alike = [name for name in ("age", "sex", "issue_year") if name in late.columns]
+    starts, stops = (
+        rows.group_by(*alike, time=pl.col(edge).round(4)).len(edge)
+        for rows, edge in ((late, "entry"), (book.roles.filter(~pl.col("event")), "duration"))
+    )
+    counts = starts.join(stops, on=[*alike, "time"], how="left", nulls_equal=True)["entry", "duration"].fill_null(0)
+    matched = counts.min_horizontal().sum() / counts.max_horizontal().sum()  # type: ignore[operator]
+    return late["row"].to_list() if matched > 0.8 else []
+
+
 def _repeats(values: pl.Series) -> pl.Series:
     return values.is_duplicated() & values.is_not_null()
 
 
 def person_column(book: Book) -> str | None:
-    """A column that is named like a person's number, has a few rows for some values, and keeps to one sex."""
+    """A column named like a person's or a policy's number, whose values repeat a little, each for one sex."""
     taken = set(book.study.data.mapped.values())
     for values in book.columns:
-        if values.name in taken or not re.fullmatch(PERSON_NAMES, snake_name(values.name)) or values.dtype.is_nested():
+        if values.name in taken or not re.fullmatch(_ANY_NUMBER, snake_name(values.name)) or values.dtype.is_nested():
             continue
         repeated = _repeats(values)
         if (

@@ -102,7 +102,7 @@ def apply_gate(pilot: Pilot, spec: GateSpec, record: Mapping[str, Any] | None, h
     conditions = [
         _condition(
             "The number of deaths that neither model saw",
-            f"not known, since {pilot.unknown}" if pilot.unknown else f"{deaths:,.0f}",
+            f"not known ({pilot.unknown})" if pilot.unknown else f"{deaths:,.0f}",
             f"at least {spec.min_deaths}",
             deaths >= spec.min_deaths,
             "needs a person",

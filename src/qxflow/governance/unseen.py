@@ -39,7 +39,7 @@ def unseen_by_both(champion: Bundle, book: Book) -> np.ndarray | str:
         found = recognise(champion.reference.get("roster"), book, names)
         column = champion.study.data.life or champion.study.data.id
         if column is None and (found is None or found.renamed or found.same < _MOSTLY):
-            return "the champion's study maps no `data.id`, and the rows are not shown to stand where they stood"
+            return "the champion's study maps no `data.id`, and the file's rows may have moved since"
         if found and found.renamed:
             return f"the same lives now have other values of '{column}', as when an id is only a row's number"
     if champion.study.tuning.out_of_time_from is not None and "issue_year" not in book.roles.columns:

@@ -17,6 +17,7 @@ from qxflow.bundle.applicants import Applicants
 from qxflow.data import Book
 from qxflow.data.codes import key_of
 from qxflow.data.outcome import as_outcome
+from qxflow.data.people import applicant_sample, effective_rows
 from qxflow.metrics import Estimate
 from qxflow.metrics.tally import Tally
 from qxflow.monitoring.reference import Distribution, describe
@@ -157,6 +158,9 @@ def _emerged(bundle: Bundle, applicants: Applicants, book: Book) -> tuple[Estima
 
 def check_batch(bundle: Bundle, applicants: Applicants, book: Book | None = None) -> Drift:
     """`book` has the same lives with their outcomes, where deaths have emerged."""
+    emerged, rows = None if book is None else _emerged(bundle, applicants, book), len(applicants)
+    if book is not None and {"life", "weight"} & set(book.roles.columns):  # as the reference was drawn
+        applicants = applicants.take(applicant_sample(book, np.ones(rows, dtype=bool), effective_rows(book)))
     reference, lives, checks, seen = bundle.reference, len(applicants), list[Check](), {}
     for name, trained in reference["inputs"].items():
         values = applicants.columns[name]
@@ -173,10 +177,9 @@ def check_batch(bundle: Bundle, applicants: Applicants, book: Book | None = None
             words = words.replace(f"'{key_of(own)}'", own)
         effect, limits = (psi, _PSI) if kind == "score" else (move, _OFFERS)
         checks.append(Check(name, kind, effect, chance, limits, f"{subject} have shifted: {words}."))
-    emerged = None if book is None else _emerged(bundle, applicants, book)
     checks += [emerged[1]] if emerged else []
     alerts = [alert for check in checks if (alert := check.alert(len(checks)))]
     alerts.sort(key=lambda alert: -SEVERITIES.index(alert.severity))
     return Drift(
-        lives, checks, alerts, seen, float(scores["life_score"].to_numpy().mean()), emerged[0] if emerged else None
+        rows, checks, alerts, seen, float(scores["life_score"].to_numpy().mean()), emerged[0] if emerged else None
     )

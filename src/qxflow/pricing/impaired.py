@@ -18,7 +18,7 @@ from qxflow.metrics.clock import clock_of, timed
 from qxflow.models import MortalityModel, create_for_study
 from qxflow.pricing.premiums import premiums
 from qxflow.pricing.ratings import Ratings
-from qxflow.tables import basis_for
+from qxflow.tables import Basis, basis_for
 from qxflow.training.candidates import risk_of
 from qxflow.training.suspicion import leaks_behind
 from qxflow.tuning import assign_folds, out_of_fold
@@ -131,52 +131,43 @@ def _spread_of_prices(model: MortalityModel, book: Book, hazards: np.ndarray) ->
     }
 
 
+def _check(book: Book, outcome: Outcome, basis: Basis) -> None:
+    if outcome.cells or outcome.has_late_entry:
+        found = (
+            "grouped cells" if outcome.cells else "spells, or lives that enter late (`data.entry`, `data.study_start`)"
+        )
+        problem = f"Pricing impaired lives needs individual lives followed from diagnosis, and these are {found}"
+        raise UnsupportedError(problem, file=book.source, fix="Give one row a patient, as at diagnosis.")
+    for key in ("horizon", "years_survived"):
+        if getattr(book.study.impaired, key) >= outcome.duration.max():
+            problem = f"`impaired.{key}` is past the longest follow-up, {outcome.duration.max():.1f} years"
+            raise InputError(problem, fix="Lower it.")
+    if rows := book.roles["row"].filter(~basis.covered[basis.lines(book.roles), 0]).to_list():
+        problem = f"{basis.name} has no rate for these lives"
+        raise InputError(problem, file=book.source, rows=rows, fix="Choose another `basis`.")
+
+
 def price_impaired(book: Book) -> Impaired:
     """Fit the models under `impaired` in the study, and price every life on the one with the best likelihood."""
-    study, spec, outcome = book.study, book.study.impaired, as_outcome(book.outcome())
-    if outcome.cells or outcome.has_late_entry:
-        raise UnsupportedError(
-            "Pricing impaired lives needs individual lives followed from diagnosis", file=book.source
-        )
-    followed = int(outcome.last_year.max()) + 1
-    for key in ("horizon", "years_survived"):
-        if getattr(spec, key) >= outcome.duration.max():
-            raise InputError(
-                f"`impaired.{key}` is past the longest follow-up, {outcome.duration.max():.1f} years", fix="Lower it."
-            )
+    study, spec, outcome, basis = book.study, book.study.impaired, as_outcome(book.outcome()), basis_for(book.study)
+    _check(book, outcome, basis)
+    diagnoses, followed = _diagnoses(book), int(outcome.last_year.max()) + 1
     waits = sorted({*range(min(followed - 1, _MOST_WAITED + 1)), spec.years_survived})
-    years, basis = max(followed, waits[-1] + spec.term, 10), basis_for(study)
-    lines, diagnoses = basis.lines(book.roles), _diagnoses(book)
-    if rows := book.roles["row"].filter(~basis.covered[lines, 0]).to_list():
-        raise InputError(
-            f"{basis.name} has no rate for these lives", file=book.source, rows=rows, fix="Choose another `basis`."
-        )
-    models, fold, hazards = (
-        {name: create_for_study(name, study) for name in spec.models},
-        assign_folds(book, study.tuning.folds, study.seed),
-        {},
-    )
+    years, fold = max(followed, waits[-1] + spec.term, 10), assign_folds(book, study.tuning.folds, study.seed)
+    models, hazards = {name: create_for_study(name, study) for name in spec.models}, {}
     for name, model in models.items():
         log.info("Fitting %s, out of fold", name)
         hazards[name] = out_of_fold(model, book.inputs(), book.outcome(), fold, years)
     judged, curves = zip(
         *(_judge(name, values, outcome, spec.horizon, book.roles) for name, values in hazards.items()), strict=True
     )
-    board, standard = pl.DataFrame(judged).sort("log_likelihood", descending=True), basis.force[lines, :years]
-    best = board["model"][0]
+    board = pl.DataFrame(judged).sort("log_likelihood", descending=True)
+    best, standard = board["model"][0], basis.force[basis.lines(book.roles), :years]
     rated = {wait: Ratings(hazards[best], standard, outcome, spec, wait) for wait in waits}
-    now, everyone, fitted = (
-        rated[spec.years_survived],
-        np.ones(len(book), bool),
-        models[best].fit(book.inputs(), book.outcome()),
-    )
-    lives = (
-        book.roles.select("id", "age").hstack(now.lives).with_columns(**_spread_of_prices(fitted, book, hazards[best]))
-    )
-    decade = (book.roles["age"] // 10 * 10).cast(pl.Int64).to_numpy()
-    leaks = likely_leaks(book) or leaks_behind(
-        fitted, metrics.same_age_c(outcome, risk_of(hazards[best]), book.roles), book
-    )
+    # The fit on all lives sets no price. It says which lives are alike, and which inputs an implausible C rests on.
+    fitted, now = models[best].fit(book.inputs(), book.outcome()), rated[spec.years_survived]
+    same_age_c = metrics.same_age_c(outcome, risk_of(hazards[best]), book.roles)
+    decade, everyone = (book.roles["age"] // 10 * 10).cast(pl.Int64).to_numpy(), np.ones(len(book), bool)
     return Impaired(
         book=book,
         best=best,
@@ -184,10 +175,10 @@ def price_impaired(book: Book) -> Impaired:
         models=board,
         term_structure=_term_structure(hazards, standard, outcome),
         precision_recall=pl.concat(curves),
-        lives=lives,
+        lives=book.roles["id", "age"].hstack(now.lives).with_columns(**_spread_of_prices(fitted, book, hazards[best])),
         by_age=pl.DataFrame({"age_from": int(age), **now.of_group(decade == age)} for age in np.unique(decade)),
         by_wait=pl.DataFrame({"years_survived": wait, **one.of_group(everyone)} for wait, one in rated.items()),
         diagnosis=None if diagnoses is None else diagnoses.name,
         by_diagnosis=None if diagnoses is None else _by_diagnosis(now, hazards[best], diagnoses, spec.horizon),
-        leaks=tuple(leaks),
+        leaks=tuple(likely_leaks(book) or leaks_behind(fitted, same_age_c, book)),
     )

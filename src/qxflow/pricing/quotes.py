@@ -21,21 +21,23 @@ _OBSERVED = {"observed_claim": "claims", "earned_premium": "earned", "_weight": 
 class Quotes:
     """`table` has a row a life.
 
-    There is a `loss_ratio` where the file has the outcomes that the model's study names.
+    There is a `loss_ratio` where the file has the outcomes that the model's study names, and a `weight` if it has
+    the sample weights too.
     """
 
     source: str
     terms: Terms
     table: pl.DataFrame
     loss_ratio: Estimate | None
+    weight: np.ndarray | None = None
 
     @property
     def conclusion(self) -> str:
-        mean = self.table["net_single_premium"].to_numpy().mean()
+        mean = np.average(self.table["net_single_premium"].to_numpy(), weights=self.weight)
         text = (
             f"On {self.source}, {self.terms.term} years of cover for "
             f"{self.terms.sum_assured:,.0f} cost a net single premium of {mean:,.2f} on average"
-        )
+        ) + ("" if self.weight is None else " by weight")
         if (ratio := self.loss_ratio) and ratio.deaths:
             text += (
                 f", with a loss ratio of {ratio.value:.1%} ({ratio.lower:.1%} to "
@@ -65,7 +67,11 @@ def price(source: str, path: str, terms: Terms, sheet: str | None = None) -> Quo
     table = pl.concat([_quote(part, terms, scale) for part in parts])
     observed = {key: table[name].to_numpy() for name, key in _OBSERVED.items() if name in table.columns}
     return Quotes(
-        source, terms, table.drop("_weight", "_life", strict=False), loss_ratio(**observed) if observed else None
+        source,
+        terms,
+        table.drop("_weight", "_life", strict=False),
+        loss_ratio(**observed) if observed else None,
+        observed.get("weight"),
     )
 
 

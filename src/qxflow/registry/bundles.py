@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -15,6 +16,8 @@ from qxflow.registry.versions import CHALLENGER, CHAMPION, HELD_BACK, Version, f
 if TYPE_CHECKING:
     from qxflow.bundle import Bundle
 
+log = logging.getLogger(__name__)
+
 _BUNDLE_INSIDE = Path("artifacts", "bundle")
 _LONGEST_REASON = 2000
 
@@ -26,6 +29,8 @@ def load_bundle(reference: str | Path | Version) -> Bundle:
     if not isinstance(reference, Version) and Path(reference, "bundle.json").is_file():
         return Bundle.load(Path(reference))
     version = reference if isinstance(reference, Version) else resolve(str(reference))
+    if HELD_BACK in version.tags and not isinstance(reference, Version):
+        log.warning("%s was held back when it was trained. %s", version, version.tags[HELD_BACK])
     with store.local_folder(version.source) as folder:
         if not (folder / _BUNDLE_INSIDE).is_dir():
             raise InputError(f"{version} holds no qxflow bundle", file=folder, fix="Restore it from a backup.")

@@ -102,6 +102,9 @@ def impaired_report(found: Impaired) -> Report:
             "warning",
         )
     ]
+    as_a_group = f"so {'all' if now['insurable_as_a_group'] else 'none'} would be"
+    if now["group_rating_lower"] <= spec.cap < now["group_rating_upper"]:
+        as_a_group = "which is too near that limit to tell"
     reach = f"net single; {now['average_premium_lower']:,.0f} to {now['average_premium_upper']:,.0f}"
     return Report(
         title=f"Impaired lives: {found.book.study.name}",
@@ -109,7 +112,7 @@ def impaired_report(found: Impaired) -> Report:
         conclusion=f"{leak_warning(found.leaks)}Rated one by one {when}, {now['insurable_one_by_one']:.0%} of these "
         f"lives are within {spec.cap:g} times the standard table. As one group they break even at "
         f"{now['group_rating']:.1f} times (95% interval {now['group_rating_lower']:.1f} to "
-        f"{now['group_rating_upper']:.1f}), so {'all' if now['insurable_as_a_group'] else 'none'} would be.",
+        f"{now['group_rating_upper']:.1f}), {as_a_group}.",
         tiles=[
             Tile(
                 name.replace("_", " ").capitalize(),

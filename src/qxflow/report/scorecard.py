@@ -9,6 +9,11 @@ from qxflow.report.ratios import draw_ratios, estimate_tile, label_places, ratio
 from qxflow.scorecard.building import Card
 from qxflow.training.verdict import leak_warning
 
+_SCALED = (
+    "Here deaths and exposure are scaled to the plain number of deaths that would say as much as these weighted or "
+    "repeated rows. On the hold-out each row counts by its weight over the mean one."
+)
+
 
 def scorecard_report(card: Card) -> Report:
     ages, places = card.by_age, np.arange(len(card.by_age))
@@ -68,6 +73,7 @@ def scorecard_report(card: Card) -> Report:
                 "Weights",
                 [
                     Text(how),
+                    *([Note(_SCALED)] if {"life", "weight"} & set(card.book.roles.columns) else []),
                     Table(weights, "The 95% intervals do not allow for the choice of factors and bands.", whole),
                 ],
             ),

@@ -48,11 +48,9 @@ def training_report(findings: Findings) -> Report:
         explain(candidate.model, *lives, labels=book.labels, lives=250, paths=8, seed=book.study.seed)
     )
     scores = score_blocks(findings.profile, label) if findings.profile else [Note("Grouped cells have no life scores.")]
-    unit = "cells" if book.shape == "cells" else "lives"
     return Report(
         title=f"Mortality model: {book.study.name}",
-        subtitle=f"{len(book):,} {unit}, {findings.experience.deaths:,.0f} deaths and "
-        f"{findings.experience.exposure:,.0f} years of exposure from {PurePath(book.source).name}.",
+        subtitle=_subtitle(findings),
         conclusion=conclusion(findings),
         tiles=_tiles(findings),
         lead=lead,
@@ -65,6 +63,16 @@ def training_report(findings: Findings) -> Report:
             Section("What drives the model", drivers),
         ],
     )
+
+
+def _subtitle(findings: Findings) -> str:
+    book, experience = findings.book, findings.experience
+    size = f"{len(book):,} {'cells' if book.shape == 'cells' else 'lives'}, {experience.deaths:,.0f} deaths"
+    if "life" in book.roles.columns:
+        people = f"{book.people.n_unique():,} people in {len(book):,} rows"
+        size = f"{people}, {book.people.filter(book.roles['event']).n_unique():,} deaths"
+    weighted = f" Every ratio is weighted by '{book.study.data.weight}'." if "weight" in book.roles.columns else ""
+    return f"{size} and {experience.exposure:,.0f} years of exposure from {PurePath(book.source).name}.{weighted}"
 
 
 def _is_headline(findings: Findings) -> bool:

@@ -53,3 +53,8 @@ class Findings:
     def beats_baseline(self) -> bool:
         baseline = self.board.baseline
         return bool(baseline and baseline.likelihood_gap and baseline.likelihood_gap.upper < 0)
+
+    @property
+    def worse_than_baseline(self) -> bool:
+        baseline = self.board.baseline
+        return bool(baseline and baseline.likelihood_gap and baseline.likelihood_gap.lower > 0)

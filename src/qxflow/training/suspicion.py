@@ -9,7 +9,7 @@ import polars as pl
 from qxflow import metrics
 from qxflow.data import Book, Leak, likely_leaks
 from qxflow.data.inputs import COHORT_INPUTS
-from qxflow.data.leaks import declared_at_issue, doubtful_names
+from qxflow.data.leaks import declared_at_issue, doubtful_inputs
 from qxflow.data.outcome import as_outcome
 from qxflow.data.people import unmapped_people
 from qxflow.data.raw import fold_name
@@ -37,7 +37,7 @@ class CheckedBook:
 
 def review(book: Book, checks: pl.DataFrame, warnings: Sequence[str] = ()) -> CheckedBook:
     leaks, repeats = likely_leaks(book), unmapped_people(book)
-    every = dict.fromkeys([*book.notes, *warnings, *doubtful_names(book, leaks)])
+    every = dict.fromkeys([*book.notes, *warnings, *doubtful_inputs(book, leaks)])
     return CheckedBook(book, checks, tuple(every), tuple(leaks), repeats is not None)
 
 

@@ -44,7 +44,12 @@ def gain_claimed(findings: Findings) -> bool:
 
 
 def conclusion(findings: Findings) -> str:
-    """The result in a sentence, or in two where the first must say why it is no evidence."""
+    """The result, led by any reason why it is no evidence."""
+    worse = " It predicts worse than age, sex and smoker status alone." if findings.worse_than_baseline else ""
+    return _result(findings) + worse
+
+
+def _result(findings: Findings) -> str:
     replay = findings.replay
     if findings.leaks:
         return f"{_leaking(findings.leaks)} the outcome, so no figure here can be trusted and no gain is claimed."
@@ -106,7 +111,9 @@ def model_warnings(findings: Findings) -> list[str]:
     """What a user should know about the models before relying on the best."""
     board, best = findings.board, findings.best_model
     found = [f"{name} was not fitted: {reason}" for name, reason in board.failures.items()]
-    if board.baseline and board.baseline is not board.best and not findings.beats_baseline:
+    if findings.worse_than_baseline:
+        found.append(f"{best} predicts worse than age, sex and smoker status alone. Do not rely on it.")
+    elif board.baseline and board.baseline is not board.best and not findings.beats_baseline:
         found.append(f"{best} is not shown to predict better than the baseline of age, sex and smoker status.")
     for where, scores in findings.unseen.items():
         if grossly_off(scores.ae) or (

@@ -107,12 +107,17 @@ def band_edges(outcome: Outcome, bands: int) -> np.ndarray:
 
 
 def pooled_by_year(total: np.ndarray, time: np.ndarray, deaths: np.ndarray) -> np.ndarray:
-    """`total / time` in each year, with years joined until each run has 5 deaths and the last, the tail's
-    anchor, 10.
+    """`total / time` in each year, with years joined until each run has 5 deaths and the last, the tail's anchor, 10.
+
+    Later years are not joined to one whose rate is clearly higher, such as the year after a stroke.
     """
-    run, count, number = np.zeros(len(deaths), dtype=int), 0.0, 0
+    run, count, later, number = np.zeros(len(deaths), dtype=int), 0.0, 0.0, 0
     for year in reversed(range(len(deaths))):
-        run[year], count = number, count + deaths[year]
+        due = later * deaths[year] / time[year] if deaths[year] >= 10 else 0
+        if count < due / 3 and due > 5:
+            count, later, number = 0.0, 0.0, number + 1
+        run[year], count, later = number, count + deaths[year], later + time[year]
         if count >= (5 if number else 10) and deaths[:year].sum() >= 5:
-            count, number = 0.0, number + 1
-    return (np.bincount(run, total) / np.bincount(run, time))[run]
+            count, later, number = 0.0, 0.0, number + 1
+    totals = np.bincount(run, total)
+    return (np.where(totals > 0, totals, 0.5) / np.bincount(run, time))[run]
