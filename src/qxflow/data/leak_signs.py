@@ -91,7 +91,7 @@ def marks_the_immortal(values: pl.Series, facts: Evidence, level: float = 1e-3) 
         elsewhere = (facts.deaths.sum() - deaths) / max(facts.expected.sum() - due, 1e-9)
         # A flag is one test, not many, and that none of them stayed to the end is evidence too.
         all_left = (rows & facts.in_force).sum() < rows.mean() * facts.in_force.sum() / 5 - 2
-        if deaths <= 0.02 * due * elsewhere and gammaincc(deaths + 1, due) < (
+        if deaths <= due * min(0.02 * elsewhere, 0.1) and gammaincc(deaths + 1, due) < (
             level if all_left or is_flag else level / 100
         ):
             kind = ", as if it marked another kind of exit" if all_left else ""
