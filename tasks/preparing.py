@@ -17,7 +17,7 @@ def review_data(book: Book, validation: Validation) -> CheckedBook:
     for text in book.removals():
         log.info("%s", text)
     checked = review(book, validation.results, validation.warnings)
-    for text in (*checked.warnings, *map(str, checked.leaks)):
+    for text in (*checked.warnings, *checked.leaks):
         log.warning("%s", text)
     return checked
 

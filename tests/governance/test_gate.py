@@ -12,6 +12,7 @@ from qxflow.governance.gate import apply_gate
 from qxflow.governance.pilot import run_pilot
 from qxflow.governance.unseen import unseen_by_both
 from qxflow.report import render
+from qxflow.study import load_study
 from qxflow.study.governance import GateSpec
 from qxflow.tuning import holdout_mask
 
@@ -98,6 +99,7 @@ def test_a_challenger_that_was_held_back_is_refused_however_well_it_does(champio
         ({"id": None}, {"id": None}, "sorted", False),
         ({"id": None}, {"id": None}, "appended", True),
         ({"id": None}, {}, "sorted", False),
+        ({"id": None}, {}, "appended", True),
         ({}, {}, "sorted", True),
         ({}, {}, "renumbered", False),
         ({}, {"life": "person"}, "sorted", True),
@@ -111,7 +113,7 @@ def test_the_gate_judges_only_on_people_that_the_champion_did_not_see(then, now,
     champion = bundle_of(first.write(tmp_path, tuning={"holdout": 0.5}))
     frame = made.frame if change == "appended" else made.frame.sort("x1")
     frame = frame.with_columns(id=np.arange(len(frame))) if change == "renumbered" else frame
-    book = books.Made(frame, now).book(tuning={"holdout": 0.5})
+    book = load_book(load_study(books.Made(frame, now).write(tmp_path / "later", tuning={"holdout": 0.5})))
     unseen, verdict = unseen_by_both(champion, book), apply_gate(run_pilot(champion, champion, book), GateSpec(), None)
     if not known:
         assert verdict.outcome == "needs a person"

@@ -17,10 +17,9 @@ class Book:
     """The eligible rows of a study's file.
 
     `columns` has the user's columns, typed, and the derived ones. `roles` has, under fixed names: `row` (in the
-    file), `place` (among the file's records, from 1), `id`, `age` (at issue), and any of `sex`, `smoker`,
-    `issue_year`, `amount`, `underwriter_class`, `age_basis`, `life` and `weight`. Lives and a census add `entry` and
-    `duration` (years since issue) and `event`; a census also `issue_date`, `first_day` and `last_day`. Cells add
-    `deaths`, `exposure` and `policy_year`.
+    file), `id`, `age` (at issue), and any of `sex`, `smoker`, `issue_year`, `amount`, `underwriter_class`,
+    `age_basis`, `life` and `weight`. Lives and a census add `entry` and `duration` (years since issue) and `event`;
+    a census also `issue_date`, `first_day` and `last_day`. Cells add `deaths`, `exposure` and `policy_year`.
     `eligibility` counts what each filter removed.
     """
 

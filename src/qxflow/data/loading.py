@@ -69,8 +69,8 @@ def load_book(
     frame = _derive(frame, study, table)
     given |= parse_roles(replace(table, frame=frame), spec, [role for role in spec.mapped if role not in given])
 
-    places = pl.int_range(1, len(table) + 1, eager=True, dtype=pl.UInt32)
-    roles = {"row": pl.Series(table.rows), "place": places, "id": places.cast(pl.String), **cohort_roles(spec, given)}
+    places = pl.int_range(1, len(table) + 1, eager=True).cast(pl.String)
+    roles = {"row": pl.Series(table.rows), "id": places, **cohort_roles(spec, given)}
     roles |= SHAPE_ROLES[spec.shape](spec, given)
     if not spec.age:
         frame = frame.with_columns(age=roles["age"])

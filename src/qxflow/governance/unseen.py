@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from qxflow.bundle import Bundle
-from qxflow.data import Book
+from qxflow.data import Book, load_book
 from qxflow.data.people import whole_people
 from qxflow.data.raw import match_name
 from qxflow.data.values import parse_ids
@@ -21,7 +21,9 @@ def _names_for(champion: Bundle, book: Book) -> pl.Series | str:
     then, now = champion.study.data, book.study.data
     column = then.life or then.id
     if column is None:
-        return book.roles["place"].cast(pl.String)
+        # It knew them by their places in the file, which a study with no id still gives as ids.
+        unnamed = book.study.model_copy(update={"data": now.model_copy(update={"id": None})})
+        return (load_book(unnamed, columns=(), check=False) if now.id else book).roles["id"]
     if column == (now.life or now.id):
         return book.people
     found = match_name(column, book.columns.columns)

@@ -32,8 +32,8 @@ class Findings:
     @property
     def leaks(self) -> list[Leak]:
         """Those seen in the data, then any others behind an implausible C."""
-        seen = {leak.column for leak in self.checked.leaks}
-        return [*self.checked.leaks, *(leak for leak in self.board.leaks if leak.column not in seen)]
+        seen = {leak.column for leak in self.checked.leaking}
+        return [*self.checked.leaking, *(leak for leak in self.board.leaks if leak.column not in seen)]
 
     @property
     def unseen(self) -> dict[str, Scores]:

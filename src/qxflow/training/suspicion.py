@@ -31,8 +31,13 @@ class CheckedBook:
     book: Book
     checks: pl.DataFrame
     warnings: tuple[str, ...]
-    leaks: tuple[Leak, ...]
+    leaking: tuple[Leak, ...]
     repeats: bool
+
+    @property
+    def leaks(self) -> tuple[str, ...]:
+        """The warning for each of `leaking`."""
+        return tuple(map(str, self.leaking))
 
 
 def review(book: Book, checks: pl.DataFrame, warnings: Sequence[str] = ()) -> CheckedBook:
