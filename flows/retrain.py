@@ -68,9 +68,8 @@ def _retrain(job: Job, force: bool, out: str | None) -> RetrainResult:
             return RetrainResult(study.name, "refused", challenger.hold_notice, folder / "training")
         champion = registry.resolve(study.name)
         if champion.version == challenger.version:
-            return RetrainResult(
-                study.name, "first", f"{champion} is the champion, since there was none.", folder / "training"
-            )
+            why = "the first version" if champion.version == 1 else "the first version that was not held back"
+            return RetrainResult(study.name, "first", f"{champion} is {why}, and so the champion.", folder / "training")
         book = read_book(study)
         pilot = governing.pilot_challenger(champion, challenger, book)
         verdict = governing.judge_challenger(pilot, champion, challenger, book)
