@@ -78,7 +78,7 @@ def _draw_classes(axes: Any, replay: Replay, best: str) -> None:
         axes.set_xlabel("Non-smokers, then smokers")
     label_places(axes, classes["class"].to_list(), room=45)
     axes.set_title("A/E of every class, on the basis table")
-    axes.legend(fontsize=8.5)
+    axes.legend(fontsize=8.5, loc="upper left", handletextpad=0.1, borderaxespad=0)
 
 
 def curve_figure(replay: Replay, best: str) -> Figure:

@@ -94,10 +94,12 @@ def _on_replay(findings: Findings, replay: Replay) -> str:
             f"{best} shows no gain over {label} that can be claimed: its best class, {replay.best_class}, has the "
             "lower A/E mostly because the basis table does not fit the book by age and duration."
         )
-    reach = "" if change.value != change.value else f"{_with_interval(change, '+.0%')[:-1]}; "
+    if not row["historical_deaths"]:
+        return f"{best} shows no gain over {label}, whose best class, {replay.best_class}, had no deaths ({counts})."
     return (
         f"{best} beats a random ranking, but the A/E of its best class, {replay.best_class}, cannot be told apart from "
-        f"that of {label}: {reach or '('}{counts})."
+        f"that of {label}: it is {abs(change.value):.0%} {'lower' if change.value < 0 else 'higher'} (95% interval "
+        f"{-change.lower:.0%} lower to {change.upper:.0%} higher; {counts})."
     )
 
 
