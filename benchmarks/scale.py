@@ -46,7 +46,10 @@ def flow(folder: Path) -> None:
 
 
 def script(folder: Path) -> None:
-    ours, summary = train(study := simulate(folder, LIVES), "blend")
+    study = simulate(folder, LIVES)
+    with study.open("a", encoding="utf-8") as file:
+        file.write("\nsimulation: {rank_by: hazard}\n")  # as the plain script ranks
+    ours, summary = train(study, "blend")
     book = load_book(load_study(study))
     design = design_for(book)
     np.save(folder / "folds.npy", design.fold)
