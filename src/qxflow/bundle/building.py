@@ -59,7 +59,7 @@ def build_bundle(
     rows = np.ones(len(book), dtype=bool) if fitted_on is None else fitted_on
     roster, places = describe_roster(book), applicant_sample(book, rows, _MOST_LIVES)
     random = np.random.default_rng([study.seed, *b"reference"])
-    described = random.random(len(places)) < effective_rows(book.filter(rows)) / len(places)
+    described = random.random(len(places)) < effective_rows(book, rows) / len(places)
     if classes is None and "underwriter_class" in book.roles.columns:
         classes = book.roles["underwriter_class"]
     given, book = pl.lit(None, pl.String) if classes is None else classes[places], book.take(places)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from qxflow.data.book import Book
+from qxflow.data.people import policy_roles
 from qxflow.errors import InputError
 
 MAX_AGE = 130
@@ -38,8 +39,7 @@ def _faults(book: Book) -> Iterator[tuple[str, pl.Expr, str, str]]:
     if book.study.data.id:
         yield "id", col("id").is_duplicated(), "duplicate ids", fix
     if "life" in present:
-        policy = [name for name in ("life", "age", "issue_year", "issue_date") if name in present]
-        death = col("duration").filter(col("event")).min().over(policy)
+        death = col("duration").filter(col("event")).min().over(policy_roles(book))
         fix = "Mark the death on the person's last spell alone."
         yield "event", (col("entry") >= death) & (col("entry") > 0), "the spell starts after this person's death", fix
     yield "entry", col("entry") > col("duration"), "entry is after the end of follow-up", "Count both from issue."

@@ -160,9 +160,9 @@ def grows_with_time(values: pl.Series, facts: Evidence) -> str | None:
 
 def marks_the_dead(values: pl.Series, facts: Evidence, times: float = 20) -> str | None:
     """A value that few survivors have and many deaths, at so many `times` the others' mortality."""
-    for words, rows in (
-        _groups(values) if not (facts.cells or facts.died.all()) and values.n_unique() <= _MOST_LEVELS else ()
-    ):
+    if facts.cells or facts.died.all() or values.n_unique() > _MOST_LEVELS:
+        return None
+    for words, rows in _groups(values):
         (ratio, error), dead, living = facts.rate_ratio(rows), rows[facts.died].mean(), rows.mean(where=~facts.died)
         if dead > 0.15 and living < 0.1 and ratio > times and ratio / np.exp(3 * error) > times / 2:
             return (

@@ -27,6 +27,11 @@ def whole_people(book: Book, rows: np.ndarray) -> np.ndarray:
     return book.people.is_in(book.people.filter(rows).implode()).to_numpy()
 
 
+def policy_roles(book: Book) -> list[str]:
+    """The roles in which all the spells of one policy agree."""
+    return [name for name in ("life", "age", "issue_year", "issue_date") if name in book.roles.columns]
+
+
 def first_rows(book: Book) -> np.ndarray:
     """For each row, the place of the row that holds its application: itself, unless it is a later spell.
 
@@ -34,7 +39,7 @@ def first_rows(book: Book) -> np.ndarray:
     """
     if "life" not in book.roles.columns or not book.roles["entry"].gt(0).any():
         return np.arange(len(book))
-    policy = [name for name in ("life", "age", "issue_year", "issue_date") if name in book.roles.columns]
+    policy = policy_roles(book)
     rows = book.roles.select(*policy, "entry", "duration", place=pl.int_range(pl.len())).sort("entry", "duration")
     later = (pl.col("entry") > pl.col("entry").first()) & (pl.col("entry") >= pl.col("duration").first() - _SAME_DAY)
     first = pl.when(later).then(pl.col("place").first()).otherwise("place").over(policy)
@@ -55,11 +60,11 @@ def applicant_sample(book: Book, among: np.ndarray, most: int) -> np.ndarray:
     return np.sort(places[np.searchsorted(reach, (np.arange(count) + 0.5) / count * reach[-1])])
 
 
-def effective_rows(book: Book) -> int:
-    """How many rows may be drawn from a book by weight, and still be compared with others as if they were plain."""
+def effective_rows(book: Book, among: np.ndarray) -> int:
+    """How many of the rows `among` may be drawn by weight, and still be compared with others as if they were plain."""
     if "weight" not in book.roles.columns:
-        return len(book)
-    weight = book.roles["weight"].to_numpy()
+        return int(among.sum())
+    weight = book.roles["weight"].to_numpy()[among]
     return int(weight.sum() ** 2 / (weight @ weight) / 2) + 1
 
 

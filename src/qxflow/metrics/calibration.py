@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from qxflow.data.outcome import Outcome, as_outcome
+from qxflow.data.outcome import as_outcome
 from qxflow.metrics.clock import on_clock
 from qxflow.metrics.curves import step_value, survival_curve
 from qxflow.metrics.estimates import Estimate
@@ -25,12 +25,6 @@ def ae_by(hazards: np.ndarray, y: Any, groups: Any) -> pl.DataFrame:
     return Tally.of(outcome, expected_from(hazards, outcome)).by(groups)
 
 
-def tally_in_year(hazards: np.ndarray, outcome: Outcome, year: int) -> Tally:
-    """Deaths and expected deaths in one policy year, counted from 0."""
-    expected = hazards[:, year] * on_clock(hazards, outcome).time_in(year, year + 1)
-    return Tally(outcome.deaths * (outcome.last_year == year), expected, outcome.weight, outcome.life)
-
-
 def ae_by_decile(hazards: np.ndarray, y: Any, years: int = 10) -> pl.DataFrame:
     """`ae_by` tenths of the cumulative hazard to `years`, 1 being the lowest risk. Tied lives stay together."""
     risk = hazards[:, :years].sum(axis=1)
@@ -40,8 +34,10 @@ def ae_by_decile(hazards: np.ndarray, y: Any, years: int = 10) -> pl.DataFrame:
 def ae_by_duration(hazards: np.ndarray, y: Any) -> pl.DataFrame:
     """A/E in each policy year, as `group`."""
     outcome = as_outcome(y)
-    years = range(min(int(outcome.last_year.max()) + 1, hazards.shape[1]))
-    lines = [tally_in_year(hazards, outcome, year).by(np.full(len(outcome), year + 1)) for year in years]
+    timed, last_year, lines = on_clock(hazards, outcome), outcome.last_year, []
+    for year in range(min(int(last_year.max()) + 1, hazards.shape[1])):
+        deaths, expected = outcome.deaths * (last_year == year), hazards[:, year] * timed.time_in(year, year + 1)
+        lines.append(Tally(deaths, expected, outcome.weight, outcome.life).by(np.full(len(outcome), year + 1)))
     return pl.concat(lines).drop("lives").filter(pl.col("expected") > 0)
 
 

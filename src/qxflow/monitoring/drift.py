@@ -160,7 +160,8 @@ def check_batch(bundle: Bundle, applicants: Applicants, book: Book | None = None
     """`book` has the same lives with their outcomes, where deaths have emerged."""
     emerged, rows = None if book is None else _emerged(bundle, applicants, book), len(applicants)
     if book is not None and {"life", "weight"} & set(book.roles.columns):  # as the reference was drawn
-        applicants = applicants.take(applicant_sample(book, np.ones(rows, dtype=bool), effective_rows(book)))
+        everyone = np.ones(rows, dtype=bool)
+        applicants = applicants.take(applicant_sample(book, everyone, effective_rows(book, everyone)))
     reference, lives, checks, seen = bundle.reference, len(applicants), list[Check](), {}
     for name, trained in reference["inputs"].items():
         values = applicants.columns[name]

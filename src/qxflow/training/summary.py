@@ -48,9 +48,8 @@ def summarise(findings: Findings) -> dict[str, Any]:
     )
 
 
-def _spread(name: str, estimate: Estimate | None) -> dict[str, float | None]:
-    values = (estimate.value, estimate.lower, estimate.upper) if estimate else (None, None, None)
-    return dict(zip((name, f"{name}_lower", f"{name}_upper"), values, strict=True))
+def _spread(name: str, estimate: Estimate | None) -> dict[str, float]:
+    return (estimate or Estimate(math.nan, math.nan, math.nan, 0)).columns(name)
 
 
 def _scores(scores: Scores) -> dict[str, Any]:
