@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from qxflow.data import likely_leaks
-from qxflow.data.leaks import doubtful_inputs
+from qxflow.data.leaks import examine_inputs
 from qxflow.errors import InputError
 
 COUNT = 8000
@@ -101,7 +101,7 @@ def test_a_very_strong_flag_gets_a_warning(random):
     ill = random.random(COUNT) < 0.04
     book = books.lives(random, COUNT, np.log(12) * ill).having(x0=ill).book()
     assert likely_leaks(book) == []
-    assert "'x0' is unusually strong" in doubtful_inputs(book, [])[0]
+    assert "'x0' is unusually strong" in examine_inputs(book)[1][0]
 
 
 def test_a_name_is_no_proof_but_lowers_the_evidence_needed(made, random):
@@ -110,4 +110,4 @@ def test_a_name_is_no_proof_but_lowers_the_evidence_needed(made, random):
     book = made.book(features=["accidental_death_rider", "claim_code", "relapse", "x1"])
     found = likely_leaks(book)
     assert [leak.column for leak in found] == ["relapse"]
-    assert ["'claim_code' is named like an outcome" in text for text in doubtful_inputs(book, found)] == [True]
+    assert ["'claim_code' is named like an outcome" in text for text in examine_inputs(book)[1]] == [True]

@@ -99,6 +99,7 @@ def test_other_names_need_clearly_different_ratios():
         "Bronze",
     )
     assert find_history(_classed({"1": 2.5, "2": 1, "3": 0.4})).order.nonsmoker == ("3", "2", "1")
+    assert find_history(_classed({"Class 1": 2.5, "Class 2": 0.4})).order.nonsmoker == ("Class 2", "Class 1")
     for unclear in ({"Gold": 1, "Silver": 1.05}, {"Rated": 1, "Table B": 1}, {"Select": 1, "Preferred": 1}):
         with pytest.raises(InputError, match=r"column 'uw': neither the names nor .* under `risk_classes`"):
             find_history(_classed(unclear))

@@ -59,8 +59,9 @@ def _suspects(book: Book, columns: list[str] | None) -> list[str]:
     return [name for name in names if fold_name(name) not in declared and not book.columns[name].dtype.is_nested()]
 
 
-def _sample(book: Book) -> Book:
-    return book.filter(np.random.default_rng(list(b"leaks")).random(len(book)) < _MOST_LIVES / len(book))
+def _examined(book: Book) -> tuple[Book, Evidence]:
+    sample = book.filter(np.random.default_rng(list(b"leaks")).random(len(book)) < _MOST_LIVES / len(book))
+    return sample, Evidence(sample)
 
 
 def likely_leaks(book: Book, columns: list[str] | None = None) -> list[Leak]:
@@ -68,9 +69,18 @@ def likely_leaks(book: Book, columns: list[str] | None = None) -> list[Leak]:
 
     A name like an outcome's is no proof, but it lowers the evidence needed. `known_at_issue` columns are not examined.
     """
-    names = _suspects(book, columns)
-    sample = _sample(book)
-    facts = Evidence(sample)
+    return _leaks_among(_suspects(book, columns), *_examined(book))
+
+
+def examine_inputs(book: Book) -> tuple[list[Leak], list[str]]:
+    """The inputs' `likely_leaks`, and a warning for each other input that could be one."""
+    names, (sample, facts) = _suspects(book, None), _examined(book)
+    leaks = _leaks_among(names, sample, facts)
+    cleared = [name for name in names if name not in {leak.column for leak in leaks}]
+    return leaks, _doubts_about(cleared, sample, facts)
+
+
+def _leaks_among(names: list[str], sample: Book, facts: Evidence) -> list[Leak]:
     if facts.deaths.sum() < FEWEST_DEATHS:
         return []
     reasons: dict[str, str] = {}
@@ -80,9 +90,10 @@ def likely_leaks(book: Book, columns: list[str] | None = None) -> list[Leak]:
         if reason is None and named_like_an_outcome(name) and goes_with_death(values, facts):
             reason = "its name is that of an outcome, and its values go closely with death"
         reasons |= {name: reason} if reason else {}
-    known = {name: sample.roles[role] for role, name in book.study.data.mapped.items() if role in ("age", "issue_year")}
+    mapped = sample.study.data.mapped
+    known = {name: sample.roles[role] for role, name in mapped.items() if role in ("age", "issue_year")}
     # A column that is vouched for can still be the half of a pair.
-    others = [name for name in (*names, *book.labels.values()) if name not in reasons and name in sample.columns]
+    others = [name for name in (*names, *sample.labels.values()) if name not in reasons and name in sample.columns]
     numbers = {name: sample.columns[name] for name in others if sample.columns[name].dtype.is_numeric()}
     for pair in timing_pairs(pl.DataFrame(numbers | known), facts):
         for name, partner in (pair, pair[::-1]):
@@ -91,11 +102,10 @@ def likely_leaks(book: Book, columns: list[str] | None = None) -> list[Leak]:
     return [Leak(name, reasons[name]) for name in names if name in reasons]
 
 
-def doubtful_inputs(book: Book, leaks: list[Leak]) -> list[str]:
-    """A warning for each other input that could be a leak, by its name or by the strength of one of its values."""
-    sample, found = _sample(book), []
-    facts = Evidence(sample)
-    for name in (name for name in _suspects(book, None) if name not in {leak.column for leak in leaks}):
+def _doubts_about(names: list[str], sample: Book, facts: Evidence) -> list[str]:
+    """A warning for each input that could be a leak, by its name or by the strength of one of its values."""
+    found = []
+    for name in names:
         values = sample.columns[name]
         sign = facts.deaths.sum() >= FEWEST_DEATHS and (
             marks_the_dead(values, facts, _DOUBTFUL_RATIO) or marks_the_immortal(values, facts, _DOUBTFUL_LEVEL)

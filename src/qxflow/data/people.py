@@ -15,6 +15,7 @@ PERSON_NAMES = (
     r"(person|life|insured|insured_life|life_assured|client|customer|member|patient|subject|holder|policy_?holder)"
     r"(_?(id|no|num|number|key|ref))?|ssn"
 )
+_ONE_PERSON = "Several rows look like one person"
 _ANY_NUMBER = rf"{PERSON_NAMES}|id|pid|(policy|pol)_?(id|no|num|number)"
 _SAME_DAY = 1.5 / 365.25
 _SHUFFLES, _FEWEST_REPEATS, _LEAST_SHARE = 5, 5, 0.01
@@ -96,9 +97,14 @@ def unmapped_people(book: Book) -> str | None:
     else:
         return None
     return (
-        f"Several rows look like one person: {sign}. Map {'that column' if column else 'the person'} as `data.life`. "
+        f"{_ONE_PERSON}: {sign}. Map {'that column' if column else 'the person'} as `data.life`. "
         "Until then a model is judged on people that it has seen, and every interval is too narrow."
     )
+
+
+def has_unmapped_people(book: Book) -> bool:
+    """Whether `unmapped_people` found any when the book was loaded."""
+    return any(note.startswith(_ONE_PERSON) for note in book.notes)
 
 
 def _later_spells(book: Book) -> list[int]:

@@ -80,7 +80,9 @@ def measure(book: Book, rows: np.ndarray, hazards: np.ndarray, fold: np.ndarray 
     return Scores(len(outcome), ae.deaths, likelihood, ae, metrics.harrell_c(outcome, risk), by_cohort, same_age)
 
 
-def _standing(book: Book, design: Design, one: Candidate, best: Candidate, scores: Scores) -> Standing:
+def _standing(
+    book: Book, design: Design, one: Candidate, best: Candidate, scores: Scores, best_relative: np.ndarray
+) -> Standing:
     rows, train = design.training, measure(book, one.seen_rows, one.seen_hazards)
     outcome, roles = as_outcome(design.y.filter(rows)), book.roles.filter(rows)
     likelihood_gap = within_cohort_gap = same_age_gap = None
@@ -90,9 +92,9 @@ def _standing(book: Book, design: Design, one: Candidate, best: Candidate, score
         likelihood_gap = metrics.mean_difference(*likelihoods, y=outcome).widened(1 + apart.overall)
         if not outcome.cells:
             risks = risk_of(own), risk_of(other)
-            first, second = (relative_out_of_fold(risk, roles, design.fold[rows]) for risk in risks)
+            relative = relative_out_of_fold(risks[0], roles, design.fold[rows])
             within_cohort_gap = metrics.c_difference(outcome, *risks, metrics.cohorts(roles))
-            same_age_gap = metrics.c_difference(outcome, first, second, metrics.cohorts(roles, 1))
+            same_age_gap = metrics.c_difference(outcome, relative, best_relative, metrics.cohorts(roles, 1))
             within_cohort_gap, same_age_gap = (
                 gap.widened(1 + apart.same_age) for gap in (within_cohort_gap, same_age_gap)
             )
@@ -112,7 +114,8 @@ def judge(book: Book, design: Design, candidates: Sequence[Candidate], failures:
     validation = {one.name: measure(book, rows, one.hazards[rows], design.fold[rows]) for one in candidates}
     ranked = sorted(candidates, key=lambda one: -validation[one.name].log_likelihood)
     best = next((one for one in ranked if one.name != BASELINE), ranked[0])
-    standings = [_standing(book, design, one, best, validation[one.name]) for one in ranked]
+    relative = relative_out_of_fold(risk_of(best.hazards[rows]), book.roles.filter(rows), design.fold[rows])
+    standings = [_standing(book, design, one, best, validation[one.name], relative) for one in ranked]
 
     later = out_of_time_mask(book)
     held_out = ~rows & ~whole_people(book, later)

@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from qxflow import metrics
-from qxflow.data import Book, Leak, likely_leaks
+from qxflow.data import Book, Leak
 from qxflow.data.inputs import COHORT_INPUTS
-from qxflow.data.leaks import declared_at_issue, doubtful_inputs
+from qxflow.data.leaks import declared_at_issue, examine_inputs
 from qxflow.data.outcome import as_outcome
-from qxflow.data.people import unmapped_people
+from qxflow.data.people import has_unmapped_people
 from qxflow.data.raw import fold_name
 from qxflow.metrics import Estimate
 from qxflow.models import MortalityModel
@@ -41,9 +41,9 @@ class CheckedBook:
 
 
 def review(book: Book, checks: pl.DataFrame, warnings: Sequence[str] = ()) -> CheckedBook:
-    leaks, repeats = likely_leaks(book), unmapped_people(book)
-    every = dict.fromkeys([*book.notes, *warnings, *doubtful_inputs(book, leaks)])
-    return CheckedBook(book, checks, tuple(every), tuple(leaks), repeats is not None)
+    leaks, doubts = examine_inputs(book)
+    every = dict.fromkeys([*book.notes, *warnings, *doubts])
+    return CheckedBook(book, checks, tuple(every), tuple(leaks), has_unmapped_people(book))
 
 
 def grossly_off(ae: Estimate) -> bool:

@@ -27,6 +27,7 @@ _USUAL = (
     r"declined?",
 )
 _RATED = 5
+_NUMBERED = re.compile(r"(?:class ?)?(\d+)", re.IGNORECASE)
 
 
 class UnsettledOrderError(InputError):
@@ -42,7 +43,7 @@ def _usual_place(name: str) -> tuple[float, ...] | None:
 
 
 def _by_name(names: list[str]) -> list[str] | None:
-    numbers = [re.fullmatch(r"(?:class ?)?(\d+)", name.casefold()) for name in names]
+    numbers = [_NUMBERED.fullmatch(name) for name in names]
     places = [(int(found[1]),) for found in numbers if found] if all(numbers) else list(map(_usual_place, names))
     known = [place for place in places if place is not None]
     # Neither two names for one rung, nor 'Rated' beside 'Table B', says which is the better.
@@ -60,7 +61,7 @@ def _settle(members: dict[str, np.ndarray], tally: Tally) -> tuple[list[str], st
     named = _by_name(list(members)) if len(members) > 1 else list(members)
     if named is not None:
         contradicted = any(lower(worse, better, _Z_CONTRADICTS) for better, worse in combinations(named, 2))
-        if not (contradicted and named[0].isdigit()):  # numbers may run either way
+        if not (contradicted and _NUMBERED.fullmatch(named[0])):  # numbers may run either way
             return named, "their names"
     ranked = sorted(members, key=lambda name: np.nan_to_num(tally.ae(members[name]).value))
     clear = all(lower(better, worse, _Z_CLEAR) for better, worse in pairwise(ranked))
