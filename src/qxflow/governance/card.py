@@ -26,7 +26,6 @@ def _measures(name: str, figures: Mapping[str, Any]) -> dict[str, str]:
 
 def _validation(summary: Mapping[str, Any] | None, tags: Mapping[str, str]) -> list[Block]:
     gate = [Text(f"Gate: {tags['gate']}. {tags.get('gate_detail', '')}")] if "gate" in tags else []
-    gate += [Text(f"Held back: {tags[registry.HELD_BACK]}")] if registry.HELD_BACK in tags else []
     if summary is None:
         return [Text(tags.get("validation", "No validation is recorded for this version.")), *gate]
     sets = {
@@ -68,10 +67,11 @@ def model_card(version: Version) -> Report:
         else list(study.eligibility)
     )
     decisions = [f"{one.at}: {one.action} by {one.by}. {one.reason}" for one in registry.approvals(version)]
+    held_back = f"Held back. {version.tags[registry.HELD_BACK]} " if registry.HELD_BACK in version.tags else ""
     return Report(
         title=f"Model card: {version}",
         subtitle=f"A {version.tags.get('model', type(bundle.model).__name__)} model.",
-        conclusion=study.purpose or _PURPOSE,
+        conclusion=held_back + (study.purpose or _PURPOSE),
         sections=[
             Section("Data", [Text(f"{size}{PurePath(study.data.path).name} (SHA-256 {bundle.data_hash[:16]}).")]),
             Section("Exclusions", [Items(removed or ["No rows were excluded."])]),

@@ -53,7 +53,8 @@ def _table(result: Experience) -> Table:
         if len(result.table) > _MOST_ROWS
         else ""
     )
-    formats = {"Deaths": ",.0f", "Exposure": ",.0f", "Expected": ",.1f", "Credibility": ".0%"}
+    formats = dict.fromkeys(("Deaths", "Exposure", "People who died"), ",.0f")
+    formats |= {"Expected": ",.1f", "Credibility": ".0%"}
     return Table(
         shown, f"Exposure is {result.exposure_kind}, in years. Full credibility is 1,537 deaths.{cut}", formats
     )
