@@ -7,6 +7,7 @@ from pydantic import Field
 from qxflow.study.basis import BasisKeys
 from qxflow.study.data import DataKeys
 from qxflow.study.governance import GovernanceKeys
+from qxflow.study.inputs import InputKeys
 from qxflow.study.modelling import ModellingKeys
 from qxflow.study.pricing import PricingKeys
 from qxflow.study.scorecard import ScorecardKeys
@@ -14,7 +15,9 @@ from qxflow.study.section import parse_section, read_yaml
 from qxflow.study.underwriting import UnderwritingKeys
 
 
-class Study(DataKeys, BasisKeys, ModellingKeys, UnderwritingKeys, GovernanceKeys, PricingKeys, ScorecardKeys):
+class Study(
+    DataKeys, InputKeys, BasisKeys, ModellingKeys, UnderwritingKeys, GovernanceKeys, PricingKeys, ScorecardKeys
+):
     """Everything about a study. `name` is also the registered model's name."""
 
     name: str = Field(pattern=r"^\w([\w .-]*\w)?$", max_length=100)

@@ -7,7 +7,10 @@ from qxflow import __version__
 from qxflow.study import Study
 from qxflow.tables import basis_for
 
-_SHAPES_A_FIT = {"data", "features", "derived", "eligibility", "parameters", "trend_adjust", "monotone", "seed"}
+_SHAPES_A_FIT = {
+    *("data", "features", "derived", "eligibility", "inputs", "input_dictionary"),
+    *("parameters", "trend_adjust", "monotone", "seed"),
+}
 
 
 def digest(*parts: object) -> str:
