@@ -1,7 +1,8 @@
 """Validating a book with Great Expectations suites.
 
-The suites `lives` and `cells` check the roles. Every other JSON file in `expectations/`, in the home's `expectations/`
-or under `validation.suites` checks the user's own columns. A failed expectation of severity `critical` stops the run.
+The suites `lives` and `cells` check the roles. `inputs` is joined by the input dictionary's plausible
+ranges. Every other JSON file in `expectations/`, in the home's `expectations/` or under `validation.suites` checks
+the user's own columns. A failed expectation of severity `critical` stops the run.
 """
 
 import json
@@ -17,6 +18,7 @@ from qxflow import expectations
 from qxflow.data import Book
 from qxflow.data.checks import check_book, column_of
 from qxflow.data.raw import match_name
+from qxflow.dictionary import describe_inputs
 from qxflow.environment import home
 from qxflow.errors import InputError, describe_rows
 from qxflow.memory import release_memory
@@ -46,7 +48,9 @@ def validate(book: Book) -> Validation:
     for path in [_SHIPPED / f"{'cells' if book.shape == 'cells' else 'lives'}.json", *own]:
         on_roles = path not in own
         frame = book.roles if on_roles else book.columns
-        for result in _run_in_parts(list(_expectations(path, book, frame, path in stated)), frame, path):
+        listed = list(_expectations(path, book, frame, path in stated))
+        listed += _plausible_ranges(book) if path == _SHIPPED / "inputs.json" else []
+        for result in _run_in_parts(listed, frame, path):
             config = result.expectation_config
             column = next((config.kwargs[key] for key in _COLUMN_KEYS if key in config.kwargs), None)
             column = column_of(book, column) if column and on_roles else column
@@ -91,6 +95,21 @@ def _expectations(path: Path, book: Book, frame: pl.DataFrame, required: bool) -
                 named = {key: book.column(arguments[key]).name for key in named}
             if all(named.values()) or "to_exist" in one.get("type", ""):
                 yield {**one, "id": None, "kwargs": arguments | {key: name for key, name in named.items() if name}}
+
+
+def _plausible_ranges(book: Book) -> Iterator[dict[str, Any]]:
+    """A warning for values outside the dictionary's plausible range, in each column that it describes."""
+    numbers = [column.name for column in book.columns if column.dtype.is_numeric() and book.study.input_dictionary]
+    for name, entry in describe_inputs(book, numbers).known.items():
+        low, high = entry.plausible or (None, None)
+        if (low, high) != (None, None):
+            extent = " to ".join(f"{end:g}" for end in entry.ends("plausible"))
+            yield {
+                "type": "expect_column_values_to_be_between",
+                "kwargs": {"column": name, "min_value": low, "max_value": high},
+                "severity": "warning",
+                "meta": {"problem": f"outside the plausible {extent} {entry.unit or ''}".strip()},
+            }
 
 
 def _run_in_parts(listed: list[dict[str, Any]], frame: pl.DataFrame, path: Path) -> list[Any]:

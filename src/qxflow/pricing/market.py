@@ -1,7 +1,6 @@
 """The market game of Martin (2020): insurers with different models or evidence compete for the same lives."""
 
 import logging
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +14,7 @@ from qxflow.data import Book, likely_leaks
 from qxflow.data.inputs import COHORT_INPUTS
 from qxflow.data.outcome import as_outcome
 from qxflow.data.raw import fold_name
+from qxflow.dictionary import is_medical
 from qxflow.errors import InputError, UnsupportedError, suggest
 from qxflow.models import create_for_study
 from qxflow.pricing.premiums import claims_and_earned, premiums
@@ -25,11 +25,6 @@ log = logging.getLogger(__name__)
 
 GAMES = ("models", "evidence")
 _RESAMPLES, _BLOCKS = 1000, 5000
-_MEDICAL = re.compile(
-    r"(^|_)(sbp|dbp|bp_(sys|dia)\w*|systolic|diastolic|pulse|waist|chol|hdl|ldl|triglycerides|hba1c|glucose|fructosamine"
-    r"|cotinine|albumin|globulin|creatinine|bun|uric|ggt|alt|ast|alp|bilirubin|urine|h(a?e)moglobin|wbc|rdw|mcv|platelets"
-    r"|lymphocyte|crp|probnp)(_|$)"
-)
 
 
 @dataclass(frozen=True)
@@ -145,7 +140,9 @@ def _line_ups(book: Book, games: Sequence[str]) -> dict[str, Sequence[Insurer]]:
         return {"custom": spec.insurers}
     features = [label for name, label in book.labels.items() if name not in COHORT_INPUTS]
     medical = (
-        tuple(name for name in features if _MEDICAL.search(fold_name(name))) if spec.medical is None else spec.medical
+        tuple(name for name in features if is_medical(name, book.study.inputs))
+        if spec.medical is None
+        else spec.medical
     )
     ready = {
         "models": [Insurer(name="GLM", model="binomial_glm"), Insurer(name="CatBoost")],
