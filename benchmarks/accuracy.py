@@ -1,6 +1,8 @@
 """Every model out of fold with its default parameters: on NHANES's own `fold`, the cancer sets and a simulated book.
 
 python benchmarks/accuracy.py [nhanes|seer|rotterdam|simulated ...] [--models a,b]
+
+The models are not held to the input dictionary here; offers.py has what that costs.
 """
 
 import argparse
@@ -31,7 +33,7 @@ def load(name: str) -> Book:
 
 def judge(book: Book, name: str, fold: np.ndarray) -> None:
     X, y = book.inputs(), book.outcome()
-    hazards = out_of_fold(create_for_study(name, book.study), X, y, fold, 21)
+    hazards = out_of_fold(create_for_study(name, book.study, dictionary=None), X, y, fold, 21)
     risk, deciles = hazards[:, :10].sum(axis=1), metrics.ae_by_decile(hazards, y)
     sound = deciles["ae"].is_between(0.9, 1.1) | ((deciles["ae_lower"] <= 1) & (deciles["ae_upper"] >= 1))
     row(

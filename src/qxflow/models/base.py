@@ -28,6 +28,7 @@ from qxflow.models.fitting.soundness import (
     years_in_words,
 )
 from qxflow.models.fitting.space import Range
+from qxflow.models.shaping.holding import LEAST_HAZARD, fit_in_shape, held_hazards
 from qxflow.tables import Basis, load_basis
 from qxflow.tables.basis import SEXES, SMOKERS
 from qxflow.tables.rates import AGES, YEARS
@@ -36,8 +37,7 @@ Count = Annotated[int, Field(ge=1)]
 Share = Annotated[float, Field(gt=0, le=1)]
 Penalty = Annotated[float, Field(ge=0)]
 
-_LEAST_HAZARD, _MOST_HAZARD = 1e-9, 10.0
-_BATCH = 20_000
+_MOST_HAZARD, _BATCH = 10.0, 20_000
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
@@ -52,18 +52,22 @@ class MortalityModel(BaseEstimator):
 
     A subclass gives `_fit` and `_hazards`, and keeps what it learns in attributes that end in an underscore, which
     are what is stored. Outside the durations in its data, every model continues on the basis table's slope.
+    With a `dictionary`, which holds a study's `inputs` and may be empty, it is held to the input dictionary.
     """
 
     basis: Basis | str | int | None = None
     trend_adjust: Sequence[str] = ()
     categorical: Sequence[str] = ()
     monotone: Mapping[str, Literal["increasing", "decreasing"]] | None = None
+    dictionary: Mapping[str, Mapping[str, Any]] | None = None
     random_state: int = 0
     n_jobs: Count | None = None
 
     takes_cells: ClassVar[bool] = False
     takes_late_entry: ClassVar[bool] = True
     takes_monotone: ClassVar[bool] = False
+    constrains_flags: ClassVar[bool] = False
+    """Whether the dictionary's flags are its monotone constraints, which keeps their interactions, and not debits."""
     levels_off: ClassVar[bool] = True
     """Whether it goes flat past the oldest attained age in its data, as trees do."""
     learns_by_heart: ClassVar[bool] = False
@@ -116,6 +120,8 @@ class MortalityModel(BaseEstimator):
         for name in [name for name in vars(self) if name not in self.get_params()]:
             delattr(self, name)
         self.notes_: list[str] = []
+        self.levelled_, self.flag_signs_ = np.zeros((0, 3)), dict[str, int]()
+        self.debits_: dict[str, Any] | None = None
         self.basis_ = (
             self.basis
             if isinstance(self.basis, Basis)
@@ -144,7 +150,7 @@ class MortalityModel(BaseEstimator):
                 "new lives. Check its A/E out of fold; the linear models and `blend` keep their level."
             )
         with threadpool_limits(self.threads):
-            self._fit(lives)
+            fit_in_shape(self, lives)
             self.notes_ += check_fit(type(self).__name__, self._own_hazards(matrix), outcome, _MOST_HAZARD)
         return self
 
@@ -202,6 +208,13 @@ class MortalityModel(BaseEstimator):
         place = self.inputs_.index("age")
         return np.nan_to_num(matrix[:, place].astype(float), nan=self.encoding_[place].typical)
 
+    def age_share(self, matrix: np.ndarray) -> np.ndarray:
+        """From 0 at the youngest age of the data to 1 at the oldest. It is 0 where nothing may interact with age."""
+        if not self.ages_ or "age" in (self.monotone or {}):
+            return np.zeros(len(matrix))
+        lowest, highest, _ = self.ages_
+        return (self.ages_of(matrix).clip(lowest, highest) - lowest) / max(highest - lowest, 1)
+
     def lines(self, matrix: np.ndarray) -> np.ndarray:
         """Each life's line of the basis table's grid."""
         codes = []
@@ -225,7 +238,8 @@ class MortalityModel(BaseEstimator):
                 raise InputError(
                     "is no numeric input, so it cannot be monotone", column=name, fix="Remove it from `monotone`."
                 )
-        return [{"increasing": 1, "decreasing": -1}.get(ways.get(name, ""), 0) for name in self.inputs_]
+        signs = self.flag_signs_ | {name: {"increasing": 1, "decreasing": -1}.get(way, 0) for name, way in ways.items()}
+        return [signs.get(name, 0) for name in self.inputs_]
 
     def encode(self, X: Any) -> np.ndarray:
         """The inputs as the numbers that the model works on."""
@@ -257,10 +271,10 @@ class MortalityModel(BaseEstimator):
             part = matrix[start : start + _BATCH]
             if self.by_attained_age_ and self.ages_:
                 ageing = np.array([name == "age" for name in self.inputs_], dtype=np.float32)
-                found = np.column_stack([self._with_tail(part + year * ageing, 1) for year in range(years)])
+                found = np.column_stack([held_hazards(self, part + year * ageing, 1) for year in range(years)])
             else:
-                found = self._with_tail(part, years)
-            hazards[start : start + _BATCH] = np.clip(found, _LEAST_HAZARD, _MOST_HAZARD)
+                found = held_hazards(self, part, years)
+            hazards[start : start + _BATCH] = np.clip(found, LEAST_HAZARD, _MOST_HAZARD)
         return timed(hazards, self.clock)
 
     def _with_tail(self, matrix: np.ndarray, years: int) -> np.ndarray:

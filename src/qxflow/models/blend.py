@@ -66,6 +66,7 @@ class Blend(Booster, DiscreteTimeModel):
     max_rows: Count = 120_000
 
     learns_by_heart: ClassVar[bool] = False
+    constrains_flags: ClassVar[bool] = True
     space = {
         "n_trees": Range(60, 250),
         "depth": Range(3, 8, log=False),
@@ -154,13 +155,10 @@ class Blend(Booster, DiscreteTimeModel):
         return [lightgbm.Booster(model_str=trees.decode()) for trees in self.trees_]
 
     def _age_scale(self, matrix: np.ndarray) -> np.ndarray:
-        if not self.ages_ or "age" in (self.monotone or {}):
-            return np.zeros(len(matrix))
-        lowest, highest, _ = self.ages_
-        return (self.ages_of(matrix).clip(lowest, highest) - lowest) / max(highest - lowest, 1) - 0.6
+        return self.age_share(matrix) - 0.6 * (bool(self.ages_) and "age" not in (self.monotone or {}))
 
     def _bend(self, score: np.ndarray) -> np.ndarray:
-        return np.zeros_like(score) if self.monotone else score.clip(-1.5, 2.5) ** 2
+        return np.zeros_like(score) if self.monotone or self.flag_signs_ else score.clip(-1.5, 2.5) ** 2
 
     def _calibrate(self, lives: Lives, unseen: np.ndarray) -> None:
         outcome, edges = lives.outcome, band_edges(lives.outcome, self.bands)

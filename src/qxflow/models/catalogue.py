@@ -71,7 +71,7 @@ def create(name: str, **parameters: Any) -> MortalityModel:
 
 
 def create_for_study(name: str, study: Study, **parameters: Any) -> MortalityModel:
-    """A new model with the study's basis, seed, trend adjustment, constraints and fixed parameters."""
+    """A new model with the study's basis, seed, trend adjustment, constraints, dictionary and fixed parameters."""
     names = {label: input_name for input_name, label in (cohort_inputs(study) | feature_inputs(study)).items()}
     for key in ("trend_adjust", "monotone"):
         for column in getattr(study, key):
@@ -85,5 +85,6 @@ def create_for_study(name: str, study: Study, **parameters: Any) -> MortalityMod
         "trend_adjust": [names[column] for column in study.trend_adjust],
         "monotone": {names[column]: way for column, way in study.monotone.items()},
         "categorical": [names[column] for column in study.data.categorical if column in names],
+        "dictionary": study.model_dump(mode="json", include={"inputs"})["inputs"] if study.input_dictionary else None,
     }
     return create(name, **{**from_study, **study.parameters.get(name, {}), **parameters})

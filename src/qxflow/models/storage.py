@@ -51,13 +51,14 @@ def save_model(model: MortalityModel, folder: str | Path) -> None:
 
 
 def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 has no clock and no record of its first policy year, though a reshaped table's limits tell that.
+    """Format 1 has no clock, debits or record of its first policy year, though a reshaped table's limits tell that.
 
     Its rates stay as they were, and the years before that one are flagged.
     """
     fitted = stored["fitted"]
     first = int(fitted["shape_"]["limits"][2]) if fitted.get("shape_") else 0
-    added = {"clock_": None, "first_year_": 0, "unseen_years_": list(range(first))}
+    added: dict[str, Any] = {"clock_": None, "first_year_": 0, "unseen_years_": list(range(first))}
+    added |= {"levelled_": np.zeros((0, 3)), "debits_": None, "flag_signs_": {}}
     return fitted | added | ({"trends_": None} if stored["model"] == "scorecard" else {})
 
 

@@ -120,7 +120,9 @@ def build_scorecard(whole: Book) -> Card:
     settings = spec.model_dump(exclude={"min_age"}) | {
         "interactions": [[names.get(one, one) for one in pair] for pair in spec.interactions]
     }
-    model = cast(Scorecard, create_for_study("scorecard", study, **settings, year_input=year_input, trend_adjust=()))
+    # Its weights must be all that there is to it, or the workbook would give another score than the model.
+    plain = {"trend_adjust": (), "dictionary": None}
+    model = cast(Scorecard, create_for_study("scorecard", study, **settings, **plain, year_input=year_input))
     model.fit(book.inputs().filter(fitted_on), book.outcome().filter(fitted_on))
     ranked = [(book.labels.get(name, name), *gains) for name, gains in model.drivers_.items()]
     drivers = pl.DataFrame(ranked, schema={"driver": pl.String, "cart": pl.Float64, "chaid": pl.Float64}, orient="row")

@@ -1,0 +1,73 @@
+"""The steps that hold a model to the dictionary, around its own fit and its own hazards."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qxflow.models.fitting.lives import Lives
+from qxflow.models.shaping.debits import Debits, learn_debits
+from qxflow.models.shaping.levelling import find_levelled, level
+from qxflow.models.shaping.ranges import Ranged, ranged_inputs
+from qxflow.models.shaping.rescaling import fit_rescaling, rescaled
+
+if TYPE_CHECKING:
+    from qxflow.models.base import MortalityModel
+
+LEAST_HAZARD = 1e-9
+_RESCALING_LIVES = 3000
+
+
+def fit_in_shape(model: MortalityModel, lives: Lives) -> None:
+    """Fit the model, and set its `flag_signs_`, `levelled_` and `debits_`."""
+    matrix, seed = lives.matrix, model.random_state
+    ranged = _needing_debits(model, matrix)
+    model.levelled_ = find_levelled(lives, model.table_force, model.encoding_, ranged, seed)
+    places = model.levelled_[:, 0].astype(int)
+    given = matrix[:, places]
+    level(model.levelled_, matrix)
+    model._fit(lives)
+    matrix[:, places] = given
+
+    years, age = 1 if model.by_attained_age_ else model.years_, model.age_share(matrix)
+    debits = learn_debits(lambda tried: _own(model, tried, years), ranged, matrix, lives.outcome.died, age, seed)
+    if debits:
+        rows = np.random.default_rng(seed).permutation(len(matrix))[:_RESCALING_LIVES]
+        sample, age = matrix[rows], age[rows]
+        seen, multiples = debits.apply(sample, age, years)
+        without, held = _own(model, sample, years), _own(model, seen, years) * multiples
+        rescaling = fit_rescaling(without, held, _table(model, sample, years), age, lives.outcome[rows])
+        model.debits_ = {"table": vars(debits), "rescaling": rescaling}
+
+
+def _needing_debits(model: MortalityModel, matrix: np.ndarray) -> list[Ranged]:
+    """The inputs with a normal range, less those that a monotone constraint covers."""
+    found = [] if model.dictionary is None else ranged_inputs(model.dictionary, model.encoding_, matrix)
+    if model.constrains_flags:
+        flags = [one for one in found if model.encoding_[one.place].is_flag and len(one.sides) == 1]
+        model.flag_signs_ = {model.inputs_[one.place]: one.sides[0] for one in flags}
+    signs = model.monotone_signs() if model.takes_monotone else [0] * matrix.shape[1]
+    return [one for one in found if not signs[one.place]]
+
+
+def _own(model: MortalityModel, matrix: np.ndarray, years: int) -> np.ndarray:
+    if len(model.levelled_):
+        level(model.levelled_, matrix := matrix.copy(order="K"))
+    return np.clip(model._with_tail(matrix, years), LEAST_HAZARD, 1 / LEAST_HAZARD)
+
+
+def _table(model: MortalityModel, matrix: np.ndarray, years: int) -> np.ndarray:
+    return model.table_force[model.lines(matrix), :years]
+
+
+def debits_of(model: MortalityModel) -> Debits | None:
+    return Debits(**model.debits_["table"]) if model.debits_ else None
+
+
+def held_hazards(model: MortalityModel, matrix: np.ndarray, years: int) -> np.ndarray:
+    if not model.debits_:
+        return _own(model, matrix, years)
+    age = model.age_share(matrix)
+    seen, multiples = Debits(**model.debits_["table"]).apply(matrix, age, years)
+    return rescaled(model.debits_["rescaling"], _own(model, seen, years) * multiples, _table(model, matrix, years), age)

@@ -1,0 +1,52 @@
+"""The inputs of a fit that have a normal range."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from qxflow.data.inputs import COHORT_INPUTS
+from qxflow.dictionary import describe_column
+from qxflow.models.encoding import Input
+from qxflow.study.inputs import InputSpec
+
+_SAMPLE = 50_000
+
+
+@dataclass(frozen=True)
+class Ranged:
+    """`sides` has −1 or 1 for each end that is worse. A category has a number for each of its codes in `scale`."""
+
+    place: int
+    low: float
+    high: float
+    sides: tuple[int, ...]
+    scale: np.ndarray | None
+
+    def bound(self, side: int) -> float:
+        return self.high if side > 0 else self.low
+
+
+def on_scale(values: np.ndarray, scale: np.ndarray | None) -> np.ndarray:
+    """Encoded values as the numbers that a normal range speaks of."""
+    return values if scale is None else np.append(scale, np.nan)[np.nan_to_num(values, nan=-1).astype(int)]
+
+
+def ranged_inputs(own: Mapping[str, Any], inputs: Sequence[Input], matrix: np.ndarray) -> list[Ranged]:
+    """By the shipped dictionary and the study's `own` entries. Units are confirmed on the lives of the fit alone."""
+    entries, found = {name: InputSpec.model_validate(keys) for name, keys in own.items()}, []
+    for place, one in enumerate(inputs):
+        values = matrix[:: len(matrix) // _SAMPLE + 1, place]
+        known = values[~np.isnan(values)]
+        if one.name in COHORT_INPUTS or not len(known):
+            continue
+        column = pl.Series(known) if one.levels is None else pl.Series(one.levels).gather(known.astype(int))
+        entry, _ = describe_column(one.name, column, entries)
+        if entry and entry.worse_sides:
+            # Single precision, as the matrix has, so that a value on a bound is within it.
+            low, high = np.array(entry.ends("normal"), np.float32).tolist()
+            scale = np.array([(entry.answers or {}).get(level, np.nan) for level in one.levels or ()], np.float32)
+            found.append(Ranged(place, low, high, entry.worse_sides, scale if len(scale) else None))
+    return found
