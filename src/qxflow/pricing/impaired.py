@@ -123,7 +123,7 @@ def _spread_of_prices(model: MortalityModel, book: Book, hazards: np.ndarray) ->
     """Bounds on each life's premium, from the out-of-fold rates of the lives most like it."""
     study, first = book.study, book.study.impaired.years_survived
     matrix, q = model.encode(book.inputs()), -np.expm1(-np.asarray(hazards)[:, first : first + study.impaired.term])
-    similar = fit_neighbours(model, matrix, max(study.intervals.stored_lives, 2), study.seed, q)
+    similar = fit_neighbours(model, matrix, max(study.intervals.stored_lives, 2), study.seed, q, first)
     bounds = similar.bounds(matrix, q, study.intervals)
     return {
         f"net_single_premium_{end}": premiums(values, study.impaired)["net_single_premium"].to_numpy()

@@ -1,4 +1,4 @@
-"""The lowest life score that earns each class, for non-smokers and for smokers."""
+"""The lowest life score that earns each class, for non-smokers and for smokers, by age and sex."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,6 +8,8 @@ import polars as pl
 
 from qxflow.errors import InputError, suggest
 from qxflow.study.underwriting import RiskClasses, Thresholds
+from qxflow.tables.rates import AGES
+from qxflow.underwriting.cohorts import GROUPS, is_smoker, weights_near
 
 DEFAULT_SHARES = {"preferred": 0.3, "standard": 0.5, "substandard": 0.2}
 DEFAULT_CLASSES = RiskClasses(nonsmoker=tuple(DEFAULT_SHARES), smoker=tuple(DEFAULT_SHARES))
@@ -16,15 +18,22 @@ _NONE = 101
 
 @dataclass(frozen=True)
 class ClassScale:
-    """`lowest` has a list for each scale, with a score for each class but the worst; 101 means that nobody earns it."""
+    """`lowest` has a list for each scale, with a score for each class but the worst; 101 means that nobody earns it.
+
+    Where they differ by age and sex, `by_cell` has them for each cell of `underwriting.cohorts`, filled out with 0, and
+    `lowest` is what the whole book's would be.
+    """
 
     classes: RiskClasses
     lowest: Sequence[Sequence[int]]
+    by_cell: np.ndarray | None = None
 
-    def rank(self, score: np.ndarray, smoker: np.ndarray) -> np.ndarray:
+    def rank(self, score: np.ndarray, cell: np.ndarray) -> np.ndarray:
         """The class's place on the life's own scale, 0 being the best."""
+        if self.by_cell is not None:
+            return (score[:, None] < self.by_cell[cell]).sum(axis=1)
         ranks = [(score[:, None] < np.array(lowest, dtype=int)).sum(axis=1) for lowest in self.lowest]
-        return np.where(smoker, ranks[1], ranks[0])
+        return np.where(is_smoker(cell), ranks[1], ranks[0])
 
     def names(self, rank: np.ndarray, smoker: np.ndarray) -> list[str]:
         every = np.array([*self.classes.nonsmoker, *self.classes.smoker], dtype=object)
@@ -49,8 +58,9 @@ def check_thresholds(stated: Thresholds, classes: RiskClasses) -> None:
             raise InputError(f"The shares of {', '.join(given)} add up to {total:g}", fix="Make them add up to 1.")
 
 
-def _by_shares(score: np.ndarray, shares: Sequence[float]) -> list[int]:
-    at_least = np.bincount(score, minlength=_NONE + 1)[::-1].cumsum()[::-1] / len(score)
+def _by_shares(lives: np.ndarray, shares: Sequence[float]) -> list[int]:
+    """`lives` is the number with each score, to 101."""
+    at_least = lives[::-1].cumsum()[::-1] / lives.sum()
     return [int(_NONE - np.abs(at_least - share)[::-1].argmin()) for share in np.cumsum(shares)[:-1]]
 
 
@@ -64,22 +74,44 @@ def _by_target(score: np.ndarray, deaths: np.ndarray, expected: np.ndarray, targ
     return lowest
 
 
-def fit_thresholds(stated: Thresholds, classes: RiskClasses, lives: pl.DataFrame, notes: list[str]) -> ClassScale:
-    """`lives` has `score`, `smoker` (true or false), `given` (the historical class), `modelled` and
-    `expected` deaths.
-    """
+def _by_age(scale: Sequence[str], lives: pl.DataFrame, cells: np.ndarray, by_sex: bool) -> np.ndarray:
+    """For these cells, the lowest scores that give the historical offer rates of the lives near each."""
+
+    def pooled(cell: np.ndarray) -> np.ndarray:
+        return cell if by_sex else cell % (3 * AGES)
+
+    lives = lives.filter(pl.col("given").is_in(list(scale)))
+    cell, rank = pooled(lives["cell"].to_numpy()), lives["given"].replace_strict(scale, range(len(scale))).to_numpy()
+    scores, offers = np.zeros((GROUPS * AGES, _NONE + 1)), np.zeros((GROUPS * AGES, len(scale)))
+    np.add.at(scores, (cell, lives["score"].to_numpy()), 1)
+    np.add.at(offers, (cell, rank), 1)
+    weights = np.array([weights_near(one, offers.sum(axis=1)) for one in pooled(cells)])
+    return np.array(
+        [_by_shares(own, given / given.sum()) for own, given in zip(weights @ scores, weights @ offers, strict=True)]
+    )
+
+
+def fit_thresholds(
+    stated: Thresholds, classes: RiskClasses, lives: pl.DataFrame, notes: list[str], by_sex: bool = True
+) -> ClassScale:
+    """`lives` has `score`, `cell`, `given` (the historical class), and `modelled` and `expected` deaths."""
     check_thresholds(stated, classes)
-    lowest = []
+    every, lowest = np.arange(GROUPS * AGES), []
+    by_cell = np.zeros((len(every), max(map(len, classes.scales)) - 1), dtype=np.int8)
     for smoker, scale in enumerate(classes.scales):
-        among = lives.filter(smoker=bool(smoker))
+        among, cells = lives.filter(is_smoker(lives["cell"].to_numpy()) == smoker), every[is_smoker(every) == smoker]
         among = among if len(among) else lives
         score, given = among["score"].to_numpy(), among["given"]
         if scale[0] in stated.target_ae:
             targets = [stated.target_ae[name] for name in scale[:-1]]
             lowest.append(_by_target(score, among["modelled"].to_numpy(), among["expected"].to_numpy(), targets))
         else:
-            lowest.append(_by_shares(score, _shares(scale, stated.shares, given, notes)))
-    return ClassScale(classes, lowest)
+            lowest.append(
+                _by_shares(np.bincount(score, minlength=_NONE + 1), _shares(scale, stated.shares, given, notes))
+            )
+        historical = scale[0] not in {*stated.shares, *stated.target_ae} and given.is_in(list(scale)).any()
+        by_cell[cells, : len(scale) - 1] = _by_age(scale, among, cells, by_sex) if historical else lowest[-1]
+    return ClassScale(classes, lowest, by_cell)
 
 
 def _shares(scale: Sequence[str], stated: Mapping[str, float], given: pl.Series, notes: list[str]) -> list[float]:
