@@ -33,12 +33,13 @@ def life(bundle):
     return {field.name: field.example for field in bundle.fields}
 
 
-def test_the_life_score_is_the_percentile_in_the_cohort(scores, simulated):
-    both = scores.with_columns(cohort=metrics.cohorts(simulated.frame)).filter(pl.len().over("cohort") > 500)
+def test_the_life_score_is_the_percentile_at_its_own_age(scores, simulated):
+    both = scores.with_columns(cohort=metrics.cohorts(simulated.frame, 1)).filter(pl.len().over("cohort") > 300)
     percentile = both.select(
         100 * (1 - pl.col("hazard_10y").rank().over("cohort") / pl.len().over("cohort"))
     ).to_series()
-    assert (both["life_score"] - percentile).abs().max() < 3.5
+    assert len(both) > 5000
+    assert (both["life_score"] - percentile).abs().mean() < 2.5, "a percentile of 300 lives is itself that far out"
     assert (scores["life_score"].min(), scores["life_score"].max()) == (0, 100)
     assert scores.columns[:5] == ["id", "life_score", "risk_class", "hazard_10y", "q_1"]
 
@@ -84,18 +85,28 @@ def test_a_damaged_or_later_bundle_is_refused(bundle, tmp_path):
         Bundle.load(tmp_path)
 
 
+@pytest.fixture(scope="module")
+def score_with(bundle, simulated):
+    applicants = bundle.read(simulated.frame.head(200))
+    return lambda rule: replace(bundle, rules=[rule]).score(applicants)
+
+
 @given(
     st.floats(15, 50),
     st.sampled_from([*list(ORDER)[:-1], "worst", "second_best", None]),
     st.sampled_from(["pass", "apply", "refer"]),
 )
-def test_a_rule_can_only_worsen_an_offer(bundle, simulated, limit, best, if_missing):
+def test_a_rule_can_only_worsen_an_offer(score_with, limit, best, if_missing):
     rule = Rule(
         when=f"bmi > {limit} and crp > 0", reason="r", best_class=best, refer=best is None, if_missing=if_missing
     )
-    found = replace(bundle, rules=[rule]).score(simulated.frame.head(200))
+    found = score_with(rule)
     assert (found["risk_class"].replace_strict(ORDER) >= found["model_class"].replace_strict(ORDER)).all()
-    assert (found["risk_class"] == found["model_class"]).filter(found["rules"].is_null()).all()
+    assert (
+        (found["risk_class"] == found["model_class"])
+        .filter(found["rules"].is_null() & found["warnings"].is_null())
+        .all()
+    )
 
 
 @pytest.mark.parametrize(("if_missing", "offer"), [("pass", None), ("apply", "<NT"), ("refer", "refer")])
@@ -163,9 +174,8 @@ def test_the_neighbours_are_the_nearest(bundle, simulated):
     applicants, stored = bundle.read(simulated.frame.head(20)), bundle.neighbours
     found, placed = bundle.assess(applicants, intervals=True), stored.place(bundle.model.encode(applicants.inputs))
     distances, nearest = NearestNeighbors(n_neighbors=100).fit(stored.points).kneighbors(placed)
-    assert found.bounds.upper == pytest.approx(
-        interval_around(found.q, stored.q[nearest].astype(float), Intervals())[1], rel=0.01
-    )
+    logs = stored.q[nearest]
+    assert found.bounds.upper == pytest.approx(found.q * np.exp(np.quantile(logs, 0.975, 1) - logs.mean(1)), rel=0.01)
     limited = bundle.assess(applicants, intervals=Intervals(max_distance=float(np.median(distances))))
     assert np.abs(limited.bounds.neighbours - (distances <= np.median(distances)).sum(axis=1)).max() <= 1
 
@@ -203,7 +213,7 @@ def test_a_census_with_dates_of_birth_and_free_text(simulated, write_study, bund
     by_dates, by_age = bundle.score(census), bundle.score(census.drop("born").with_columns(frame["age"]))
     assert by_dates.equals(by_age)
     assert by_dates["life_score"].filter(frame["cancer"] == 1).mean() < 25
-    assert "refer" not in by_dates["risk_class"]
+    assert (by_dates["risk_class"] == "refer").equals(frame["hba1c"].is_null())
     emerged = census.filter(pl.col("left").dt.year() >= 2005, status="Death")
     assert emerged["left"].dt.year().max() == 2017, "some deaths are after the study's own end"
     assert read_lives(bundle, bundle.study.data.path)[2].roles["event"].sum() == len(emerged)

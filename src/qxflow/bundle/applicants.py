@@ -1,5 +1,6 @@
 """Reading applications against a bundle's fields."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -18,7 +19,7 @@ from qxflow.data.roles import cohort_roles
 from qxflow.data.values import parse_ids
 from qxflow.study import Study
 from qxflow.tables.basis import SEXES, SMOKERS, code_of
-from qxflow.underwriting.life_scores import cohort_of
+from qxflow.underwriting.cohorts import band_of, cell_of, is_smoker
 
 
 @dataclass(frozen=True)
@@ -35,12 +36,18 @@ class Applicants:
 
     @property
     def smoker(self) -> np.ndarray:
-        return code_of(self.roles, "smoker", SMOKERS) == 1
+        return is_smoker(self.cell)
+
+    @functools.cached_property
+    def cell(self) -> np.ndarray:
+        """Sex, smoker status and whole age."""
+        sex, smoker = code_of(self.roles, "sex", SEXES), code_of(self.roles, "smoker", SMOKERS)
+        return cell_of(self.roles["age"].to_numpy(), sex, smoker)
 
     @property
     def cohort(self) -> np.ndarray:
-        sex, smoker = code_of(self.roles, "sex", SEXES), code_of(self.roles, "smoker", SMOKERS)
-        return cohort_of(self.roles["age"].to_numpy(), sex, smoker)
+        """Sex, smoker status and five-year age band."""
+        return band_of(self.cell)
 
     def take(self, rows: np.ndarray) -> "Applicants":
         """Those that a mask or an array of places picks."""
@@ -121,6 +128,17 @@ def assemble(study: Study, table: RawTable, ids: pl.Series, fields: Mapping[str,
     if study.trend_adjust and (year := data.issue_year or data.issue_date):
         inputs[TREND_YEAR] = columns[year] if data.issue_year else columns[year].dt.year()
     return Applicants(ids.alias("id"), columns, pl.DataFrame(inputs), pl.DataFrame(roles))
+
+
+def with_answers(
+    study: Study, fields: Sequence[Field], applicants: Applicants, answers: Mapping[str, pl.Series]
+) -> Applicants:
+    """The same applicants with other values, already read, in some fields."""
+    columns = {
+        field.name: answers.get(field.name, applicants.columns[field.name]).alias(field.name) for field in fields
+    }
+    table = RawTable(pl.DataFrame(), np.arange(1, len(applicants) + 1), "the applications", study.data)
+    return assemble(study, table, applicants.ids, columns)
 
 
 def wanted_columns(study: Study, fields: Sequence[Field]) -> list[str]:

@@ -1,22 +1,22 @@
 """What a bundle says of some applicants."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
 
-from qxflow.study.underwriting import Rule
+from qxflow.study.underwriting import REFER, Rule
 from qxflow.underwriting.neighbours import Bounds
 from qxflow.underwriting.reasons import Reason
 
-SEPARATOR = "; "
+SEPARATOR, REFERRED = "; ", "Referred: "
 
 
 @dataclass(frozen=True)
 class Assessment:
     """`offer_rank` is the place of the class on the life's scale after rules, referred or not.
 
-    `rules` and `warnings` hold only the rows that have any.
+    `needs` names the missing fields that a referral waits for. It, `rules` and `warnings` hold only rows that have any.
     """
 
     ids: pl.Series
@@ -30,6 +30,15 @@ class Assessment:
     bounds: Bounds | None = None
     stressed_score: np.ndarray | None = None
     reasons: list[list[Reason]] | None = None
+    needs: dict[int, list[str]] = field(default_factory=dict)
+
+    @property
+    def referred(self) -> np.ndarray:
+        return np.array(self.risk_class, dtype=object) == REFER
+
+    def why_referred(self, row: int) -> list[str]:
+        by_rule = [f"{REFERRED}{rule.reason}" for rule in self.rules.get(row, ()) if rule.refer]
+        return [*by_rule, *(text for text in self.warnings.get(row, ()) if text.startswith(REFERRED))]
 
     @property
     def q(self) -> np.ndarray:

@@ -1,29 +1,36 @@
 """Making a bundle from a fitted model and its book."""
 
+from collections.abc import Iterator, Mapping
+
 import numpy as np
 import polars as pl
 
 from qxflow.bundle.applicants import Applicants
 from qxflow.bundle.bundle import YEARS, Bundle
+from qxflow.bundle.coverage import with_coverage
 from qxflow.bundle.guards import missing_share
 from qxflow.bundle.schema import describe_fields
 from qxflow.data import Book
+from qxflow.data.inputs import sources
 from qxflow.data.people import applicant_sample, effective_rows
+from qxflow.dictionary import describe_inputs
 from qxflow.exposure import expected_deaths
 from qxflow.memory import release_memory
 from qxflow.metrics import expected_from
 from qxflow.models import MortalityModel
 from qxflow.monitoring.reference import describe_reference
 from qxflow.study import Study
+from qxflow.study.inputs import InputSpec
 from qxflow.study.underwriting import RiskClasses
 from qxflow.tables import basis_for
 from qxflow.tuning.roster import describe_roster
 from qxflow.underwriting.life_scores import fit_life_scores
+from qxflow.underwriting.limits import dictionary_limits
 from qxflow.underwriting.neighbours import fit_neighbours
-from qxflow.underwriting.rules import best_ranks, study_rules
+from qxflow.underwriting.rules import best_ranks, starter_columns, study_rules
 from qxflow.underwriting.thresholds import DEFAULT_CLASSES, check_thresholds, fit_thresholds
 
-_MOST_LIVES = 150_000
+_MOST_LIVES, _REFERENCE_LIVES = 150_000, 5000
 
 
 def offer_classes(study: Study, historical: RiskClasses | None) -> RiskClasses:
@@ -34,8 +41,13 @@ def check_offers(book: Book, historical: RiskClasses | None) -> None:
     """Find a mistake in the rules or thresholds before any time goes into fitting."""
     classes = offer_classes(book.study, historical)
     check_thresholds(book.study.thresholds, classes)
-    for rule in study_rules(book.study, book.columns):
+    for rule in study_rules(book):
         best_ranks(rule, classes)
+
+
+def dictionary_warnings(book: Book) -> list[str]:
+    """For each column that is named like an entry of the dictionary, and does not fit it."""
+    return list(dict.fromkeys([*describe_inputs(book).warnings, *starter_columns(book).warnings]))
 
 
 def build_bundle(
@@ -45,45 +57,48 @@ def build_bundle(
     fitted_on: np.ndarray | None = None,
     classes: pl.Series | None = None,
     risk_classes: RiskClasses | None = None,
+    out_of_fold: np.ndarray | None = None,
 ) -> Bundle:
     """Scores, thresholds and neighbours come from the rows that the model was `fitted_on`, or a large sample of them.
 
     `classes` are the historical ones, a life each, and `risk_classes` their order. Weighted rows count by weight.
+    `out_of_fold` has every row's yearly hazards from a fit that did not see it; without, the model's own are ranked.
     """
-    study, notes = book.study, list[str]()
+    study, order = book.study, offer_classes(book.study, risk_classes)
     release_memory(len(book))
     check_offers(book, risk_classes)
-    rules = study_rules(study, book.columns)
-    fields = describe_fields(book, rules)
-    most_missing = float(missing_share(fields, book.columns).max()) if study.max_missing is None else study.max_missing
+    notes, rules, known = list[str](), study_rules(book), describe_inputs(book).known
     rows = np.ones(len(book), dtype=bool) if fitted_on is None else fitted_on
+    fields = with_coverage(describe_fields(book, rules, starter_columns(book).known | known), book, rows, known)
+    most_missing = float(missing_share(fields, book.columns).max()) if study.max_missing is None else study.max_missing
     roster, places = describe_roster(book), applicant_sample(book, rows, _MOST_LIVES)
     random = np.random.default_rng([study.seed, *b"reference"])
     described = random.random(len(places)) < effective_rows(book, rows) / len(places)
     if classes is None and "underwriter_class" in book.roles.columns:
         classes = book.roles["underwriter_class"]
-    given, book = pl.lit(None, pl.String) if classes is None else classes[places], book.take(places)
+    given, book = pl.lit(None, pl.String) if classes is None else classes[places].cast(pl.String), book.take(places)
 
     applicants = Applicants(book.roles["id"], book.columns, book.inputs(), book.roles)
-    matrix, outcome = model.encode(applicants.inputs), book.outcome()
-    hazards = model.hazards_of(matrix, max(YEARS, model.years_))
-    risk = hazards[:, :YEARS].sum(axis=1)
-    life_scores = fit_life_scores(model, matrix, applicants.cohort, risk)
-    if thin := int(life_scores.borrows[applicants.cohort].sum()):
+    matrix, cell = model.encode(applicants.inputs), applicants.cell
+    own = model.hazards_of(matrix, max(YEARS, model.years_))
+    hazards = [own] if out_of_fold is None else [own, out_of_fold[places]]
+    risks = (np.asarray(one)[:, :YEARS].sum(axis=1, dtype=float) for one in hazards)
+    life_scores, score = fit_life_scores(model, matrix, cell, *risks)
+    if thin := int(life_scores.is_thin(cell).sum()):
         notes.append(f"{thin:,} rows are in thin cohorts, whose life scores borrow from the neighbouring ones.")
     if book.shape == "cells":
         notes.append("The life scores rank cells, each counting once whatever its exposure.")
-    lives = pl.DataFrame({"score": life_scores.score(applicants.cohort, risk), "smoker": applicants.smoker})
+    lives = pl.DataFrame({"score": score, "cell": cell}).with_columns(given=given)
     if study.thresholds.target_ae:
         # The model's own deaths, since actual ones are too few in a narrow range of scores.
-        lives = lives.with_columns(
-            modelled=expected_from(hazards, outcome), expected=expected_deaths(book, basis_for(study), "extend")
+        modelled, expected = (
+            expected_from(hazards[-1], book.outcome()),
+            expected_deaths(book, basis_for(study), "extend"),
         )
-    scale = fit_thresholds(study.thresholds, offer_classes(study, risk_classes), lives.with_columns(given=given), notes)
-    score = lives["score"].to_numpy()
-    offers = scale.names(scale.rank(score, applicants.smoker), applicants.smoker)
-    offers = np.array(offers, dtype=object)[described].tolist()
-    return Bundle(
+        lives = lives.with_columns(modelled=modelled, expected=expected)
+    scale = fit_thresholds(study.thresholds, order, lives, notes, by_sex="sex" in book.labels)
+    offers = np.array(scale.names(scale.rank(score, cell), applicants.smoker), dtype=object)[described].tolist()
+    bundle = Bundle(
         study=study,
         model=model,
         fields=fields,
@@ -93,7 +108,29 @@ def build_bundle(
         neighbours=fit_neighbours(model, matrix, study.intervals.stored_lives, study.seed),
         max_missing=most_missing,
         data_hash=book.data_hash,
-        reference=describe_reference(fields, book.columns.filter(described), score[described], offers)
-        | {"roster": roster},
-        notes=list(dict.fromkeys(notes)),
+        reference=describe_reference(fields, book.columns.filter(described), score[described], offers),
+        notes=list(dict.fromkeys([*notes, *_unheld(model, book, known)])),
+        limits=dictionary_limits(known, order, book.columns),
     )
+    tried = random.permutation(np.flatnonzero(described))[:_REFERENCE_LIVES]
+    referred = bundle.assess(bundle.read(book.columns[tried].select(field.name for field in fields))).referred
+    bundle.reference |= {"roster": roster, "referred": {"lives": len(tried), "count": int(referred.sum())}}
+    return bundle
+
+
+def _unheld(model: MortalityModel, book: Book, known: Mapping[str, InputSpec]) -> Iterator[str]:
+    """Notes on the ways in which an abnormal value can still lower this model's risk."""
+    ranged, derived = {name for name, entry in known.items() if entry.worse_sides}, book.study.derived
+    if ranged and model.dictionary is None:
+        yield "This model is not held to the input dictionary, so an abnormal value can lower its risk."
+        return
+    for name in book.labels.values():
+        if (
+            name in derived
+            and name not in ranged
+            and (through := [one for one in sources([name], derived) if one in ranged])
+        ):
+            yield (
+                f"'{name}' is worked out from {', '.join(through)}, so through it an abnormal value can lower the "
+                "risk. Give it a `normal` range and `worse` under `inputs`, or leave it out."
+            )

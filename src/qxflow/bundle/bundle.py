@@ -1,6 +1,5 @@
 """Scoring with a bundle."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,19 +10,21 @@ import polars as pl
 
 from qxflow.bundle.applicants import Applicants, read_applicants, wanted_columns
 from qxflow.bundle.assessment import Assessment
-from qxflow.bundle.guards import doubts
+from qxflow.bundle.offers import make_offers
 from qxflow.bundle.schema import Field
 from qxflow.data import RawTable, read_batches
 from qxflow.data.inputs import cohort_inputs, feature_inputs
+from qxflow.dictionary import plain_name
 from qxflow.models import MortalityModel
 from qxflow.models.encoding import encode
 from qxflow.models.fitting.soundness import years_in_words
 from qxflow.study import Study
 from qxflow.study.underwriting import REFER, Intervals, Rule
+from qxflow.underwriting.format_1 import BandScores
 from qxflow.underwriting.life_scores import LifeScores
-from qxflow.underwriting.neighbours import Neighbours
+from qxflow.underwriting.limits import Limits
+from qxflow.underwriting.neighbours import Bounds, Neighbours
 from qxflow.underwriting.reasons import Reason, cohort_contributions, reasons_for
-from qxflow.underwriting.rules import apply_rules
 from qxflow.underwriting.thresholds import ClassScale
 
 YEARS = 10
@@ -34,13 +35,13 @@ _REASONS, _BATCH = 5, 50_000
 class Bundle:
     """`reference` holds the training distributions for monitoring, and the roster for the gate.
 
-    `version` is set when it is read from the registry.
+    `version` is set when it is read from the registry. A bundle of format 1 has no `limits`.
     """
 
     study: Study
     model: MortalityModel
     fields: list[Field]
-    life_scores: LifeScores
+    life_scores: LifeScores | BandScores
     scale: ClassScale
     rules: list[Rule]
     neighbours: Neighbours
@@ -49,6 +50,7 @@ class Bundle:
     reference: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     version: str | None = None
+    limits: Limits | None = None
 
     @property
     def labels(self) -> dict[str, str]:
@@ -99,35 +101,37 @@ class Bundle:
     ) -> Assessment:
         """`intervals` may replace the study's settings for them."""
         how = intervals if isinstance(intervals, Intervals) else self.study.intervals
-        matrix, cohort, smoker = self.model.encode(applicants.inputs), applicants.cohort, applicants.smoker
-        hazards = np.asarray(self.model.hazards_of(matrix, YEARS))
-        score, stressed = self.life_scores.score(cohort, hazards.sum(axis=1)), None
-        bounds = (
-            self.neighbours.bounds(matrix, -np.expm1(-hazards), how)
-            if len(matrix) and (intervals or how.stress)
-            else None
+        matrix, smoker = self.model.encode(applicants.inputs), applicants.smoker
+        hazards, bounds, stressed = np.asarray(self.model.hazards_of(matrix, YEARS)), None, None
+        if len(matrix) and (intervals or how.stress):
+            bounds = self.neighbours.bounds(matrix, -np.expm1(-hazards), how)
+            stressed = -np.log1p(-bounds.upper.clip(max=1 - 1e-12)).sum(axis=1) if how.stress else None
+        offers = make_offers(self, applicants, matrix, hazards.sum(axis=1), stressed)
+        warnings = offers.warnings
+        for text, rows in self._cautions(applicants, matrix, bounds).items():
+            for row in np.flatnonzero(rows).tolist():
+                warnings.setdefault(row, []).append(text)
+        names = np.where(offers.referred, REFER, np.array(self.scale.names(offers.rank, smoker), dtype=object))
+        return Assessment(
+            ids=applicants.ids,
+            hazards=hazards,
+            life_score=offers.score,
+            offer_rank=offers.rank,
+            model_class=self.scale.names(offers.model_rank, smoker),
+            risk_class=names.tolist(),
+            rules=offers.rules,
+            warnings=warnings,
+            bounds=bounds,
+            stressed_score=offers.stressed_score,
+            reasons=self._reasons(applicants, matrix) if reasons else None,
+            needs=offers.needs,
         )
-        if bounds and how.stress:
-            stressed = np.minimum(
-                self.life_scores.score(cohort, -np.log1p(-bounds.upper.clip(max=1 - 1e-12)).sum(axis=1)), score
-            )
-        rank = self.scale.rank(score if stressed is None else stressed, smoker)
 
-        verdicts = apply_rules(self.rules, self.scale.classes, applicants.columns, smoker)
-        offers = self.scale.names(capped := np.maximum(rank, verdicts.best_rank), smoker)
-        fired, warnings = defaultdict(list), defaultdict(list)
-        for row in np.flatnonzero(verdicts.referred).tolist():
-            offers[row] = REFER
-        for place, text in doubts(self.fields, applicants.columns, self.max_missing):
-            offers[place] = REFER
-            warnings[place].append(f"Referred: {text}")
-        for row, rule in np.argwhere(verdicts.fired).tolist():
-            fired[row].append(self.rules[rule])
-        for row, rule in np.argwhere(verdicts.undecided).tolist():
-            warnings[row].append(f"A missing value leaves the rule '{self.rules[rule].when}' undecided")
-        covered = self.model.years_in_data(matrix)
+    def _cautions(self, applicants: Applicants, matrix: np.ndarray, bounds: Bounds | None) -> dict[str, np.ndarray]:
+        """Warnings that refer nobody, each with the rows that get it."""
+        covered, thin = self.model.years_in_data(matrix), self.life_scores.is_thin(applicants.cell)
         cautions = {
-            "The cohort is thin, so the score borrows lives from its neighbours": self.life_scores.borrows[cohort],
+            "The cohort is thin, so the score borrows lives from its neighbours": thin,
             "The age is outside the training data, so all rates follow the basis table's slope": covered == 0,
             **{
                 f"Rates after year {year} are past the data, and follow the basis table's slope": covered == year
@@ -138,21 +142,15 @@ class Bundle:
             text = f"Rates in policy {years_in_words(unseen)} are beyond the data: next to nobody was observed then"
             cautions[text] = covered > unseen[0]
         if bounds:
-            cautions["Too few lives are within the distance limit, so the interval is from the nearest"] = (
-                bounds.neighbours < 2
-            )
-        for text, rows in cautions.items():
-            for row in np.flatnonzero(rows).tolist():
-                warnings[row].append(text)
-        why = self._reasons(applicants, matrix, cohort) if reasons else None
-        names = self.scale.names(rank, smoker)
-        return Assessment(
-            applicants.ids, hazards, score, capped, names, offers, dict(fired), dict(warnings), bounds, stressed, why
-        )
+            text = "Too few lives are within the distance limit, so the interval is from the nearest"
+            cautions[text] = bounds.neighbours < 2
+        return cautions
 
-    def _reasons(self, applicants: Applicants, matrix: np.ndarray, cohort: np.ndarray) -> list[list[Reason]]:
-        model, labels, shown = self.model, self.labels, matrix
+    def _reasons(self, applicants: Applicants, matrix: np.ndarray) -> list[list[Reason]]:
+        model, shown, known = self.model, matrix, self.limits.known if self.limits else {}
+        labels = {column: entry.label for column, entry in known.items()}
+        names = {name: (column, labels.get(column) or plain_name(column)) for name, column in self.labels.items()}
         if any(one.trend for one in model.encoding_) or any(applicants.inputs.null_count().row(0)):
             shown = encode([replace(one, trend=[], keeps_gaps=True) for one in model.encoding_], applicants.inputs)
-        effects = cohort_contributions(model, matrix, self.life_scores.typical[cohort])
-        return [reasons_for(model, *own, labels, _REASONS) for own in zip(effects, shown, strict=True)]
+        effects = cohort_contributions(model, matrix, self.life_scores.typical[applicants.cohort])
+        return [reasons_for(model, *own, names, _REASONS) for own in zip(effects, shown, strict=True)]

@@ -7,6 +7,8 @@ import polars as pl
 
 from qxflow.bundle.schema import Field
 
+_UNTOLD = "is where the training data has too few deaths to tell"
+
 
 def missing_share(fields: Sequence[Field], columns: pl.DataFrame) -> np.ndarray:
     """Each life's share of the optional inputs that are missing."""
@@ -33,13 +35,16 @@ def doubts(fields: Sequence[Field], columns: pl.DataFrame, max_missing: float) -
             yield from ((row, f"{field.name} is missing") for row in column.is_null().arg_true())
         if field.kind in ("number", "flag"):
             values = column.to_numpy()
-            wrong = impossible(field, values)
-            for row in np.flatnonzero(wrong | (_outside(values, field.familiar) & field.is_input)):
-                verdict = "is impossible" if wrong[row] else "is far outside the training data"
+            wrong, far = impossible(field, values), _outside(values, field.familiar) & field.is_input
+            untold = _outside(values, field.told) | (values[:, None] == np.array(field.untold)).any(axis=1)
+            for row in np.flatnonzero(wrong | far | untold):
+                verdict = "is impossible" if wrong[row] else "is far outside the training data" if far[row] else _UNTOLD
                 yield int(row), f"{field.name} {values[row]:g} {verdict}"
         elif field.kind == "category" and field.is_input:
             for row in (~column.is_in(list(field.levels))).fill_null(False).arg_true():
                 yield row, f"{field.name} '{column[row][:40]}' is a category unseen in training"
+            for row in column.is_in(list(field.untold)).fill_null(False).arg_true() if field.untold else ():
+                yield row, f"{field.name} '{column[row][:40]}' {_UNTOLD}"
     share = missing_share(fields, columns)
     for row in np.flatnonzero(share > max_missing + 1e-9):
         yield int(row), f"too many inputs are missing ({share[row]:.0%}; the limit is {max_missing:.0%})"

@@ -1,7 +1,7 @@
 """The columns that a bundle reads from an application, and what it has seen in each."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -12,6 +12,8 @@ from qxflow.data.checks import MAX_AGE
 from qxflow.data.codes import category_key
 from qxflow.data.expressions import parse
 from qxflow.data.inputs import feature_inputs, sources
+from qxflow.dictionary import plain_name
+from qxflow.study.inputs import InputSpec
 from qxflow.study.underwriting import Rule
 
 Kind = Literal["number", "flag", "category", "text", "date", "sex", "smoker"]
@@ -19,11 +21,13 @@ Kind = Literal["number", "flag", "category", "text", "date", "sex", "smoker"]
 _MOST_LEVELS, _AGE_MARGIN = 100, 5.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Field:
     """`is_input` says whether it bears on the model, or only on rules. A value outside `possible` is an error.
 
-    One outside `familiar` is far from the training data, and one outside `levels` was never seen.
+    One outside `familiar` is far from the training data, and one outside `levels` was never seen. Outside `told`, and
+    at `untold` values, training had too few deaths. A gap in a `usual` field is tried with its `answers`, and with
+    none is always asked for. `label` to `normal` are for showing it; `abnormal` lists a category's worse levels.
     """
 
     name: str
@@ -34,6 +38,18 @@ class Field:
     possible: Sequence[float | None] = (None, None)
     familiar: Sequence[float | None] = (None, None)
     example: float | str | None = None
+    told: Sequence[float | None] = (None, None)
+    untold: Sequence[float | str] = ()
+    usual: bool = False
+    answers: Sequence[float | str] = ()
+    label: str = ""
+    group: str | None = None
+    unit: str | None = None
+    normal: Sequence[float | None] = (None, None)
+    abnormal: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "label", self.label or plain_name(self.name))
 
 
 def _number_field(name: str, values: np.ndarray, is_age: bool, required: bool, is_input: bool) -> Field:
@@ -77,7 +93,18 @@ def _field(column: pl.Series, role: str | None, required: bool, is_input: bool, 
     )
 
 
-def describe_fields(book: Book, rules: Sequence[Rule]) -> list[Field]:
+def _shown(field: Field, entry: InputSpec | None) -> Field:
+    if entry is None:
+        return field
+    low, high = entry.ends("normal")
+    worse = [
+        word for word, number in (entry.answers or {}).items() if word in field.levels and not low <= number <= high
+    ]
+    normal = entry.normal if entry.normal and field.kind != "category" else (None, None)
+    return replace(field, label=entry.label or "", group=entry.group, unit=entry.unit, normal=normal, abnormal=worse)
+
+
+def describe_fields(book: Book, rules: Sequence[Rule], known: Mapping[str, InputSpec]) -> list[Field]:
     """Age, sex and smoker status first, then the other inputs, then what only the rules read."""
     study, data = book.study, book.study.data
     cohort = {book.labels["age"]: "age"} | {
@@ -96,4 +123,4 @@ def describe_fields(book: Book, rules: Sequence[Rule]) -> list[Field]:
     year = data.issue_year or data.issue_date
     if study.trend_adjust and year and year not in [field.name for field in fields]:
         fields.append(Field(year, "number" if data.issue_year else "date", is_input=False))
-    return fields
+    return [_shown(field, known.get(field.name)) for field in fields]

@@ -2,9 +2,11 @@
 
 import hashlib
 import json
+import logging
 import zipfile
 from dataclasses import asdict, fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,14 +16,20 @@ from qxflow.bundle.schema import Field
 from qxflow.errors import InputError
 from qxflow.models import load_model, save_model
 from qxflow.study import Study
+from qxflow.study.inputs import InputSpec
 from qxflow.study.underwriting import RiskClasses, Rule
+from qxflow.underwriting.format_1 import BandScores, RankNeighbours
 from qxflow.underwriting.life_scores import LifeScores
+from qxflow.underwriting.limits import Limit, Limits
 from qxflow.underwriting.neighbours import Neighbours
 from qxflow.underwriting.thresholds import ClassScale
+
+log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 2
 MANIFEST = "bundle.json"
 _TABLES = {"life_scores": LifeScores, "neighbours": Neighbours}
+_TABLES_OF_FORMAT_1 = {"life_scores": BandScores, "neighbours": RankNeighbours}
 
 
 def _digest(path: Path) -> str:
@@ -33,9 +41,10 @@ def save_bundle(bundle: Bundle, folder: Path) -> None:
     save_model(bundle.model, folder / "model")
     arrays = {
         f"{part}.{one.name}": getattr(getattr(bundle, part), one.name)
-        for part, kind in _TABLES.items()
-        for one in fields(kind)
+        for part in _TABLES
+        for one in fields(getattr(bundle, part))
     }
+    arrays |= {} if bundle.scale.by_cell is None else {"lowest_scores": bundle.scale.by_cell}
     np.savez_compressed(folder / "tables.npz", **arrays)
     files = [folder / "tables.npz", *sorted((folder / "model").iterdir())]
     manifest = {
@@ -47,12 +56,25 @@ def save_bundle(bundle: Bundle, folder: Path) -> None:
         "classes": bundle.scale.classes.model_dump(),
         "lowest_scores": bundle.scale.lowest,
         "rules": [rule.model_dump() for rule in bundle.rules],
+        "limits": bundle.limits and _plain_limits(bundle.limits),
         "max_missing": bundle.max_missing,
         "reference": bundle.reference,
         "notes": bundle.notes,
         "files": {path.relative_to(folder).as_posix(): _digest(path) for path in files},
     }
     (folder / MANIFEST).write_text(json.dumps(manifest, allow_nan=False), encoding="utf-8")
+
+
+def _plain_limits(limits: Limits) -> dict[str, Any]:
+    return {
+        "known": {name: entry.model_dump() for name, entry in limits.known.items()},
+        "limits": [vars(limit) | {"rule": limit.rule.model_dump()} for limit in limits.limits],
+    }
+
+
+def _limits_from(stored: dict[str, Any], classes: RiskClasses) -> Limits:
+    known = {name: InputSpec(**keys) for name, keys in stored["known"].items()}
+    return Limits(known, [Limit(**limit | {"rule": Rule(**limit["rule"])}) for limit in stored["limits"]], classes)
 
 
 def load_bundle(folder: Path) -> Bundle:
@@ -64,16 +86,27 @@ def load_bundle(folder: Path) -> Bundle:
             if _digest(folder / name) != digest:
                 raise OSError(f"{name} has changed")
         with np.load(folder / "tables.npz", allow_pickle=False) as arrays:
+            # One of format 1 has no limits, even if it has been saved again since.
+            kinds = _TABLES if manifest.get("limits") else _TABLES_OF_FORMAT_1
             tables = {
-                part: kind(*(arrays[f"{part}.{one.name}"] for one in fields(kind))) for part, kind in _TABLES.items()
+                part: kind(*(arrays[f"{part}.{one.name}"] for one in fields(kind))) for part, kind in kinds.items()
             }
+            by_cell = arrays.get("lowest_scores")
     except (OSError, KeyError, json.JSONDecodeError, zipfile.BadZipFile) as error:
         raise InputError(f"is not a whole bundle ({error})", file=folder, fix="Restore it from a backup.") from None
+    classes = RiskClasses(**manifest["classes"])
+    if kinds is _TABLES_OF_FORMAT_1:
+        log.warning(
+            "%s is a bundle of format 1, and makes exactly the offers that it made. In those a birthday, a blank or a "
+            "worse lab value can buy a better class. Retrain it: qxflow retrain --force",
+            manifest["study"]["name"],
+        )
     return Bundle(
         study=Study.model_validate(manifest["study"]),
         model=load_model(folder / "model"),
         fields=[Field(**field) for field in manifest["fields"]],
-        scale=ClassScale(RiskClasses(**manifest["classes"]), manifest["lowest_scores"]),
+        scale=ClassScale(classes, manifest["lowest_scores"], by_cell),
+        limits=_limits_from(manifest["limits"], classes) if kinds is _TABLES else None,
         rules=[Rule(**rule) for rule in manifest["rules"]],
         **tables,
         **{key: manifest[key] for key in ("max_missing", "data_hash", "reference", "notes")},

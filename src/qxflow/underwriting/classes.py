@@ -1,6 +1,7 @@
 """The order of the underwriters' classes, where the study does not state it."""
 
 import re
+from collections.abc import Sequence
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -26,7 +27,7 @@ _USUAL = (
     rf"<nt|<t|sub ?{_STANDARD}|rated",
     r"declined?",
 )
-_RATED = 5
+_STANDARD_PLACE, _RATED = 4, 5
 _NUMBERED = re.compile(r"(?:class ?)?(\d+)", re.IGNORECASE)
 
 
@@ -40,6 +41,12 @@ def _usual_place(name: str) -> tuple[float, ...] | None:
     if rating := re.fullmatch(r"table ?(?:([a-p])|(\d+))", words):
         return _RATED, int(rating[2]) if rating[2] else ord(rating[1]) - ord("a") + 1
     return next(((place,) for place, pattern in enumerate(_USUAL) if re.fullmatch(pattern, words)), None)
+
+
+def standard_place(scale: Sequence[str]) -> int:
+    """The place of the class named as the standard one; or else the third, but not the worst of three or more."""
+    named = [place for place, name in enumerate(scale) if _usual_place(name) == (_STANDARD_PLACE,)]
+    return named[0] if named else min(2, max(len(scale) - 2, 1), len(scale) - 1)
 
 
 def _by_name(names: list[str]) -> list[str] | None:

@@ -10,7 +10,6 @@ from qxflow.explain.contributions import path_contributions
 from qxflow.models import MortalityModel
 
 _SMALLEST = 0.01
-_ABBREVIATIONS = {"bmi", "sbp", "dbp", "hdl", "ldl", "ggt", "alt", "ast", "alp", "bun", "wbc", "rdw", "mcv", "crp"}
 
 
 @dataclass(frozen=True)
@@ -30,24 +29,19 @@ def cohort_contributions(model: MortalityModel, matrix: np.ndarray, typical: np.
     return path_contributions(model, matrix, [(start, order), (start, order[::-1])])
 
 
-def plain_name(label: str) -> str:
-    words = [
-        word.upper() if word in _ABBREVIATIONS else "HbA1c" if word == "hba1c" else word for word in label.split("_")
-    ]
-    text = " ".join(words)
-    return text[:1].upper() + text[1:]
-
-
 def reasons_for(
-    model: MortalityModel, contributions: np.ndarray, shown: np.ndarray, labels: Mapping[str, str], most: int
+    model: MortalityModel, contributions: np.ndarray, shown: np.ndarray, names: Mapping[str, tuple[str, str]], most: int
 ) -> list[Reason]:
-    """One life's largest contributions in words. `shown` is its encoded inputs as given, before any adjustment."""
+    """One life's largest contributions in words. `shown` is its encoded inputs as given, before any adjustment.
+
+    `names` has the user's column for each input, and its label.
+    """
     reasons = []
     for place in np.argsort(-np.abs(contributions), kind="stable")[:most]:
         one, effect = model.encoding_[place], float(np.expm1(contributions[place]))
         if abs(effect) >= _SMALLEST:
-            label, value = labels.get(one.name, one.name), one.show(shown[place])
+            (column, label), value = names[one.name], one.show(shown[place])
             stated = value if value[:1].isdigit() or value[:1] == "-" else f"({value.replace('_', ' ')})"
             change = f"{'raises' if effect > 0 else 'lowers'} the risk by {abs(effect):.0%}"
-            reasons.append(Reason(label, value, effect, f"{plain_name(label)} {stated} {change}"))
+            reasons.append(Reason(column, value, effect, f"{label} {stated} {change}"))
     return reasons

@@ -1,41 +1,69 @@
 """Underwriting rules, which can only worsen an offer."""
 
+import keyword
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from qxflow.data import Book
 from qxflow.data.expressions import parse
 from qxflow.data.inputs import sources
+from qxflow.dictionary import Description, describe_inputs
+from qxflow.dictionary.entries import entries_for
 from qxflow.errors import InputError, suggest
-from qxflow.study import Study
-from qxflow.study.section import Section, load_section
+from qxflow.study.inputs import InputSpec, Range
 from qxflow.study.underwriting import RiskClasses, Rule
 
-STARTER_RULES = Path(__file__).with_name("starter_rules.yaml")
 _BY_PLACE = {"second_best": 1, "second_worst": -2, "worst": -1}
 
 
-class _RulesFile(Section):
-    rules: tuple[Rule, ...]
+def condition_outside(column: str, entry: InputSpec, outside: Range, is_text: bool) -> str | None:
+    """The formula for a value under the range's low end or from its high end; None if no answer is."""
+    name, (low, high) = column if column.isidentifier() and not keyword.iskeyword(column) else f"`{column}`", outside
+    if not is_text:
+        tests = [] if high is None else [f"{name} >= {high:.10g}"]
+        tests += [] if low is None else [f"{name} < {low:.10g}"]
+        return " or ".join(tests) or None
+    low, high = -np.inf if low is None else low, np.inf if high is None else high
+    words = [word for word, number in (entry.answers or {}).items() if not low <= number < high]
+    return f"{name} in {words!r}" if words else None
 
 
-def study_rules(study: Study, columns: pl.DataFrame) -> list[Rule]:
-    """The study's rules, checked against its columns. Starter rules on columns that it lacks are left out."""
-    rules: list[Rule] = []
+def starter_columns(book: Book) -> Description:
+    """The data's columns that have starter rules, whether or not they are inputs. None, unless the study asks."""
+    study = book.study
+    barred = set(study.protected) if "starter" in study.rules else set(book.columns.columns)
+    names = [name for name in book.columns.columns if not {name, *sources([name], study.derived)} & barred]
+    return describe_inputs(book, [name for name in names if any(_has_starter(name, book))])
+
+
+def _has_starter(name: str, book: Book) -> list[bool]:
+    return [bool(entry and entry.starter) for entry in entries_for(name, book.study.inputs)[:2]]
+
+
+def _starter_rules(book: Book) -> list[Rule]:
+    return [
+        Rule(when=when, reason=one.reason, best_class=one.best_class, refer=not one.best_class, if_missing="refer")
+        for column, entry in starter_columns(book).known.items()
+        for one in entry.starter or ()
+        if (when := condition_outside(column, entry, one.outside, book.columns[column].dtype == pl.String))
+    ]
+
+
+def study_rules(book: Book) -> list[Rule]:
+    """The study's rules, checked against its columns."""
+    study, rules = book.study, list[Rule]()
     for entry in study.rules:
-        for rule in [entry] if isinstance(entry, Rule) else load_section(STARTER_RULES, _RulesFile).rules:
+        for rule in [entry] if isinstance(entry, Rule) else _starter_rules(book):
             condition = parse(rule.when)
-            if rule is not entry and not set(condition.columns) <= set(columns.columns) - set(study.protected):
-                continue
             if protected := {*condition.columns, *sources(condition.columns, study.derived)} & set(study.protected):
                 raise InputError(
                     f"The rule '{rule.when}' reads the protected column {protected.pop()}", fix="Remove it."
                 )
-            condition.compile(columns.schema, condition=True)
+            condition.compile(book.columns.schema, condition=True)
             rules.append(rule)
     return rules
 

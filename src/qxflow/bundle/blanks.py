@@ -1,0 +1,67 @@
+"""Gaps in what nearly every training life gave. Where the answer could change the offer, it is asked for."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+import polars as pl
+
+from qxflow.bundle.applicants import Applicants
+from qxflow.bundle.schema import Field
+
+_ROWS_A_TRY = 20_000
+
+Answers = Mapping[str, pl.Series]
+Try = Callable[[np.ndarray, Answers], tuple[np.ndarray, np.ndarray]]
+"""For some rows with these fields filled in: a number that stands for each one's offer, and its hazard."""
+
+
+def usual_gaps(fields: Sequence[Field], applicants: Applicants) -> dict[Field, np.ndarray]:
+    """For each usual field that has gaps, which rows they are in."""
+    columns = ((field, applicants.columns[field.name]) for field in fields if field.usual)
+    return {field: column.is_null().to_numpy() for field, column in columns if column.has_nulls()}
+
+
+def answer_matters(
+    gaps: Mapping[Field, np.ndarray], applicants: Applicants, offer: np.ndarray, settled: np.ndarray, tried: Try
+) -> np.ndarray:
+    """Whether some answer to its gaps would give each life another `offer`. Rows that are `settled` are not tried.
+
+    Each gap gets each of its field's answers in turn; then all get their riskiest at once, and all their safest.
+    """
+    matters = np.zeros(len(offer), dtype=bool)
+    for field, blank in gaps.items():
+        matters |= blank & (not field.answers)
+    open_gaps = {
+        field: rows for field, blank in gaps.items() if len(rows := np.flatnonzero(blank & ~matters & ~settled))
+    }
+    if not open_gaps:
+        return matters
+
+    def attempt(rows: np.ndarray, picks: Mapping[Field, np.ndarray]) -> np.ndarray:
+        """Try the rows with these places in each field's answers, −1 leaving it as it is. Gives the hazards."""
+        answers = {
+            field.name: pl.Series([*field.answers, None])[pick].fill_null(applicants.columns[field.name][rows])
+            for field, pick in picks.items()
+        }
+        offers, hazards = tried(rows, answers)
+        matters[rows[offers != offer[rows]]] = True
+        return hazards
+
+    sizes = [len(rows) * len(field.answers) for field, rows in open_gaps.items()]
+    row = np.concatenate([rows.repeat(len(field.answers)) for field, rows in open_gaps.items()])
+    answer = np.concatenate([np.tile(np.arange(len(field.answers)), len(rows)) for field, rows in open_gaps.items()])
+    which, hazard = np.arange(len(sizes)).repeat(sizes), np.zeros(len(row))
+    for part in np.array_split(np.arange(len(row)), len(row) // _ROWS_A_TRY + 1):
+        if len(part := part[~matters[row[part]]]):
+            picks = {field: np.where(which[part] == place, answer[part], -1) for place, field in enumerate(open_gaps)}
+            hazard[part] = attempt(row[part], picks)
+
+    several = np.flatnonzero(
+        (np.bincount(np.concatenate(list(open_gaps.values())), minlength=len(offer)) > 1) & ~matters
+    )
+    for extreme in (np.argmin, np.argmax) if len(several) else ():
+        picks = {field: np.full(len(offer), -1) for field in open_gaps}
+        for place, (field, rows) in enumerate(open_gaps.items()):
+            picks[field][rows] = extreme(hazard[which == place].reshape(len(rows), -1), axis=1)
+        attempt(several, {field: pick[several] for field, pick in picks.items()})
+    return matters
