@@ -13,6 +13,7 @@ from qxflow.data.outcome import as_outcome
 from qxflow.experience import experience_study
 from qxflow.exposure import expected_deaths
 from qxflow.fairness import compare_groups
+from qxflow.fairness.gaps import compare_referrals
 from qxflow.pricing import price_impaired
 from qxflow.pricing.ratings import Ratings
 from qxflow.replay import Replay, find_history, replay
@@ -144,7 +145,8 @@ def _audited(random: Random, count: int) -> dict[str, float]:
     stratum, in_group = random.integers(8, size=count), random.random(count) < 0.3
     leaning = 0.1 * stratum + 0.4 * in_group
     position = (random.random(count)[:, None] < expit(leaning[:, None] + [0.5, -1.5])).mean(axis=1)
-    return compare_groups(position, in_group, stratum)
+    referred = random.random(count) < 0.1 + 0.02 * stratum + 0.05 * in_group
+    return compare_groups(position, in_group, stratum) | compare_referrals(referred, in_group, stratum)
 
 
 @functools.cache
@@ -154,7 +156,13 @@ def _true_gaps() -> dict[str, float]:
 
 def audit(random: Random) -> Hits:
     found = _audited(random, 2000)
-    for name in ("adverse_impact_ratio", "odds_ratio", "marginal_effect", "standardised_difference"):
+    for name in (
+        "adverse_impact_ratio",
+        "odds_ratio",
+        "marginal_effect",
+        "standardised_difference",
+        "referral_difference",
+    ):
         yield f"Audit: {name.replace('_', ' ')}", found[f"{name}_lower"] <= _true_gaps()[name] <= found[f"{name}_upper"]
 
 

@@ -54,7 +54,22 @@ def test_none_is_found_where_there_is_none_and_small_groups_are_marked(bundle, s
     found = audit(bundle, str(tmp_path / "a.parquet"))
     assert not found.columns[0].gaps["flagged"].any()
     assert "no clear gap" in audit_conclusion(found)
+    assert "referred" not in audit_conclusion(found)
     assert "&lt;C&gt; *" in render(audit_report(found, "m", "f"))
+
+
+def test_a_group_that_is_referred_more_often_is_found(bundle, simulated, tmp_path):
+    untested = (pl.col("community") == "B") & (pl.int_range(pl.len()) % 5 == 0)
+    frame = simulated.frame.head(8000).drop("died").with_columns(ggt=pl.when(~untested).then("ggt"))
+    frame.write_parquet(tmp_path / "a.parquet")
+    found = audit(bundle, str(tmp_path / "a.parquet"))
+    (raw,) = found.columns[0].gaps.filter(decider="the model", view="raw").to_dicts()
+    offers = frame.with_columns(offer=bundle.score(frame)["risk_class"]).group_by("community")
+    shares = offers.agg(pl.col("offer").eq("refer").mean().alias("r"), pl.col("offer").is_in(["UPNT", "SPT"]).mean())
+    (_, referred_a, best_a), (_, referred_b, best_b) = shares.sort("community").rows()
+    assert [raw["referred"], raw["referral_difference"]] == pytest.approx([referred_b, referred_b - referred_a])
+    assert raw["adverse_impact_ratio"] == pytest.approx(best_b / best_a)
+    assert "B is referred more often than A" in audit_conclusion(found)
 
 
 def test_on_nhanes(nhanes):

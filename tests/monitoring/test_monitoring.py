@@ -45,6 +45,12 @@ def test_a_fault_is_critical_on_its_own_column(change, column, kind, words, chec
     assert words in alert.message
 
 
+def test_more_referrals_are_an_alert(check):
+    (alert,) = [one for one in check(0, pl.lit(None).alias("hdl")) if one.column == "risk_class"]
+    assert alert.severity == "critical"
+    assert alert.message.startswith("100.0% of the batch is referred, against 2")
+
+
 @pytest.mark.parametrize(("lives", "batches"), [(2000, 100), (30, 20)])
 def test_untouched_batches_rarely_warn(lives, batches, check):
     assert (

@@ -17,11 +17,11 @@ from qxflow.data.raw import fold_name
 from qxflow.data.values import parse_categories, typed
 from qxflow.errors import InputError
 from qxflow.fairness.drivers import dropping_costs, gap_drivers
-from qxflow.fairness.gaps import compare_groups
+from qxflow.fairness.gaps import compare_groups, compare_referrals
 from qxflow.replay.history import history_label
 
 MODEL, RAW, CONTROLLED = "the model", "raw", "controlled"
-SMALL_GROUP, SMALLEST_GAP, LEVEL = 100, 0.1, 0.01
+SMALL_GROUP, SMALLEST_GAP, SMALLEST_REFERRAL_GAP, LEVEL = 100, 0.1, 0.02, 0.01
 _MOST_GROUPS, _DROPPED = 30, 3
 
 
@@ -41,6 +41,11 @@ class ColumnAudit:
     def flagged(self) -> pl.DataFrame:
         """The model's controlled gaps that are clear and large enough to matter."""
         return self.gaps.filter("flagged", decider=MODEL, view=CONTROLLED)
+
+    @property
+    def flagged_referrals(self) -> pl.DataFrame:
+        """The same, in the share that is referred."""
+        return self.gaps.filter("referral_flagged", decider=MODEL, view=CONTROLLED)
 
 
 @dataclass(frozen=True)
@@ -76,26 +81,33 @@ def _groups(table: RawTable, applicants: Applicants, name: str) -> pl.Series:
     return groups
 
 
-def _positions(bundle: Bundle, applicants: Applicants, table: RawTable) -> dict[str, np.ndarray]:
+@dataclass(frozen=True)
+class _Decisions:
     """Each decider's class for each life, from 0 (best) to 1 (worst) on the life's scale; NaN where it gave none."""
+
+    positions: dict[str, np.ndarray]
+    referred: np.ndarray
+
+
+def _decisions(bundle: Bundle, applicants: Applicants, table: RawTable) -> _Decisions:
     scales, smoker = bundle.scale.classes.scales, applicants.smoker
     parts = np.array_split(np.arange(len(applicants)), len(applicants) // 50_000 + 1)
-    ranks = {MODEL: np.concatenate([bundle.assess(applicants.take(rows)).offer_rank for rows in parts]).astype(float)}
+    offers = [(found.offer_rank, found.referred) for found in (bundle.assess(applicants.take(rows)) for rows in parts)]
+    offered, referred = map(np.concatenate, zip(*offers, strict=True))
+    ranks = {MODEL: offered.astype(float)}
     if (given := table.find(bundle.study.data.underwriter_class or "")) is not None:
         places = [{key_of(name): place for place, name in enumerate(scale)} for scale in scales]
         on_scales = [
             category_key(given).replace_strict(one, default=None, return_dtype=pl.Float64).to_numpy() for one in places
         ]
         ranks[history_label(bundle.study)] = np.where(smoker, on_scales[1], on_scales[0])
-    return {
-        decider: rank / np.maximum(np.where(smoker, len(scales[1]), len(scales[0])) - 1, 1)
-        for decider, rank in ranks.items()
-    }
+    worst = np.maximum(np.where(smoker, len(scales[1]), len(scales[0])) - 1, 1)
+    return _Decisions({decider: rank / worst for decider, rank in ranks.items()}, referred)
 
 
-def _gaps(positions: dict[str, np.ndarray], groups: pl.Series, reference: str, stratum: np.ndarray) -> pl.DataFrame:
+def _gaps(decisions: _Decisions, groups: pl.Series, reference: str, stratum: np.ndarray) -> pl.DataFrame:
     lines, of_reference = [], (groups == reference).to_numpy()
-    for decider, position in positions.items():
+    for decider, position in decisions.positions.items():
         for group in groups.filter(~of_reference).unique().sort():
             inside = (groups == group).to_numpy()
             rows = (inside | of_reference) & ~np.isnan(position)
@@ -103,7 +115,9 @@ def _gaps(positions: dict[str, np.ndarray], groups: pl.Series, reference: str, s
                 continue
             for view, strata in ((RAW, np.zeros_like(stratum)), (CONTROLLED, stratum)):
                 about = {"group": group, "decider": decider, "view": view, "lives": int((rows & inside).sum())}
-                lines.append(about | compare_groups(position[rows], inside[rows], strata[rows]))
+                referred = decisions.referred[rows] if decider == MODEL else None
+                lines.append(about | compare_groups(position[rows], inside[rows], strata[rows], referred))
+                lines[-1] |= {} if referred is None else compare_referrals(referred, inside[rows], strata[rows])
     gaps = pl.DataFrame(lines).fill_nan(None)
     gaps = gaps.with_columns(
         p_adjusted=(pl.col("p_value") * pl.len().over("decider", "view")).clip(upper_bound=1),
@@ -112,11 +126,14 @@ def _gaps(positions: dict[str, np.ndarray], groups: pl.Series, reference: str, s
     clear = (
         (pl.col("p_adjusted") < LEVEL) & (pl.col("standardised_difference").abs() >= SMALLEST_GAP) & ~pl.col("small")
     )
-    return gaps.with_columns(flagged=clear.fill_null(False))
+    in_referrals = (pl.col("referral_p_value") * pl.len().over("decider", "view") < LEVEL) & ~pl.col("small")
+    in_referrals &= pl.col("referral_difference").abs() >= SMALLEST_REFERRAL_GAP
+    gaps = gaps.with_columns(flagged=clear.fill_null(False), referral_flagged=in_referrals.fill_null(False))
+    return gaps.select(pl.exclude("^referr.*$"), pl.col("^referr.*$"))
 
 
 def _audit_column(
-    bundle: Bundle, applicants: Applicants, book: Book | None, groups: pl.Series, positions: dict[str, np.ndarray]
+    bundle: Bundle, applicants: Applicants, book: Book | None, groups: pl.Series, decisions: _Decisions
 ) -> ColumnAudit:
     reference = groups.alias("group").value_counts().sort("count", "group", descending=[True, False])["group"][0]
     own_role = [role for role, name in bundle.study.data.mapped.items() if fold_name(name) == fold_name(groups.name)]
@@ -124,7 +141,7 @@ def _audit_column(
         applicants.roles.with_columns(pl.lit(0).alias(role) for role in own_role)
     )  # not controlled for itself
     gaps, drivers = (
-        _gaps(positions, groups, reference, stratum),
+        _gaps(decisions, groups, reference, stratum),
         gap_drivers(bundle, applicants, groups, reference, stratum),
     )
     by_size = gaps.filter(decider=MODEL, view=CONTROLLED).sort(
@@ -152,5 +169,5 @@ def audit(bundle: Bundle, path: str, protected: Sequence[str] = (), sheet: str |
             f"The study of {bundle.title} names no `protected` column", fix="Name one: --protected COLUMN."
         )
     table, applicants, book = read_lives(bundle, path, sheet=sheet)
-    groups, positions = [_groups(table, applicants, name) for name in names], _positions(bundle, applicants, table)
-    return Audit(len(applicants), [_audit_column(bundle, applicants, book, one, positions) for one in groups])
+    groups, decisions = [_groups(table, applicants, name) for name in names], _decisions(bundle, applicants, table)
+    return Audit(len(applicants), [_audit_column(bundle, applicants, book, one, decisions) for one in groups])

@@ -57,13 +57,28 @@ def mean_gap(values: np.ndarray, in_group: np.ndarray, stratum: np.ndarray) -> f
         return float(_Strata(in_group, stratum).difference(values)[0])
 
 
-def compare_groups(position: np.ndarray, in_group: np.ndarray, stratum: np.ndarray) -> dict[str, float]:
+def compare_referrals(referred: np.ndarray, in_group: np.ndarray, stratum: np.ndarray) -> dict[str, float]:
+    """The group's share that is referred, that share less the others', and the difference's p-value."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        gap, variance, _ = _Strata(in_group, stratum).difference(referred.astype(float))
+        return {
+            "referred": float(referred[in_group].mean()),
+            **_bounds("referral_difference", gap, variance),
+            "referral_p_value": float(2 * ndtr(-abs(gap) / np.sqrt(variance))) if variance > 0 else 1.0,
+        }
+
+
+def compare_groups(
+    position: np.ndarray, in_group: np.ndarray, stratum: np.ndarray, referred: np.ndarray | None = None
+) -> dict[str, float]:
     """Measures for lives of the group against the rest, from each one's `position`: 0 is the best class, 1 the worst.
 
     `adverse_impact_ratio` compares the shares in the best class. `odds_ratio` and `marginal_effect`, a difference of
     shares, are for the worst class. `standardised_difference` and `p_value` are for the mean position.
+    A life that is `referred` has been offered no class, and in the mean it has the one that is proposed for it.
     """
-    strata, best, worst = _Strata(in_group, stratum), (position == 0).astype(float), (position == 1).astype(float)
+    offered = 1.0 if referred is None else 1.0 - referred
+    strata, best, worst = _Strata(in_group, stratum), (position == 0) * offered, (position == 1) * offered
     with np.errstate(divide="ignore", invalid="ignore"):
         gap, variance, spread = strata.difference(position)
         return {

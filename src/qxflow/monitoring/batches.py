@@ -75,6 +75,7 @@ def remember(bundle: Bundle, batch: Batch, drift: Drift) -> list[dict[str, Any]]
         "offers": {
             level: count / drift.lives for level, count in zip(offers["levels"], offers["counts"], strict=False)
         },
+        "referred": drift.referred_share,
         "psi": {check.column: check.effect for check in drift.checks if check.kind in ("drift", "units")},
         "missing": {name: drift.seen[name]["missing"] / drift.lives for name in bundle.reference["inputs"]},
     }

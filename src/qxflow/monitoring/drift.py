@@ -22,6 +22,7 @@ from qxflow.metrics import Estimate
 from qxflow.metrics.tally import Tally
 from qxflow.monitoring.reference import Distribution, describe
 from qxflow.monitoring.units import describe_change, unit_change
+from qxflow.study.underwriting import REFER
 
 Severity = Literal["info", "warning", "critical"]
 SEVERITIES: tuple[Severity, ...] = ("info", "warning", "critical")
@@ -70,6 +71,7 @@ class Drift:
     seen: dict[str, Distribution]
     mean_score: float
     ae: Estimate | None
+    referred_share: float = 0.0
 
     @property
     def severity(self) -> Severity | None:
@@ -102,9 +104,8 @@ def _share_p(before: float, after: float, of_before: float, of_after: float) -> 
     return float(min(2 * min(stats.hypergeom.cdf(after, *drawn), stats.hypergeom.sf(after - 1, *drawn)), 1))
 
 
-def _input_checks(
-    name: str, reference: Distribution, batch: Distribution, trained_on: int, lives: int
-) -> Iterator[Check]:
+def _input_checks(bundle: Bundle, name: str, batch: Distribution, lives: int) -> Iterator[Check]:
+    reference, trained_on = bundle.reference["inputs"][name], bundle.reference["lives"]
     was, now = reference["missing"] / trained_on, batch["missing"] / lives
     # A column that was mostly missing and is now wholly so has moved by few points, but has lost all that it had.
     lost = 1 - (1 - now) / (1 - was) if was < 1 else 0
@@ -115,7 +116,7 @@ def _input_checks(
     state = "has gone blank" if now == 1 else f"is missing for {now:.0%} of the batch"
     yield Check(name, "missing", effect, chance, _MISSING, f"{name} {state}, against {was:.0%} missing in training.")
     psi, chance = compare_counts(reference["counts"], batch["counts"])
-    if change := unit_change(name, reference, batch):
+    if change := unit_change(name, reference, batch, bundle.study.inputs):
         yield Check(
             name, "units", psi, chance, _PSI if change.likely is None else (0, 0, 0), describe_change(name, change)
         )
@@ -137,6 +138,13 @@ def _largest_move(reference: Distribution, batch: Distribution) -> tuple[float, 
     if len(before) == 2:
         return move, f"the share above {reference['cuts'][0]:g} is {after[1]:.1%}, against {before[1]:.1%} in training"
     return move, f"its median is {batch['quantiles'][9]:.4g}, against {reference['quantiles'][9]:.4g} in training"
+
+
+def _referrals(trained: dict[str, int], referred: int, lives: int) -> Check:
+    was, now = trained["count"] / trained["lives"], referred / lives
+    chance = _share_p(trained["count"], referred, trained["lives"], lives)
+    message = f"{now:.1%} of the batch is referred, against {was:.1%} in training."
+    return Check("risk_class", "offer_rate", abs(now - was), chance, _OFFERS, message)
 
 
 def _emerged(bundle: Bundle, applicants: Applicants, book: Book) -> tuple[Estimate, Check] | None:
@@ -166,7 +174,7 @@ def check_batch(bundle: Bundle, applicants: Applicants, book: Book | None = None
     for name, trained in reference["inputs"].items():
         values = applicants.columns[name]
         seen[name] = describe(values.cast(pl.String) if "levels" in trained else values, trained)
-        checks += _input_checks(name, trained, seen[name], reference["lives"], lives)
+        checks += _input_checks(bundle, name, seen[name], lives)
     scores = bundle.score(applicants)
     for name, kind, subject in (("life_score", "score", "Life scores"), ("model_class", "offer_rate", "Offer rates")):
         seen[name] = describe(scores[name], reference[name])
@@ -178,9 +186,10 @@ def check_batch(bundle: Bundle, applicants: Applicants, book: Book | None = None
             words = words.replace(f"'{key_of(own)}'", own)
         effect, limits = (psi, _PSI) if kind == "score" else (move, _OFFERS)
         checks.append(Check(name, kind, effect, chance, limits, f"{subject} have shifted: {words}."))
+    referred = int((scores["risk_class"] == REFER).sum())
+    checks += [_referrals(reference["referred"], referred, lives)] if "referred" in reference else []
     checks += [emerged[1]] if emerged else []
     alerts = [alert for check in checks if (alert := check.alert(len(checks)))]
     alerts.sort(key=lambda alert: -SEVERITIES.index(alert.severity))
-    return Drift(
-        rows, checks, alerts, seen, float(scores["life_score"].to_numpy().mean()), emerged[0] if emerged else None
-    )
+    mean_score = float(scores["life_score"].to_numpy().mean())
+    return Drift(rows, checks, alerts, seen, mean_score, emerged[0] if emerged else None, referred / lives)

@@ -11,6 +11,7 @@ from qxflow.metrics.clock import clock_of, timed
 from qxflow.pricing.premiums import claims_and_earned, loss_ratio, premiums, whole_life_annuity
 from qxflow.pricing.sources import Mortality, model_mortality, table_mortality
 from qxflow.study.pricing import Terms
+from qxflow.study.underwriting import REFER
 from qxflow.tables import Improvement, load_basis, load_improvement
 from qxflow.tables.loading import names_a_table
 
@@ -43,7 +44,12 @@ class Quotes:
                 f", with a loss ratio of {ratio.value:.1%} ({ratio.lower:.1%} to "
                 f"{ratio.upper:.1%}; {ratio.deaths:,.0f} claims)"
             )
-        return f"{text}."
+        return f"{text}." + (f" {self.referred:,} of {len(self.table):,} are referred." if self.referred else "")
+
+    @property
+    def referred(self) -> int:
+        """How many lives get no offer until an underwriter has seen them."""
+        return int((self.table["risk_class"] == REFER).sum()) if "risk_class" in self.table.columns else 0
 
     @property
     def warnings(self) -> list[str]:
@@ -51,7 +57,8 @@ class Quotes:
             "take in ages or policy years beyond the data, and use the stated tail; see `beyond_data`": self.table[
                 "beyond_data"
             ].sum(),
-            "carry a caution; see `warnings`": self.table["warnings"].count(),
+            "are no offer, since the case is referred; see `warnings`": self.referred,
+            "carry a caution; see `warnings`": self.table["warnings"].count() - self.referred,
         }
         return [f"{count:,} of {len(self.table):,} prices {text}." for text, count in counts.items() if count]
 
@@ -100,4 +107,4 @@ def _quote(lives: Mortality, terms: Terms, scale: Improvement | None) -> pl.Data
         age=lives.age,
         beyond_data=pl.Series(~lives.in_data[:, first:].all(axis=1)),
         warnings=doubts,
-    )
+    ).hstack([] if lives.offers is None else lives.offers.get_columns())

@@ -25,6 +25,7 @@ class Mortality:
     """Some lives' hazards from issue to the end of life. `in_data` marks the years that rest on data or the table.
 
     `bounds` are multiples of q in the first ten years, the tenth's going on. `doubts` are reasons not to trust a row.
+    `offers` has a model's `risk_class`, `model_class` and `rules`, as `score` gives them.
     """
 
     ids: pl.Series
@@ -35,6 +36,7 @@ class Mortality:
     doubts: pl.Series | None = None
     bounds: tuple[np.ndarray, np.ndarray] | None = None
     outcome: Outcome | None = None
+    offers: pl.DataFrame | None = None
 
 
 def _years(age: np.ndarray, least: int) -> int:
@@ -55,18 +57,16 @@ def model_mortality(reference: str, path: str, least_years: int, sheet: str | No
             bundle.model.encode(part.inputs),
         )
         age = part.roles["age"].to_numpy()
-        referrals = [
-            [text for text in found.warnings.get(row, ()) if text.startswith("Referred")] for row in range(len(part))
-        ]
         yield Mortality(
             part.ids,
             age,
             code_of(part.roles, "sex", SEXES),
             bundle.model.hazards_of(matrix, _years(age, least_years)),
             bundle.model.in_data(matrix, least_years),
-            pl.Series(["; ".join(texts) or None for texts in referrals], dtype=pl.String),
+            pl.Series(["; ".join(found.why_referred(row)) or None for row in range(len(part))], dtype=pl.String),
             (found.bounds.lower / found.q, found.bounds.upper / found.q) if found.bounds else None,
             None if outcome is None else outcome[rows],
+            found.to_frame().select("risk_class", "model_class", "rules"),
         )
 
 

@@ -37,8 +37,12 @@ def audit_conclusion(found: Audit) -> str:
         parts.append(
             f"by {one.column} the model's offers are {words} than for {one.reference}"
             if gaps
-            else f"no clear gap is found by {one.column}"
+            else f"no clear gap {'in class ' if len(one.flagged_referrals) else ''}is found by {one.column}"
         )
+        parts += [
+            f"{group} is referred {'more' if gap > 0 else 'less'} often than {one.reference}"
+            for group, gap in one.flagged_referrals["group", "referral_difference"].rows()
+        ]
     return f"Controlled for age, sex and smoker status, {'; '.join(parts)}."
 
 
@@ -75,6 +79,20 @@ def _gap_table(gaps: pl.DataFrame, caption: str, folded: bool) -> Table:
     return Table(table, caption, {"Adjusted p": ".3f", "Lives": ","}, np.flatnonzero(gaps["flagged"]).tolist(), folded)
 
 
+def _referral_table(found: ColumnAudit) -> Table:
+    raw, controlled = (found.gaps.filter(decider=MODEL, view=view) for view in (RAW, CONTROLLED))
+    differences = {
+        f"Less that of {found.reference}, {view}": ratio_texts(gaps, "referral_difference", spec="+.1%")
+        for view, gaps in ((RAW, raw), (CONTROLLED, controlled))
+    }
+    caption = (
+        "Referrals. A referred life counts as offered no class, and in the mean class by the one proposed for it. "
+        "A gap is clear, and in bold, at an adjusted p under 0.01 and two points or more."
+    )
+    table = raw.select(Group="group", Referred="referred", **differences)
+    return Table(table, caption, {"Referred": ".1%"}, np.flatnonzero(controlled["referral_flagged"]).tolist())
+
+
 def _blocks(found: ColumnAudit) -> list[Block]:
     blocks: list[Block] = [
         _gap_table(
@@ -83,6 +101,7 @@ def _blocks(found: ColumnAudit) -> list[Block]:
             False,
         ),
         _gap_table(found.gaps.filter(view=RAW), "Raw, with nothing controlled for", True),
+        _referral_table(found),
     ]
     if found.ae is None:
         blocks.append(Note("The file has no outcomes, so there is no A/E and no cost of dropping inputs."))

@@ -70,8 +70,9 @@ def _trends(past: list[dict[str, Any]], classes: dict[str | None, str]) -> Figur
     figure, grid = canvas(2, 2, height=5.4, sharex=True)
     grid[0, 0].plot([one["mean_score"] for one in past], "o-", color=BLUE)
     grid[0, 0].set_title("Mean life score")
+    past = [one | {"offers": {"referred": one.get("referred", np.nan), **one["offers"]}} for one in past]
     panels = (
-        ("offers", "Offer rates", 8),
+        ("offers", "Classes before rules, and referrals", 8),
         ("psi", "PSI of the inputs that moved most", 4),
         ("missing", "Missing, where it varied most", 4),
     )
@@ -125,10 +126,14 @@ def monitoring_report(bundle: Bundle, batch: Batch, drift: Drift, history: list[
     alerts: list[Block] = [
         Note(f"{alert.severity.capitalize()}: {alert.message}", alert.severity) for alert in drift.alerts
     ]
+    was = bundle.reference.get("referred")
     tiles = [
         Tile("Critical", str(counts["critical"])),
         Tile("Warnings", str(counts["warning"])),
         Tile("Mean life score", f"{drift.mean_score:.1f}", "50 in training"),
+        Tile(
+            "Referred", f"{drift.referred_share:.1%}", f"{was['count'] / was['lives']:.1%} in training" if was else ""
+        ),
     ]
     return Report(
         title=f"Monitoring: {bundle.title}",
