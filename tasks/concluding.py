@@ -30,6 +30,7 @@ from qxflow.tasks.tracking import Run, artifact_key, ending, plain_markdown, sho
 from qxflow.training.experience import BookExperience
 from qxflow.training.findings import Findings
 from qxflow.training.leaderboard import Leaderboard
+from qxflow.training.offers import OfferChecks, check_bundle
 from qxflow.training.profile import ScoreProfile, profile_scores
 from qxflow.training.rankings import replay_board
 from qxflow.training.summary import summarise
@@ -79,8 +80,18 @@ def make_bundle(
     offers: dict[str, Any] = {}
     if isinstance(history, History):
         offers = {"classes": history.classes, "risk_classes": history.order}
-    bundle = build_bundle(board.best.candidate.model, book, fitted_on=design.training, **offers)
+    best = board.best.candidate
+    bundle = build_bundle(best.model, book, fitted_on=design.training, out_of_fold=best.hazards, **offers)
     return bundle, None if book.shape == "cells" else profile_scores(bundle, book, history)
+
+
+@step(name="try the offers")
+def try_bundle(bundle: Bundle, book: Book, design: Design, board: Leaderboard) -> OfferChecks:
+    log.info("Trying birthdays, blanks and worse values on the hold-out")
+    found = check_bundle(bundle, book, board.best.candidate, design.training)
+    for text in found.safety.warnings if found.safety else ():
+        log.warning("%s", text)
+    return found
 
 
 @step(name="risk-class simulation")

@@ -11,6 +11,7 @@ from qxflow import registry
 from qxflow.bundle import Bundle
 from qxflow.registry import Version
 from qxflow.report.page import Block, Items, Report, Section, Table, Text, interval
+from qxflow.report.safety import trial_conclusion, trial_table
 
 _PURPOSE = "Ranks life applicants by mortality within their age, sex and smoker cohort, and proposes a risk class."
 
@@ -37,6 +38,13 @@ def _validation(summary: Mapping[str, Any] | None, tags: Mapping[str, str]) -> l
     return [Text(summary["conclusion"]), Table(table, "With 95% intervals."), *gate]
 
 
+def _safety(summary: Mapping[str, Any] | None) -> list[Block]:
+    if not (found := summary and summary.get("safety")):
+        return [Text("No trial of birthdays, blanks and worse values is recorded for this version.")]
+    conclusion = Text(trial_conclusion(found["complete_applications"], found["referred"], len(found["unsafe"])))
+    return [conclusion, *([trial_table(pl.DataFrame(found["by_kind"]))] if found["by_kind"] else [])]
+
+
 def _limits(bundle: Bundle, summary: Mapping[str, Any] | None) -> list[str]:
     model = bundle.model
     ages = f"issue ages {model.ages_[0]:.0f} to {model.ages_[1]:.0f} and " if model.ages_ else ""
@@ -44,7 +52,7 @@ def _limits(bundle: Bundle, summary: Mapping[str, Any] | None) -> list[str]:
         f"It was fitted on {ages}{model.years_} policy years. Past those it follows the slope of {model.basis_.name}.",
         "It describes the lives that it was fitted on. Another market or "
         "distribution channel needs its own validation.",
-        "The bundle holds the ranked inputs and predictions of "
+        "The bundle holds the banded inputs and predictions of "
         f"{len(bundle.neighbours.points):,} training lives, with no ids.",
         *model.notes_,
         *bundle.notes,
@@ -83,6 +91,7 @@ def model_card(version: Version) -> Report:
                 ],
             ),
             Section("Validation", _validation(summary, version.tags)),
+            Section("Safety of offers", _safety(summary)),
             Section("Limits", [Items(_limits(bundle, summary))]),
             Section("Fairness audit", [Text(version.tags.get("audit", "Not audited yet; see `qxflow audit`."))]),
             Section("Approvals", [Items(decisions or ["Not promoted."])]),

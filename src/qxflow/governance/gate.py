@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from qxflow.governance.pilot import Accuracy, Pilot
+from qxflow.safety.trial import in_words, less_safe
 from qxflow.study.governance import GateSpec
 
 Outcome = Literal["passed", "needs a person", "refused"]
@@ -113,6 +114,12 @@ def apply_gate(pilot: Pilot, spec: GateSpec, record: Mapping[str, Any] | None, h
         conditions.append(_condition("The challenger's own validation", found, "free of leaks and gross errors", False))
     if pilot.accuracy and deaths >= spec.min_deaths:
         conditions += _on_accuracy(pilot.accuracy, spec, record)
+    if pilot.safety:
+        worse = less_safe(*pilot.safety[::-1]).to_dicts()
+        found = (
+            f"lower ({in_words(worse[0])}; {worse[0]['champion_share']:.1%} with the champion)" if worse else "no lower"
+        )
+        conditions.append(_condition("The safety of its offers", found, "no lower than the champion's", not worse))
     change, limit = pilot.offer_change, spec.max_offer_change
     conditions.append(
         _condition(

@@ -11,9 +11,11 @@ from qxflow.data import Book, RawTable
 from qxflow.data.outcome import as_outcome
 from qxflow.governance.unseen import unseen_by_both
 from qxflow.metrics import Estimate
+from qxflow.safety import Safety, changes_for, complete_applications, try_changes
 from qxflow.service.log import logged_applications
 from qxflow.training.candidates import risk_of
 from qxflow.training.leaderboard import Scores, measure
+from qxflow.tuning import holdout_mask
 
 _FEWEST_LOGGED, _MOVES = 200, 15
 
@@ -32,6 +34,7 @@ class Accuracy:
 class Pilot:
     """`migration` counts cases by both models' offers, `offers` has each one's shares, and `moves` the
     largest changes. `unknown` says why there is no `accuracy`, where the lives that the champion saw are not known.
+    `safety` is the champion's and then the challenger's, under the same changes to the same lives.
     """
 
     cases: str
@@ -40,6 +43,7 @@ class Pilot:
     moves: pl.DataFrame
     accuracy: Accuracy | None
     unknown: str | None = None
+    safety: tuple[Safety, Safety] | None = None
 
     @property
     def offer_change(self) -> float:
@@ -85,6 +89,15 @@ def _accuracy(champion: Bundle, challenger: Bundle, book: Book, unseen: np.ndarr
     return Accuracy(measure(book, unseen, old), measure(book, unseen, new), gain, c_gain)
 
 
+def _safety(champion: Bundle, challenger: Bundle, book: Book) -> tuple[Safety, Safety]:
+    """Under the changes of both, so that a challenger cannot pass by dropping an input's entry."""
+    lives = complete_applications(challenger, book.columns.filter(holdout_mask(book)))
+    read = {field.name for field in challenger.fields}
+    theirs = [one for one in changes_for(champion) if one.column in read and one.fits(lives)]
+    changes = list(dict.fromkeys([*changes_for(challenger), *theirs]))
+    return try_changes(champion, lives, changes), try_changes(challenger, lives, changes)
+
+
 def run_pilot(champion: Bundle, challenger: Bundle, book: Book) -> Pilot:
     """`book` is the challenger's data."""
     table, cases = _recent_cases(book)
@@ -114,4 +127,5 @@ def run_pilot(champion: Bundle, challenger: Bundle, book: Book) -> Pilot:
         pl.DataFrame(moves),
         None if isinstance(unseen, str) else _accuracy(champion, challenger, book, unseen),
         unseen if isinstance(unseen, str) else None,
+        None if book.shape == "cells" else _safety(champion, challenger, book),
     )

@@ -10,6 +10,8 @@ from qxflow.report.drawing import INK, canvas, finish
 from qxflow.report.leaderboard import measures, stated
 from qxflow.report.page import Block, Figure, Note, Report, Section, Table, Text, Tile
 from qxflow.report.ratios import estimate_tile
+from qxflow.report.safety import trial_table
+from qxflow.safety import Safety
 
 
 def _migration_figure(pilot: Pilot) -> Figure:
@@ -57,6 +59,18 @@ def _accuracy_blocks(found: Accuracy | None, unknown: str | None) -> list[Block]
     ]
 
 
+def _safety_blocks(champion: Safety, challenger: Safety) -> list[Block]:
+    if not challenger.complete:
+        return [Note("The hold-out has no complete application to try changes on.", "warning")]
+    tables = [
+        trial_table(found.by_kind).frame.select("Failure", "Limit", pl.col("Overall", "Worst").name.prefix(f"{role}: "))
+        for role, found in (("Champion", champion), ("Challenger", challenger))
+    ]
+    both = tables[0].hstack(tables[1][:, 2:]).rename(str.capitalize)
+    caption = f"The same changes to the same {challenger.complete:,} complete applications of the hold-out."
+    return [Table(both, caption, {"Limit": ".0%", "Champion: overall": ".1%", "Challenger: overall": ".1%"})]
+
+
 def pilot_report(pilot: Pilot, verdict: Verdict, champion: Version, challenger: Version, promoted: bool) -> Report:
     waiting = f"It waits for `qxflow promote {challenger.name}`."
     conclusions = {
@@ -98,6 +112,7 @@ def pilot_report(pilot: Pilot, verdict: Verdict, champion: Version, challenger: 
                 ],
             ),
             Section("Accuracy and calibration", _accuracy_blocks(pilot.accuracy, pilot.unknown)),
+            *([Section("Safety of offers", _safety_blocks(*pilot.safety))] if pilot.safety else []),
             Section("Offer rates", [Table(offers, formats={"Champion": ".1%", "Challenger": ".1%", "Change": "+.1%"})]),
             Section("The largest moves", [Table(moves)]),
         ],

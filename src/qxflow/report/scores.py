@@ -39,7 +39,7 @@ def score_blocks(profile: ScoreProfile, label: str) -> list[Block]:
     blocks: list[Block] = [
         Text(
             "The life score is the percentile of a life's 10-year cumulative hazard among applicants of the same "
-            "five-year age band, sex and smoker status: 0 is the worst and 100 the best."
+            "age, sex and smoker status: 0 is the worst and 100 the best."
         )
     ]
     if profile.factors:
@@ -47,5 +47,5 @@ def score_blocks(profile: ScoreProfile, label: str) -> list[Block]:
     if profile.offers is not None:
         names = {"risk_class": "Class", "historical": f"Share from {label}", "model": "Share from the thresholds"}
         formats = {names["historical"]: ".1%", names["model"]: ".1%"}
-        blocks.append(Table(profile.offers.rename(names), "Offer rates, before any rules.", formats))
+        blocks.append(Table(profile.offers.rename(names), "Offer rates, before any limits or rules.", formats))
     return blocks

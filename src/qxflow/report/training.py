@@ -14,6 +14,7 @@ from qxflow.report.leaderboard import comparison_figure, leaderboard_blocks, sta
 from qxflow.report.page import Block, Items, Note, Report, Section, Table, Text, Tile
 from qxflow.report.ratios import estimate_tile, ratio_texts
 from qxflow.report.replay import headline_figure, replay_blocks
+from qxflow.report.safety import safety_blocks
 from qxflow.report.scores import score_blocks
 from qxflow.training.findings import Findings
 from qxflow.training.verdict import conclusion, data_warnings, model_warnings
@@ -60,6 +61,7 @@ def training_report(findings: Findings) -> Report:
             Section("Calibration", [Text(f"All on the out-of-fold predictions of {best}."), *calibration]),
             Section("Risk-class simulation", simulation),
             Section("Risk factors by score", [*scores, *(Note(note) for note in findings.bundle_notes)]),
+            *([Section("Safety of offers", safety_blocks(findings.offers))] if findings.offers else []),
             Section("What drives the model", drivers),
         ],
     )

@@ -6,6 +6,7 @@ from qxflow.data import Book, Leak
 from qxflow.replay import NoHistory, Replay
 from qxflow.training.experience import BookExperience
 from qxflow.training.leaderboard import Leaderboard, Scores
+from qxflow.training.offers import OfferChecks
 from qxflow.training.profile import ScoreProfile
 from qxflow.training.suspicion import CheckedBook
 from qxflow.tuning.folds import Design
@@ -20,6 +21,7 @@ class Findings:
     replay: Replay | NoHistory
     profile: ScoreProfile | None
     bundle_notes: tuple[str, ...] = ()
+    offers: OfferChecks | None = None
 
     @property
     def book(self) -> Book:

@@ -10,6 +10,7 @@ from qxflow.metrics import Estimate
 from qxflow.replay import Replay
 from qxflow.training.findings import Findings
 from qxflow.training.leaderboard import Scores, Standing
+from qxflow.training.offers import OfferChecks
 from qxflow.training.verdict import conclusion, data_warnings, gain_claimed, hold_reason, model_warnings
 
 FORMAT_VERSION = 1
@@ -42,6 +43,7 @@ def summarise(findings: Findings) -> dict[str, Any]:
             "failed_models": dict(board.failures),
             "holdout": _scores(board.holdout) if board.holdout else None,
             "out_of_time": _scores(board.out_of_time) if board.out_of_time else None,
+            "safety": _safety(findings.offers) if findings.offers else None,
             "simulation": _simulation(replay, findings) if isinstance(replay, Replay) else None,
             "simulation_skipped": None if isinstance(replay, Replay) else replay.reason,
         }
@@ -76,6 +78,18 @@ def _standing(standing: Standing) -> dict[str, Any]:
         "parameters": candidate.parameters,
         "trials": dict(Counter(trial.state for trial in candidate.trials)),
         "notes": list(candidate.model.notes_),
+    }
+
+
+def _safety(checks: OfferChecks) -> dict[str, Any] | None:
+    if (found := checks.safety) is None:
+        return None
+    return {
+        "complete_applications": found.complete,
+        "referred": found.referred,
+        "by_kind": found.by_kind.to_dicts(),
+        "unsafe": found.unsafe.to_dicts(),
+        "pulls": checks.pulls.to_dicts(),
     }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from qxflow import metrics
+from qxflow.bundle.building import dictionary_warnings
 from qxflow.data import Book, Leak
 from qxflow.data.inputs import COHORT_INPUTS
 from qxflow.data.leaks import declared_at_issue, examine_inputs
@@ -42,7 +43,7 @@ class CheckedBook:
 
 def review(book: Book, checks: pl.DataFrame, warnings: Sequence[str] = ()) -> CheckedBook:
     leaks, doubts = examine_inputs(book)
-    every = dict.fromkeys([*book.notes, *warnings, *doubts])
+    every = dict.fromkeys([*book.notes, *warnings, *doubts, *dictionary_warnings(book)])
     return CheckedBook(book, checks, tuple(every), tuple(leaks), has_unmapped_people(book))
 
 

@@ -127,7 +127,7 @@ def model_warnings(findings: Findings) -> list[str]:
         found.append(
             f"A same-age C of {same_age.value:.3f} is unusually high. It rests on inputs under `known_at_issue`."
         )
-    return found
+    return [*found, *(findings.offers.safety.warnings if findings.offers and findings.offers.safety else ())]
 
 
 def data_warnings(findings: Findings) -> list[str]:

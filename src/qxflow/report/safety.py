@@ -1,0 +1,123 @@
+"""The safety of offers in the training report: the changes tried, and the dictionary against the data."""
+
+import polars as pl
+
+from qxflow.report.page import Block, Note, Table, Text
+from qxflow.report.ratios import ratio_texts
+from qxflow.safety import Safety
+from qxflow.safety.trial import MOST_REFERRED
+from qxflow.study.inputs import InputSpec
+from qxflow.training.offers import OfferChecks
+
+_KINDS = {
+    "severe": "A severe value keeps one of the two best classes",
+    "worse": "A worse value improves the offer",
+    "blank": "A blank improves the offer",
+    "birthday": "A birthday improves the offer",
+}
+
+
+def trial_table(by_kind: pl.DataFrame) -> Table:
+    """From `Safety.by_kind`."""
+    worst = [
+        f"{' '.join(filter(None, (row['input'], row['value'])))}: {row['failed']:,} of {row['tried']:,}"
+        if row["failed"]
+        else "–"
+        for row in by_kind.to_dicts()
+    ]
+    table = by_kind.select(
+        pl.col("kind").replace(_KINDS).alias("Failure"),
+        Changes="changes",
+        Overall="overall",
+        Limit="limit",
+        Worst=pl.Series(worst, dtype=pl.String),
+    )
+    caption = "The limit is for each change, and each age. The worst of many is high by chance."
+    return Table(table, caption, {"Overall": ".1%", "Limit": ".0%"})
+
+
+def trial_conclusion(complete: int, referred: int, unsafe: int) -> str:
+    if not complete:
+        return "The hold-out has no complete application to try changes on."
+    verdict = (
+        f"{unsafe} are clearly over their limit"
+        if unsafe > 1
+        else f"{'one' if unsafe else 'none'} is clearly over its limit"
+    )
+    return (
+        f"Changes were made to the hold-out's complete applications, one at a time, and {verdict}. Unchanged, "
+        f"{referred / complete:.1%} of those {complete:,} are referred; the aim is {MOST_REFERRED:.0%} at most."
+    )
+
+
+def _trial_blocks(safety: Safety) -> list[Block]:
+    blocks: list[Block] = [Text(trial_conclusion(safety.complete, safety.referred, len(safety.unsafe)))]
+    if not safety.complete:
+        return blocks
+    every = safety.changes.filter(pl.col("failed") > 0).sort("least", "share", descending=True)
+    every = every.select("kind", "input", "value", "tried", "failed", "share").rename(str.capitalize)
+    listed = [Table(every, "Every change that failed at all", {"Share": ".1%"}, folded=True)] if len(every) else []
+    return [*blocks, trial_table(safety.by_kind), *listed]
+
+
+def _pull_blocks(pulls: pl.DataFrame) -> list[Block]:
+    if pulls.is_empty():
+        return [Text("The data does not clearly pull against the input dictionary anywhere.")]
+    alone = [
+        "risk falls across the normal range, so those values count alike"
+        if levelled
+        else f"risk would fall by up to {fall:.0%}"
+        if fall >= 0.01
+        else "–"
+        for fall, levelled in pulls["fall", "levelled"].rows()
+    ]
+    table = pulls.select(
+        Input="label",
+        Values="values",
+        Lives="lives",
+        Deaths="deaths",
+        **{"A/E on the model": ratio_texts(pulls), "Without the dictionary": pl.Series(alone)},
+    )
+    caption = (
+        "Where the data pulls against the dictionary. An A/E under 100% is the price of holding to it; out of fold, "
+        "with 95% intervals. To follow the data, give the input `worse: free` under `inputs`."
+    )
+    return [Table(table, caption, {"Lives": ",", "Deaths": ",.0f"})]
+
+
+def _beyond(entry: InputSpec, key: str) -> str:
+    low, high = getattr(entry, key) or (None, None)
+    if entry.answers and (low, high) != (None, None):
+        low, high = entry.ends(key)
+        inside = key == "normal"
+        return ", ".join(
+            word for word, number in entry.answers.items() if (low <= number < high + inside * 1e-9) == inside
+        )
+    if key == "normal" and low is not None and high is not None:
+        return f"{low:g} to {high:g}"
+    words = ("from", "to") if key == "normal" else ("under", "from")
+    return ", ".join(f"{word} {end:g}" for word, end in zip(words, (low, high), strict=True) if end is not None)
+
+
+def _dictionary_table(known: dict[str, InputSpec]) -> Table:
+    rows = [
+        {
+            "Column": name,
+            "Taken as": entry.label,
+            "Unit": entry.unit or "",
+            "Normal": _beyond(entry, "normal"),
+            "Worse": entry.worse or ("both" if entry.normal else "free"),
+            **{key.capitalize(): _beyond(entry, key) for key in ("standard", "serious", "refer")},
+        }
+        for name, entry in known.items()
+    ]
+    return Table(
+        pl.DataFrame(rows), "What the dictionary took each column for. Its ranges are illustrative", folded=True
+    )
+
+
+def safety_blocks(checks: OfferChecks) -> list[Block]:
+    blocks = _trial_blocks(checks.safety) if checks.safety else [Note("Grouped cells hold no applications to change.")]
+    if not checks.known:
+        return [*blocks, Text("The input dictionary describes none of the inputs. `inputs` in the study can.")]
+    return [*blocks, *_pull_blocks(checks.pulls), _dictionary_table(checks.known)]

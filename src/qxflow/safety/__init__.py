@@ -1,0 +1,16 @@
+"""Trying a bundle's offers as an applicant who games the form would."""
+
+from qxflow.safety.changes import Change, changes_for
+from qxflow.safety.pulls import find_pulls
+from qxflow.safety.trial import Safety, complete_applications, less_safe, try_changes, try_offers
+
+__all__ = [
+    "Change",
+    "Safety",
+    "changes_for",
+    "complete_applications",
+    "find_pulls",
+    "less_safe",
+    "try_changes",
+    "try_offers",
+]
