@@ -24,7 +24,15 @@ def test_an_underwriters_day(service, page, simulated, tmp_path):
     expect(page.locator("#result")).to_contain_text("Build is outside the table")
     expect(page.locator("#curve polygon")).to_be_visible()
 
+    build = page.locator("fieldset", has=page.locator("legend", has_text="Build"))
+    expect(build.locator("label.abnormal")).to_have_text("BMI (kg/m²)High Normal 19 to 30")
+
     page.fill("[name=bmi]", "24")
+    expect(build.locator("label.abnormal")).to_have_count(0)
+    page.fill("[name=ggt]", "")
+    page.click("#what-if")
+    expect(page.locator("#referral")).to_contain_text("An answer to: GGT")
+    expect(page.locator("label.needed")).to_contain_text("GGT (U/L)")
     page.fill("[name=ggt]", "200")
     page.click("#what-if")
     expect(page.locator("#result")).to_contain_text("was refer")

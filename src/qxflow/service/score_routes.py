@@ -27,7 +27,10 @@ _LOGGED_OF_A_REFUSAL = 20_000
 
 
 class Reply(BaseModel):
-    """`risk_class` is `refer` where an underwriter must decide. `q` has policy years 1 to 10."""
+    """`risk_class` is `refer` where an underwriter must decide, and `needs` names the missing fields to ask for.
+
+    `q` has policy years 1 to 10.
+    """
 
     case: int
     id: str | None
@@ -45,6 +48,7 @@ class Reply(BaseModel):
     stressed_score: int | None
     reasons: list[Reason]
     warnings: list[str]
+    needs: list[str]
     model: str
     model_version: str
 

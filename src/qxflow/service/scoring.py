@@ -37,6 +37,7 @@ def replies(bundle: Bundle, applicants: Applicants) -> list[dict[str, Any]]:
             "stressed_score": None if found.stressed_score is None else int(found.stressed_score[row]),
             "reasons": [asdict(reason) for reason in found.reasons[row]] if found.reasons else [],
             "warnings": list(found.warnings.get(row, ())),
+            "needs": list(found.needs.get(row, ())),
             "model": bundle.study.name,
             "model_version": bundle.version or "unregistered",
         }

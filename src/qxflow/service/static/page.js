@@ -33,24 +33,10 @@ const action = (work) => async (event) => {
   }
 };
 
-function fieldInput(field) {
-  const attributes = { name: field.name, ...(field.required && { required: "" }) };
-  const choices = field.kind === "flag" ? [["0", "no"], ["1", "yes"]] : field.levels.map((level) => [level, level]);
-  if (choices.length) {
-    return element("select", attributes, [["", ""], ...choices].map(([value, text]) => element("option", { value }, text)));
-  }
-  const types = { number: { type: "number", step: "any" }, date: { type: "date" } };
-  return element("input", { ...attributes, ...types[field.kind] });
-}
-
 async function loadModel() {
   const model = (state.model = await ask("model"));
   byId("model").textContent = `${model.model}, version ${model.model_version ?? "unregistered"}`;
-  const fields = [{ name: model.id_field, kind: "text", levels: [] }, ...model.fields];
-  state.inputs = new Map(fields.map((field) => [field.name, fieldInput(field)]));
-  byId("fields").replaceChildren(
-    ...fields.map((field) => element("label", {}, field.name + (field.required ? " *" : ""), state.inputs.get(field.name))),
-  );
+  state.inputs = buildForm([{ name: model.id_field, label: "Id", kind: "text", levels: [] }, ...model.fields]);
   const classes = new Set([...model.risk_classes.nonsmoker, ...model.risk_classes.smoker, "decline"]);
   byId("override-class").replaceChildren(...["", ...classes].map((name) => element("option", { value: name }, name)));
 }
@@ -61,6 +47,7 @@ function fillForm(values) {
     // A case may hold a category that the model has never seen; it must not vanish from a what-if.
     if (input.options && ![...input.options].some((option) => option.value === value)) input.append(element("option", { value }, value));
     input.value = value;
+    markValue(input);
   }
 }
 
@@ -69,12 +56,18 @@ function formValues() {
   return Object.fromEntries(given.map(([name, input]) => [name, input.type === "number" ? Number(input.value) : input.value]));
 }
 
+function showReply(reply, before = null) {
+  const needs = reply.needs ?? []; // a case from an earlier release has none
+  for (const [name, input] of state.inputs) input.parentElement.classList.toggle("needed", needs.includes(name));
+  showResult(reply, needs.map((name) => state.model.fields.find((field) => field.name === name)?.label ?? name), before);
+}
+
 async function openCase(number) {
   const stored = (state.current = await ask(`cases/${number}`));
   stored.reply.case = stored.case;
   if (stored.reply.model_version !== state.model.model_version) await loadModel();
   fillForm(stored.inputs);
-  showResult(stored.reply);
+  showReply(stored.reply);
   showDecisions(stored);
   byId("what-if").disabled = false;
 }
@@ -100,9 +93,14 @@ function showView(name) {
 const on = (id, type, work) => byId(id).addEventListener(type, action(work));
 
 on("application", "submit", async (event) => {
-  if (event.submitter?.id === "what-if") return showResult(await ask("score?what_if=true", formValues()), state.current.reply);
+  if (event.submitter?.id === "what-if") return showReply(await ask("score?what_if=true", formValues()), state.current.reply);
   await openCase((await ask("score", formValues())).case);
   await loadQueue();
+});
+
+byId("application").addEventListener("reset", () => {
+  for (const label of byId("fields").querySelectorAll("label")) label.className = "";
+  for (const mark of byId("fields").querySelectorAll(".mark")) mark.textContent = "";
 });
 
 on("typical", "click", () => fillForm(Object.fromEntries(state.model.fields.map((field) => [field.name, field.example]))));

@@ -4,14 +4,29 @@
 const percent = (share) => `${(100 * share).toPrecision(3)}%`;
 const deathWithinTen = (reply) => percent(1 - Math.exp(-reply.hazard_10y));
 
+const isReferral = (text) => text.startsWith("Referred: ");
+
+// What an underwriter must do about a referred case. `missing` has the labels of the fields to ask for.
+function referral(reply, missing) {
+  const asks = (text) => missing.length && text.includes("so ask for");
+  const review = [
+    ...reply.rules.filter((rule) => rule.refer && !rule.reason.startsWith("Not ruled out")).map((rule) => rule.reason),
+    ...reply.warnings.filter((text) => isReferral(text) && !asks(text)).map((text) => text.slice("Referred: ".length)),
+  ];
+  return element("div", { class: "referral", id: "referral" },
+    element("b", {}, "This referral needs"),
+    element("ul", {},
+      missing.length > 0 && element("li", {}, `An answer to: ${missing.join(", ")}`),
+      review.map((text) => element("li", {}, `Your review: ${text}`))));
+}
+
 // `before` is the application that a what-if is compared with.
-function showResult(reply, before = null) {
+function showResult(reply, missing, before = null) {
   const tile = (id, label, value) =>
     element("div", { class: "tile" }, element("span", {}, label), element("b", { id }, String(value(reply))),
       before && element("span", {}, `was ${value(before)}`));
   const title = before ? `What-if on case ${before.case}` : `Case ${reply.case}${reply.id ? `: ${reply.id}` : ""}`;
   const band = reply.interval ? `The band holds ${Math.round(100 * reply.interval.level)}% of the spread among similar lives; it is not sampling error.` : "";
-  const outcome = (rule) => (rule.refer ? "refer" : "limits the class");
   byId("result").replaceChildren(
     element("h2", {}, title, element("span", { class: "quiet" }, ` (version ${reply.model_version})`)),
     element("div", { class: "tiles" },
@@ -19,8 +34,9 @@ function showResult(reply, before = null) {
       tile("risk-class", "Risk class", (one) => one.risk_class),
       tile("model-class", "Before rules", (one) => one.model_class),
       tile("ten-years", "Death in 10 years", deathWithinTen)),
-    ...reply.rules.map((rule) => element("p", { class: "note" }, `Rule: ${rule.reason} (${outcome(rule)})`)),
-    ...reply.warnings.map((text) => element("p", { class: "note" }, text)),
+    ...(reply.referred ? [referral(reply, missing)] : []),
+    ...reply.rules.filter((rule) => !rule.refer).map((rule) => element("p", { class: "note" }, `Rule: ${rule.reason} (limits the class)`)),
+    ...reply.warnings.filter((text) => !isReferral(text)).map((text) => element("p", { class: "note" }, text)),
     element("h2", {}, "Against a typical applicant of the same age, sex and smoker status"),
     reply.reasons.length ? reasonsChart(reply.reasons) : element("p", { class: "quiet" }, "Nothing sets this life apart."),
     element("h2", {}, "Deaths per 1,000"),
@@ -44,7 +60,7 @@ function caseTable(replies, open) {
   const row = (reply) => {
     const button = element("button", { type: "button" }, `Case ${reply.case}`);
     button.addEventListener("click", () => open(reply.case));
-    const why = [...reply.rules.map((rule) => rule.reason), ...reply.warnings.filter((text) => text.startsWith("Referred"))];
+    const why = [...reply.rules.map((rule) => rule.reason), ...reply.warnings.filter(isReferral)];
     return [button, reply.id, String(reply.life_score), reply.risk_class, why.join("; ")];
   };
   if (!replies.length) return element("p", { class: "quiet" }, "There are none.");
