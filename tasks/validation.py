@@ -103,12 +103,12 @@ def _plausible_ranges(book: Book) -> Iterator[dict[str, Any]]:
     for name, entry in describe_inputs(book, numbers).known.items():
         low, high = entry.plausible or (None, None)
         if (low, high) != (None, None):
-            extent = " to ".join(f"{end:g}" for end in entry.ends("plausible"))
+            least, most = entry.ends("plausible")
             yield {
                 "type": "expect_column_values_to_be_between",
                 "kwargs": {"column": name, "min_value": low, "max_value": high},
                 "severity": "warning",
-                "meta": {"problem": f"outside the plausible {extent} {entry.unit or ''}".strip()},
+                "meta": {"problem": f"outside the plausible {least:g} to {entry.amount(most)}"},
             }
 
 

@@ -147,6 +147,15 @@ def test_a_blank_is_asked_for_only_where_it_could_matter(plain, healthy):
     assert found.needs == {0: ["cancer"], 2: ["alt"]}
 
 
+def test_a_blank_buys_no_better_proposal_than_a_typical_answer(offering):
+    bundle, lives = offering.bundle, offering.lives
+    examples = {field.name: field.example for field in bundle.fields}
+    for name in USUAL:
+        blank, typical = (bundle.read(lives.with_columns(pl.lit(one).alias(name))) for one in (None, examples[name]))
+        found = bundle.assess(blank)
+        assert (found.offer_rank >= bundle.assess(typical).offer_rank)[found.referred].all(), name
+
+
 def test_starter_rules_refer_on_a_gap_in_any_unit(save_simulated, bundle_of, simulated):
     frame = simulated.frame.with_columns(creat=pl.col("creatinine") * 88.4).drop("creatinine")
     bundle = bundle_of(save_simulated(frame, features=["sbp"], trend_adjust=[], rules="starter"))

@@ -21,6 +21,11 @@ def usual_gaps(fields: Sequence[Field], applicants: Applicants) -> dict[Field, n
     return {field: column.is_null().to_numpy() for field, column in columns if column.has_nulls()}
 
 
+def typical_answers(gaps: Mapping[Field, np.ndarray], applicants: Applicants, rows: np.ndarray) -> Answers:
+    known = [field for field in gaps if field.kind != "date" and field.example is not None]
+    return {field.name: applicants.columns[field.name][rows].fill_null(field.example) for field in known}
+
+
 def answer_matters(
     gaps: Mapping[Field, np.ndarray], applicants: Applicants, offer: np.ndarray, settled: np.ndarray, tried: Try
 ) -> np.ndarray:

@@ -107,7 +107,7 @@ class Bundle:
             bounds = self.neighbours.bounds(matrix, -np.expm1(-hazards), how)
             stressed = -np.log1p(-bounds.upper.clip(max=1 - 1e-12)).sum(axis=1) if how.stress else None
         offers = make_offers(self, applicants, matrix, hazards.sum(axis=1), stressed)
-        warnings = offers.warnings
+        warnings = dict(offers.warnings)
         for text, rows in self._cautions(applicants, matrix, bounds).items():
             for row in np.flatnonzero(rows).tolist():
                 warnings.setdefault(row, []).append(text)
@@ -119,12 +119,12 @@ class Bundle:
             offer_rank=offers.rank,
             model_class=self.scale.names(offers.model_rank, smoker),
             risk_class=names.tolist(),
-            rules=offers.rules,
+            rules=dict(offers.rules),
             warnings=warnings,
             bounds=bounds,
             stressed_score=offers.stressed_score,
             reasons=self._reasons(applicants, matrix) if reasons else None,
-            needs=offers.needs,
+            needs=dict(offers.needs),
         )
 
     def _cautions(self, applicants: Applicants, matrix: np.ndarray, bounds: Bounds | None) -> dict[str, np.ndarray]:

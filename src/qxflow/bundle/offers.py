@@ -10,7 +10,7 @@ import numpy as np
 
 from qxflow.bundle.applicants import Applicants, with_answers
 from qxflow.bundle.assessment import REFERRED
-from qxflow.bundle.blanks import Answers, answer_matters, usual_gaps
+from qxflow.bundle.blanks import Answers, answer_matters, typical_answers, usual_gaps
 from qxflow.bundle.guards import doubts
 from qxflow.data.expressions import parse
 from qxflow.data.inputs import sources
@@ -26,27 +26,20 @@ _REFERRED_RANK = -1
 
 @dataclass(frozen=True)
 class _Classes:
-    """`model_rank` is the place of the score's class on the life's scale, and `verdicts` are each set of rules'."""
+    """`model_rank` is the place of the score's class on the life's scale, and `rank` that after the `verdicts`."""
 
     score: np.ndarray
     stressed_score: np.ndarray | None
     model_rank: np.ndarray
+    rank: np.ndarray
+    referred: np.ndarray
     verdicts: list[tuple[list[Rule], Verdicts]]
-
-    @property
-    def rank(self) -> np.ndarray:
-        return np.max([self.model_rank, *(found.best_rank for _, found in self.verdicts)], axis=0)
-
-    @property
-    def referred_by_rule(self) -> np.ndarray:
-        return np.any([found.referred for _, found in self.verdicts], axis=0)
 
 
 @dataclass(frozen=True)
 class Offers(_Classes):
     """`rules`, `warnings` and `needs` hold only the rows that have any."""
 
-    referred: np.ndarray
     rules: dict[int, list[Rule]]
     warnings: dict[int, list[str]]
     needs: dict[int, list[str]]
@@ -59,12 +52,13 @@ def _classes(
     shift = whole_age_shift(bundle.model, matrix) if scores.at_whole_age else 1
     score = scores.score(cell, risk * shift)
     under_stress = None if stressed is None else np.minimum(scores.score(cell, stressed * shift), score)
+    model_rank = bundle.scale.rank(score if under_stress is None else under_stress, cell)
     verdicts = [(bundle.rules, apply_rules(bundle.rules, bundle.scale.classes, applicants.columns, smoker))]
     if limits := bundle.limits:
         verdicts.append(([limit.rule for limit in limits.limits], limits.apply(applicants.columns, smoker)))
-    return _Classes(
-        score, under_stress, bundle.scale.rank(score if under_stress is None else under_stress, cell), verdicts
-    )
+    rank = np.max([model_rank, *(found.best_rank for _, found in verdicts)], axis=0)
+    referred = np.any([found.referred for _, found in verdicts], axis=0)
+    return _Classes(score, under_stress, model_rank, rank, referred, verdicts)
 
 
 def make_offers(
@@ -72,49 +66,50 @@ def make_offers(
 ) -> Offers:
     """`risk` is the 10-year hazard, and `stressed` the one to class on in its place, if any."""
     found = _classes(bundle, applicants, matrix, risk, stressed)
-    referred, warnings, needs = found.referred_by_rule, defaultdict(list), defaultdict[int, list[str]](list)
+    offers = Offers(**vars(found), rules=defaultdict(list), warnings=defaultdict(list), needs=defaultdict(list))
     for row, text in doubts(bundle.fields, applicants.columns, bundle.max_missing):
-        referred[row] = True
-        warnings[row].append(f"{REFERRED}{text}")
+        offers.referred[row] = True
+        offers.warnings[row].append(f"{REFERRED}{text}")
+    _ask_for_blanks(bundle, applicants, offers, None if stressed is None else stressed / risk)
+    _list_rules(bundle, applicants, offers)
+    for row, names in offers.needs.items() if bundle.limits else ():
+        offers.warnings[row].append(f"{REFERRED}an answer could change the offer, so ask for {', '.join(names)}")
+    return offers
+
+
+def _ask_for_blanks(bundle: Bundle, applicants: Applicants, offers: Offers, stress: np.ndarray | None) -> None:
+    """Refer where an answer matters, and propose no better a class than typical answers would get."""
 
     def tried(rows: np.ndarray, answers: Answers) -> tuple[np.ndarray, np.ndarray]:
         filled = with_answers(bundle.study, bundle.fields, applicants.take(rows), answers)
-        encoded = bundle.model.encode(filled.inputs)
-        hazard = np.asarray(bundle.model.hazards_of(encoded, 10)).sum(axis=1)
-        other = _classes(
-            bundle, filled, encoded, hazard, None if stressed is None else hazard * (stressed / risk)[rows]
-        )
-        return np.where(other.referred_by_rule, _REFERRED_RANK, other.rank), hazard
+        matrix = bundle.model.encode(filled.inputs)
+        risk = np.asarray(bundle.model.hazards_of(matrix, 10)).sum(axis=1)
+        found = _classes(bundle, filled, matrix, risk, None if stress is None else risk * stress[rows])
+        return np.where(found.referred, _REFERRED_RANK, found.rank), risk
 
     gaps = usual_gaps(bundle.fields, applicants)
-    referred |= answer_matters(gaps, applicants, found.rank, referred, tried)
+    offers.referred[answer_matters(gaps, applicants, offers.rank, offers.referred, tried)] = True
     for field, blank in gaps.items():
-        for row in np.flatnonzero(blank & referred).tolist():
-            needs[row].append(field.name)
-    rules = _fired(bundle, applicants, found, warnings, needs)
-    for row, names in needs.items() if bundle.limits else ():
-        warnings[row].append(f"{REFERRED}an answer could change the offer, so ask for {', '.join(names)}")
-    return Offers(**vars(found), referred=referred, rules=rules, warnings=dict(warnings), needs=dict(needs))
+        for row in np.flatnonzero(blank & offers.referred).tolist():
+            offers.needs[row].append(field.name)
+    if len(rows := np.array(list(offers.needs), dtype=int)):
+        offers.rank[rows] = np.maximum(offers.rank[rows], tried(rows, typical_answers(gaps, applicants, rows))[0])
 
 
-def _fired(
-    bundle: Bundle, applicants: Applicants, found: _Classes, warnings: dict[int, list[str]], needs: dict[int, list[str]]
-) -> dict[int, list[Rule]]:
-    """Each row's rules. Those that a gap leaves undecided are added to its `warnings`, and the gap to its `needs`."""
-    fired: dict[int, list[Rule]] = defaultdict(list)
-    for rules, verdicts in found.verdicts:
+def _list_rules(bundle: Bundle, applicants: Applicants, offers: Offers) -> None:
+    """Add each row's rules; and for those that a gap leaves undecided, a warning and any need."""
+    for rules, verdicts in offers.verdicts:
         for row, place in np.argwhere(verdicts.fired | verdicts.undecided).tolist():
-            rule = rules[place]
-            if verdicts.undecided[row, place]:
-                warnings[row].append(f"A missing value leaves the rule '{rule.when}' undecided")
-            if verdicts.undecided[row, place] and rule.if_missing == "refer":
+            rule, undecided = rules[place], verdicts.undecided[row, place]
+            if undecided:
+                offers.warnings[row].append(f"A missing value leaves the rule '{rule.when}' undecided")
+            if undecided and rule.if_missing == "refer":
                 read = sources(parse(rule.when).columns, bundle.study.derived)
-                needs[row] += [
-                    name for name in read if applicants.columns[name][row] is None and name not in needs[row]
-                ]
+                missing = [name for name in read if applicants.columns[name][row] is None]
+                if missing:
+                    offers.needs[row] = list(dict.fromkeys([*offers.needs[row], *missing]))
                 rule = Rule(when=rule.when, reason=f"Not ruled out: {rule.reason}", refer=True, if_missing="refer")
-            if verdicts.fired[row, place] and not any(
-                one.reason == rule.reason and one.refer >= rule.refer for one in fired[row]
-            ):
-                fired[row].append(rule)
-    return {row: rules for row, rules in fired.items() if rules}
+            # A starter rule and a limit may say the same.
+            said = any(one.reason == rule.reason and one.refer >= rule.refer for one in offers.rules.get(row, ()))
+            if verdicts.fired[row, place] and not said:
+                offers.rules[row].append(rule)

@@ -79,10 +79,11 @@ def _pull_blocks(pulls: pl.DataFrame) -> list[Block]:
         **{"A/E on the model": ratio_texts(pulls), "Without the dictionary": pl.Series(alone)},
     )
     caption = (
-        "Where the data pulls against the dictionary. An A/E under 100% is the price of holding to it; out of fold, "
-        "with 95% intervals. To follow the data, give the input `worse: free` under `inputs`."
+        "An A/E under 100% is the price of holding to the dictionary; out of fold, with 95% intervals. To follow the "
+        "data, give the input `worse: free` under `inputs`."
     )
-    return [Table(table, caption, {"Lives": ",", "Deaths": ",.0f"})]
+    lead = Text("The data pulls against the input dictionary at these values. The model is held to the dictionary.")
+    return [lead, Table(table, caption, {"Lives": ",", "Deaths": ",.0f"})]
 
 
 def _beyond(entry: InputSpec, key: str) -> str:

@@ -32,6 +32,12 @@ def _falls(model: MortalityModel, labels: Mapping[str, str]) -> dict[tuple[str, 
     return {(labels[model.inputs_[place]], int(side)): float(fall) for place, side, fall in ends}
 
 
+def _abnormal(entry: InputSpec, side: int) -> str:
+    bound = entry.ends("normal")[side > 0]
+    worse = [word for word, number in (entry.answers or {}).items() if side * number > side * bound]
+    return ", ".join(worse) or f"{'over' if side > 0 else 'under'} {entry.amount(bound)}"
+
+
 def find_pulls(model: MortalityModel, book: Book, hazards: np.ndarray, known: Mapping[str, InputSpec]) -> pl.DataFrame:
     """Ends of inputs whose lives die clearly less than `hazards`, from fits that did not see them, expect; or where the
     model left alone would let the risk `fall` by a tenth; or that were `levelled` because it would.
@@ -46,8 +52,8 @@ def find_pulls(model: MortalityModel, book: Book, hazards: np.ndarray, known: Ma
             if not (rows := side * as_numbers(entry, book.columns[name]) > side * bound).any():
                 continue
             ae = tally[rows].ae()
-            if (ae.value < 1 and tally[rows].p_value() < _LEVEL) or fall > _LEAST_FALL or (name, side) in levelled:
-                values = "yes" if entry.answers else f"{'over' if side > 0 else 'under'} {bound:g} {entry.unit or ''}"
-                about = (name, entry.label, values.strip(), int(rows.sum()), ae.deaths, ae.value, ae.lower, ae.upper)
-                lines.append((*about, fall, (name, side) in levelled))
+            against = fall > _LEAST_FALL and not ae.lower > 1
+            if against or (ae.value < 1 and tally[rows].p_value() < _LEVEL) or (name, side) in levelled:
+                about = (name, entry.label, _abnormal(entry, side), int(rows.sum()), ae.deaths)
+                lines.append((*about, ae.value, ae.lower, ae.upper, fall, (name, side) in levelled))
     return pl.DataFrame(lines, schema=_SCHEMA, orient="row").sort("ae")

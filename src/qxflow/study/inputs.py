@@ -65,6 +65,10 @@ class InputSpec(Section):
         low, high = getattr(self, key) or (None, None)
         return -float("inf") if low is None else low, float("inf") if high is None else high
 
+    def amount(self, value: float) -> str:
+        """With its unit, as '35 kg/m²' or '8%'."""
+        return f"{value:g}{'' if self.unit in (None, '%') else ' '}{self.unit or ''}"
+
     @property
     def worse_sides(self) -> tuple[int, ...]:
         """−1 if values under the normal range are worse, and 1 if those over it are."""

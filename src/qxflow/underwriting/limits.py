@@ -75,8 +75,7 @@ def _reason(entry: InputSpec, side: int, edge: float) -> str:
     if entry.answers:
         answers = [word for word, number in entry.answers.items() if (number >= edge) == (side > 0)]
         return f"{entry.label}" if set(answers) <= {"yes", "1"} else f"{entry.label}: {' or '.join(answers)}"
-    unit = entry.unit or ""
-    amount = f"{edge:g}{'' if unit in ('', '%') else ' '}{unit}"
+    amount = entry.amount(edge)
     return f"{entry.label} is {amount} or more" if side > 0 else f"{entry.label} is under {amount}"
 
 

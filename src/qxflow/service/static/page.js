@@ -103,7 +103,12 @@ byId("application").addEventListener("reset", () => {
   for (const mark of byId("fields").querySelectorAll(".mark")) mark.textContent = "";
 });
 
-on("typical", "click", () => fillForm(Object.fromEntries(state.model.fields.map((field) => [field.name, field.example]))));
+on("typical", "click", () => {
+  // What many lives left out, such as the age at a cancer, is not typical. A bundle of format 1 does not say which.
+  const { fields } = state.model;
+  const typical = fields.filter((field) => field.usual || field.required || !field.is_input || !fields.some((one) => one.usual));
+  fillForm(Object.fromEntries(typical.map((field) => [field.name, field.example])));
+});
 
 on("file", "change", async () => {
   const [file] = byId("file").files;

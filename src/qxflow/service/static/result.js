@@ -53,6 +53,9 @@ function showDecisions(stored) {
   byId("deciding").textContent = `Decision on case ${stored.case}, as it was submitted`;
   byId("history").replaceChildren(...stored.decisions.map(entry));
   byId("confirm").textContent = `Confirm ${stored.reply.proposed_class}`;
+  const waits = Boolean(stored.reply.needs?.length);
+  byId("confirm").classList.toggle("primary", !waits);
+  byId("ask").classList.toggle("primary", waits);
   byId("decision").hidden = false;
 }
 
