@@ -27,8 +27,9 @@ def described(name, values, **own):
         ("creatinine", 0.9, "mg/dL", (0.5, 1.3), (0.25, 2.5)),
         ("Serum Creatinine", 80, "µmol/L", (44.2, 115), (22.1, 221)),
         ("glucose (mmol/L)", 5.2, "mmol/L", (3.88, 6.94), (2.5, 22.2)),
-        ("HbA1c", 37, "mmol/mol", (29, 42.1), (14.8, 108)),
+        ("HbA1c", 37, "mmol/mol", (29, 42.1), (14.8, 96.7)),
         ("weight_lbs", 170, "lb", (106, 232), (77.2, 397)),
+        ("alt_result", 22, "U/L", (12, 55), (None, 300)),
         ("SGPT", 22, "U/L", (12, 55), (None, 300)),
     ],
 )
@@ -45,7 +46,7 @@ def test_the_name_finds_the_entry_and_the_values_its_unit(name, median, unit, no
         ("glucose_mmol", around(95), "mmol/L is usual"),
         ("creatinine", pl.concat([around(0.9), around(80).head(30)]), "23% of its values are outside"),
         ("diabetes", pl.Series([1, 2, 2]), "it holds codes"),
-        ("diabetes", pl.Series(["no", "type 2"]), "'type 2' is none of"),
+        ("diabetes", pl.Series(["no", "gestational"]), "'gestational' is none of"),
         ("cancer", pl.Series([1] * 50), "nearly every life has it"),
         ("sbp", pl.Series(["low", "high"]), "is no number"),
     ],
@@ -85,6 +86,7 @@ def test_the_study_adds_and_overrides_in_the_columns_own_unit():
         ({"psaa": {"label": "PSA"}}, "`inputs` names 'psaa', which is no column.*psa"),
         ({"psa": {"worse": "higher"}}, "no `normal` range"),
         ({"job": {"refer": [None, 3]}}, "need `answers`"),
+        ({"psa": {"answers": {1: 1, 2: 0}}}, "under `data.categorical`"),
         ({"psa": {"normal": [4, 0]}}, "low end first"),
     ],
 )
@@ -93,6 +95,23 @@ def test_a_mistake_in_inputs_is_named(inputs, why, book_of):
         describe_inputs(
             book_of("age,died,years,psa,job\n50,1,2,1.5,a\n60,0,3,2,b", ROLES, features=["psa", "job"], inputs=inputs)
         )
+
+
+def test_own_ranges_do_not_hide_that_the_shipped_limits_are_off():
+    entry, warning = described("glucose", around(1400), glucose={"normal": [70, 125]})
+    assert (entry.normal, entry.refer) == ((70, 125), None)
+    assert "none of the input dictionary's ranges and limits" in warning
+
+
+def test_warnings_for_a_likely_alias_a_stray_answer_and_a_limit_in_the_wrong_unit(book_of):
+    lives = pl.DataFrame({"age": 50, "died": 1, "years": 2, "liver_alt": around(22), "hdl": around(1.3)})
+    lives = lives.with_columns(hx_stroke=pl.Series(["Unsure", "yes", *["no"] * 99]), cancer_stage=around(2))
+    found = describe_inputs(book_of(lives, ROLES, features=lives.columns[3:], inputs={"hdl": {"serious": [26, None]}}))
+    alias, unit, stray = found.warnings
+    assert "`alt: {aliases: [liver_alt]}`" in alias
+    assert "100% of the values of 'hdl' are outside its `serious` range, in mmol/L" in unit
+    assert "no number for 'unsure'" in stray
+    assert found.known["hx_stroke"].serious == (None, 1)
 
 
 def test_a_lifted_limit_stays_lifted_when_the_study_is_stored():

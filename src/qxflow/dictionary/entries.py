@@ -10,6 +10,7 @@ from qxflow.study.inputs import InputKeys, InputSpec
 from qxflow.study.section import load_section
 
 DICTIONARY = Path(__file__).with_name("inputs.yaml")
+_FILLERS = {"serum", "lab", "test", "result", "value", "level", "history", "hx", "of", "has", "had", "flag", "yn"}
 _MEDICAL_GROUPS = ("Vitals", "Blood", "Urine")
 
 
@@ -39,7 +40,7 @@ def unit_meant(text: str, entry: InputSpec) -> str | None:
 
 def find_entry(name: str, entries: Mapping[str, InputSpec]) -> tuple[str, str | None] | None:
     """The key of the entry with this name or alias, and the unit if the name ends in one."""
-    word = squashed(name).removeprefix("serum")
+    word = squashed("_".join(part for part in snake_name(name.replace("%", "pct")).split("_") if part not in _FILLERS))
     names = {squashed(alias): key for key, entry in entries.items() for alias in entry.aliases or ()}
     names |= {squashed(key): key for key in entries}
     if key := names.get(squashed(name)) or names.get(word):
@@ -59,14 +60,18 @@ def entries_for(name: str, own: Mapping[str, InputSpec]) -> tuple[InputSpec | No
     return shipped()[found[0]] if found else None, own.get(key or ""), found[1] if found else None
 
 
-def mentioned(name: str, own: Mapping[str, InputSpec] | None = None) -> list[InputSpec]:
-    """A column's entries, the study's first; or with none, those among its words, as HDL is in 'log_hdl'."""
-    entry, stated, _ = entries_for(name, own or {})
+def keys_among_words(name: str) -> list[str]:
+    """The shipped entries whose key or alias is among a name's words, as HDL is in 'log_hdl'."""
     words = f"_{snake_name(name)}_"
-    within = [
-        one for key, one in shipped().items() if any(f"_{alias}_" in words for alias in (key, *(one.aliases or ())))
+    return [
+        key for key, one in shipped().items() if any(f"_{alias}_" in words for alias in (key, *(one.aliases or ())))
     ]
-    return [*([stated] if stated else []), *([entry] if entry else within)]
+
+
+def mentioned(name: str, own: Mapping[str, InputSpec] | None = None) -> list[InputSpec]:
+    """A column's entries, the study's first; or with no shipped one, those among its words."""
+    entry, stated, _ = entries_for(name, own or {})
+    return [*([stated] if stated else []), *([entry] if entry else (shipped()[key] for key in keys_among_words(name)))]
 
 
 def is_medical(name: str, own: Mapping[str, InputSpec]) -> bool:

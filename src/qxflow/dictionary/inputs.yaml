@@ -9,7 +9,7 @@ inputs:
 
   bmi:
     {label: BMI, aliases: [body_mass_index], group: Build, unit: kg/m², typical: [18, 40], plausible: [10, 100],
-     normal: [19, 30], worse: both, standard: [17.5, 35], serious: [17, 40], refer: [16, 55],
+     normal: [19, 30], worse: both, standard: [17.5, 35], serious: [17, 40], refer: [16, 50],
      starter: [{outside: [16, 45], reason: Build is outside the table},
                {outside: [null, 35], best_class: second_worst, reason: BMI is 35 or more}]}
   height:
@@ -70,14 +70,14 @@ inputs:
   hba1c:
     {label: HbA1c, aliases: [a1c, hb_a1c, glycohemoglobin, glycated_haemoglobin], group: Blood, unit: "%",
      conversions: {mmol/mol: [10.929, -23.5]}, typical: [4.4, 9], plausible: [2, 20], normal: [4.8, 6], worse: higher,
-     standard: [null, 6.5], serious: [null, 8], refer: [3.5, 12],
+     standard: [null, 6.5], serious: [null, 8], refer: [3.5, 11],
      starter: [{outside: [null, 10], reason: HbA1c is 10% or more},
                {outside: [null, 6.5], best_class: second_worst, reason: HbA1c is in the diabetic range}]}
   fructosamine:
     {label: Fructosamine, group: Blood, unit: µmol/L, conversions: {mmol/L: 0.001}, typical: [150, 330],
      plausible: [50, 1200], normal: [150, 285], worse: higher, serious: [null, 350], refer: [null, 500]}
   cotinine:
-    {label: Cotinine, group: Blood, worse: free}
+    {label: Cotinine, group: Blood, worse: free, nonsmoker: [null, 20]}
   albumin:
     {label: Albumin, group: Blood, unit: g/dL, conversions: {g/L: 10}, typical: [3.3, 5.2], plausible: [1, 7],
      normal: [3.6, 5.4], worse: lower, standard: [3.3, null], serious: [3.1, null], refer: [2.6, 6.5]}
@@ -95,6 +95,9 @@ inputs:
     {label: BUN, aliases: [urea_nitrogen, blood_urea_nitrogen], group: Blood, unit: mg/dL,
      conversions: {mmol/L: 0.357}, typical: [8.5, 23], plausible: [0.5, 250], normal: [6, 24], worse: higher,
      serious: [null, 35], refer: [null, 55]}
+  urea:
+    {label: Urea, group: Blood, unit: mmol/L, conversions: {mg/dL: 6.006}, typical: [3, 8.2], plausible: [0.2, 90],
+     normal: [2.1, 8.6], worse: higher, serious: [null, 12.5], refer: [null, 20]}
   uric_acid:
     {label: Uric acid, aliases: [urate, uric], group: Blood, unit: mg/dL, conversions: {µmol/L: 59.48, mmol/L: 0.05948},
      typical: [3.5, 7.5], plausible: [0.2, 25], normal: [2.5, 8], worse: higher, serious: [null, 10], refer: [null, 13]}
@@ -157,7 +160,7 @@ inputs:
 
   diabetes:
     {label: Diabetes, aliases: [diabetic], group: History, worse: higher, normal: [0, 0], serious: [null, 1],
-     answers: {no: 0, borderline: 0.5, prediabetes: 0.5, yes: 1},
+     answers: {no: 0, borderline: 0.5, prediabetes: 0.5, yes: 1, type 1: 1, type 2: 1},
      starter: [{outside: [null, 1], best_class: second_worst, reason: Diabetes}]}
   hypertension: &answer
     {label: Hypertension, aliases: [high_blood_pressure], group: History, worse: higher, normal: [0, 0],
@@ -202,10 +205,10 @@ inputs:
 
   smoking:
     {label: Smoking, aliases: [smoking_history], group: Habits, worse: higher, normal: [0, 0],
-     answers: {never: 0, no: 0, former: 0.5, ex: 0.5, current: 1, yes: 1}}
+     answers: {never: 0, no: 0, former: 0.5, ex: 0.5, current: 1, yes: 1}, nonsmoker: [null, 1]}
   cigarettes_per_day:
     {label: Cigarettes, aliases: [cigs_per_day], group: Habits, unit: a day, typical: [0, 30], plausible: [0, 150],
-     normal: [0, 10], worse: higher, serious: [null, 40], refer: [null, 80]}
+     normal: [0, 10], worse: higher, serious: [null, 40], refer: [null, 80], nonsmoker: [null, 1]}
   drinks_per_week:
     {label: Drinks, group: Habits, unit: a week, typical: [0, 15], plausible: [0, 250], normal: [0, 14], worse: higher,
      serious: [null, 35], refer: [null, 60]}

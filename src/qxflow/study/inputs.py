@@ -7,7 +7,9 @@ from pydantic import AfterValidator, Field, SerializerFunctionWrapHandler, model
 from qxflow.study.data import Words
 from qxflow.study.section import Section
 
-RANGES = ("typical", "plausible", "normal", "standard", "serious", "refer")
+TIERS = ("standard", "serious", "refer")
+"""The ranges that limit an offer, the mildest first."""
+RANGES = ("typical", "plausible", "normal", *TIERS, "nonsmoker")
 
 
 def _in_order(ends: tuple[float | None, float | None]) -> tuple[float | None, float | None]:
@@ -46,6 +48,7 @@ class InputSpec(Section):
     standard: Range | None = None
     serious: Range | None = None
     refer: Range | None = None
+    nonsmoker: Range | None = None
     ask: bool | None = None
     starter: tuple[StarterRule, ...] | None = None
 
