@@ -134,13 +134,13 @@ def test_the_limits_hold_with_no_rule_and_say_why(plain, healthy):
 )
 def test_a_limit_finds_the_standard_class_and_declines_nobody(scale, standard, serious):
     known = {"x": InputSpec(label="X", standard=(None, 1), serious=(None, 2))}
-    limits = dictionary_limits(known, RiskClasses(nonsmoker=scale), pl.DataFrame({"x": [0.0]})).limits
+    limits = dictionary_limits(known, RiskClasses(nonsmoker=scale), pl.DataFrame({"x": [0.0]}), np.ones(1, bool)).limits
     assert [(one.rule.best_class or {}).get("nonsmoker") for one in limits] == [serious, standard]
     assert limits[0].rule.refer == (serious is None)
 
 
 def test_a_blank_is_asked_for_only_where_it_could_matter(plain, healthy):
-    worst = healthy | {"bmi": 39, "sbp": 169, "hba1c": 7.9, "albumin": 3.2, "cancer": 1}
+    worst = healthy | {"bmi": 39, "sbp": 169, "hba1c": 7.9, "albumin": 3.2, "cancer": 1, "asthma": 1}
     lives = [healthy | {"cancer": None}, worst | {"occupation": None}, worst | {"alt": None}, healthy | {"crp": None}]
     found = plain.assess(plain.read(lives))
     assert found.risk_class == ["refer", "<NT", "refer", "UPNT"]
@@ -154,6 +154,29 @@ def test_a_blank_buys_no_better_proposal_than_a_typical_answer(offering):
         blank, typical = (bundle.read(lives.with_columns(pl.lit(one).alias(name))) for one in (None, examples[name]))
         found = bundle.assess(blank)
         assert (found.offer_rank >= bundle.assess(typical).offer_rank)[found.referred].all(), name
+
+
+def test_many_serious_findings_are_referred(plain, healthy):
+    two = healthy | {"bmi": 41, "cancer": 1}
+    assert plain.score([two, two | {"hba1c": 8}])["rules"].str.contains("3 or more serious").to_list() == [False, True]
+
+
+def test_coded_answers_a_stray_one_and_a_smoker_who_denies_it(save_simulated, bundle_of, simulated):
+    coded = pl.when(pl.int_range(pl.len()) < 20).then(9).otherwise(2 - pl.col("cancer"))
+    path = save_simulated(
+        simulated.frame.with_columns(cancer=coded, cotinine=pl.col("smoker") * 200 + pl.col("bilirubin")),
+        features=["cancer", "cotinine"],
+        trend_adjust=[],
+        inputs={"cancer": {"answers": {1: 1, 2: 0}}},
+        data=simulated.study("book.parquet")["data"] | {"categorical": ["cancer"]},
+    )
+    life = {"age": 50, "sex": "F", "smoker": 0, "cancer": 2, "cotinine": 0.5, "issue_year": 2015}
+    changes = [{}, {"cancer": 1}, {"cancer": 9}, {"cotinine": 200.5}, {"cotinine": 200.5, "smoker": 1}]
+    well, ill, stray, denies, admits = bundle_of(path).score([life | one for one in changes]).to_dicts()
+    assert ill["hazard_10y"] > 1.2 * well["hazard_10y"]
+    assert (well["rules"], ill["rules"], admits["rules"]) == (None, "Cancer", None)
+    assert (stray["risk_class"], denies["risk_class"]) == ("refer", "refer")
+    assert denies["rules"] == "Declared a non-smoker, but: Cotinine is 20 or more"
 
 
 def test_starter_rules_refer_on_a_gap_in_any_unit(save_simulated, bundle_of, simulated):

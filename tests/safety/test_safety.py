@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 from qxflow.bundle import Bundle, build_bundle
+from qxflow.bundle.building import dictionary_warnings
 from qxflow.governance.gate import apply_gate
 from qxflow.governance.pilot import run_pilot
 from qxflow.models import create_for_study
@@ -45,7 +46,7 @@ def test_the_default_is_safe_and_the_count_is_what_scoring_gives(safe):
 
 def test_a_way_round_the_dictionary_is_found_and_refused(safe, made):
     challenger, book = bundled(made, derived={"inverse": "1 / alt"})
-    assert "'inverse' is worked out from alt" in " ".join(challenger.notes)
+    assert "'inverse' is worked out from alt" in dictionary_warnings(book)[0]
     assert "a worse alt" in try_offers(challenger, book.columns).warnings[0]
     verdict = apply_gate(run_pilot(safe[0], challenger, book), GateSpec(), None)
     assert verdict.outcome == "refused"

@@ -1,7 +1,5 @@
 """Making a bundle from a fitted model and its book."""
 
-from collections.abc import Iterator, Mapping
-
 import numpy as np
 import polars as pl
 
@@ -20,9 +18,9 @@ from qxflow.metrics import expected_from
 from qxflow.models import MortalityModel
 from qxflow.monitoring.reference import describe_reference
 from qxflow.study import Study
-from qxflow.study.inputs import InputSpec
 from qxflow.study.underwriting import RiskClasses
 from qxflow.tables import basis_for
+from qxflow.tables.basis import SMOKERS, code_of
 from qxflow.tuning.roster import describe_roster
 from qxflow.underwriting.life_scores import fit_life_scores
 from qxflow.underwriting.limits import dictionary_limits
@@ -46,8 +44,17 @@ def check_offers(book: Book, historical: RiskClasses | None) -> None:
 
 
 def dictionary_warnings(book: Book) -> list[str]:
-    """For each column that is named like an entry of the dictionary, and does not fit it."""
-    return list(dict.fromkeys([*describe_inputs(book).warnings, *starter_columns(book).warnings]))
+    """Where the dictionary does not fit a column, or a derived input can undo it."""
+    described, derived = describe_inputs(book), book.study.derived
+    ranged = {name for name, entry in described.known.items() if entry.worse_sides}
+    unranged = [name for name in book.labels.values() if name in derived and name not in ranged]
+    undoing = [
+        f"'{name}' is worked out from {', '.join(through)}, so through it an abnormal value can lower the risk. "
+        "Give it a `normal` range and `worse` under `inputs`, or leave it out."
+        for name in unranged
+        if (through := [one for one in sources([name], derived) if one in ranged])
+    ]
+    return list(dict.fromkeys([*described.warnings, *starter_columns(book).warnings, *undoing]))
 
 
 def build_bundle(
@@ -86,6 +93,8 @@ def build_bundle(
     life_scores, score = fit_life_scores(model, matrix, cell, *risks)
     if thin := int(life_scores.is_thin(cell).sum()):
         notes.append(f"{thin:,} rows are in thin cohorts, whose life scores borrow from the neighbouring ones.")
+    if model.dictionary is None and any(entry.worse_sides for entry in known.values()):
+        notes.append("This model is not held to the input dictionary, so an abnormal value can lower its risk.")
     if book.shape == "cells":
         notes.append("The life scores rank cells, each counting once whatever its exposure.")
     lives = pl.DataFrame({"score": score, "cell": cell}).with_columns(given=given)
@@ -109,28 +118,10 @@ def build_bundle(
         max_missing=most_missing,
         data_hash=book.data_hash,
         reference=describe_reference(fields, book.columns.filter(described), score[described], offers),
-        notes=list(dict.fromkeys([*notes, *_unheld(model, book, known)])),
-        limits=dictionary_limits(known, order, book.columns),
+        notes=list(dict.fromkeys(notes)),
+        limits=dictionary_limits(known, order, book.columns, code_of(book.roles, "smoker", SMOKERS) == 0),
     )
     tried = random.permutation(np.flatnonzero(described))[:_REFERENCE_LIVES]
     referred = bundle.assess(bundle.read(book.columns[tried].select(field.name for field in fields))).referred
     bundle.reference |= {"roster": roster, "referred": {"lives": len(tried), "count": int(referred.sum())}}
     return bundle
-
-
-def _unheld(model: MortalityModel, book: Book, known: Mapping[str, InputSpec]) -> Iterator[str]:
-    """Notes on the ways in which an abnormal value can still lower this model's risk."""
-    ranged, derived = {name for name, entry in known.items() if entry.worse_sides}, book.study.derived
-    if ranged and model.dictionary is None:
-        yield "This model is not held to the input dictionary, so an abnormal value can lower its risk."
-        return
-    for name in book.labels.values():
-        if (
-            name in derived
-            and name not in ranged
-            and (through := [one for one in sources([name], derived) if one in ranged])
-        ):
-            yield (
-                f"'{name}' is worked out from {', '.join(through)}, so through it an abnormal value can lower the "
-                "risk. Give it a `normal` range and `worse` under `inputs`, or leave it out."
-            )

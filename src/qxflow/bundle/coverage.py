@@ -72,7 +72,9 @@ def with_coverage(fields: Sequence[Field], book: Book, rows: np.ndarray, known: 
         elif field in unknown and given.any() and field.kind in ("flag", "category"):
             found = replace(found, untold=_untold(values, deaths[given]))
         if given.any() and (given.mean() >= USUAL_SHARE if entry.ask is None else entry.ask):
-            answers = [answer for answer in _answers(found, values, entry) if answer not in found.untold]
+            answers = [
+                answer for answer in _answers(found, values, entry) if answer not in (*found.untold, *found.unlisted)
+            ]
             found = replace(found, usual=True, answers=answers)
         covered[field] = found
     return [covered.get(field, field) for field in fields]

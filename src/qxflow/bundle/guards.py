@@ -8,6 +8,7 @@ import polars as pl
 from qxflow.bundle.schema import Field
 
 _UNTOLD = "is where the training data has too few deaths to tell"
+_UNLISTED = "is an answer that the input dictionary has no number for"
 
 
 def missing_share(fields: Sequence[Field], columns: pl.DataFrame) -> np.ndarray:
@@ -40,11 +41,13 @@ def doubts(fields: Sequence[Field], columns: pl.DataFrame, max_missing: float) -
             for row in np.flatnonzero(wrong | far | untold):
                 verdict = "is impossible" if wrong[row] else "is far outside the training data" if far[row] else _UNTOLD
                 yield int(row), f"{field.name} {values[row]:g} {verdict}"
-        elif field.kind == "category" and field.is_input:
-            for row in (~column.is_in(list(field.levels))).fill_null(False).arg_true():
-                yield row, f"{field.name} '{column[row][:40]}' is a category unseen in training"
-            for row in column.is_in(list(field.untold)).fill_null(False).arg_true() if field.untold else ():
-                yield row, f"{field.name} '{column[row][:40]}' {_UNTOLD}"
+        elif field.kind == "category":
+            whys = dict.fromkeys(field.untold, _UNTOLD) | dict.fromkeys(field.unlisted, _UNLISTED)
+            sound = column.is_in([level for level in field.levels if level not in whys])
+            for row in (~sound).fill_null(False).arg_true():
+                if field.is_input or column[row] in whys:
+                    why = whys.get(column[row], "is a category unseen in training")
+                    yield row, f"{field.name} '{column[row][:40]}' {why}"
     share = missing_share(fields, columns)
     for row in np.flatnonzero(share > max_missing + 1e-9):
         yield int(row), f"too many inputs are missing ({share[row]:.0%}; the limit is {max_missing:.0%})"

@@ -55,7 +55,7 @@ def _classes(
     model_rank = bundle.scale.rank(score if under_stress is None else under_stress, cell)
     verdicts = [(bundle.rules, apply_rules(bundle.rules, bundle.scale.classes, applicants.columns, smoker))]
     if limits := bundle.limits:
-        verdicts.append(([limit.rule for limit in limits.limits], limits.apply(applicants.columns, smoker)))
+        verdicts.append((limits.rules, limits.apply(applicants.columns, smoker)))
     rank = np.max([model_rank, *(found.best_rank for _, found in verdicts)], axis=0)
     referred = np.any([found.referred for _, found in verdicts], axis=0)
     return _Classes(score, under_stress, model_rank, rank, referred, verdicts)

@@ -26,8 +26,9 @@ class Field:
     """`is_input` says whether it bears on the model, or only on rules. A value outside `possible` is an error.
 
     One outside `familiar` is far from the training data, and one outside `levels` was never seen. Outside `told`, and
-    at `untold` values, training had too few deaths. A gap in a `usual` field is tried with its `answers`, and with
-    none is always asked for. `label` to `normal` are for showing it; `abnormal` lists a category's worse levels.
+    at `untold` values, training had too few deaths. The dictionary has no number for `unlisted` levels. A gap in a
+    `usual` field is tried with its `answers`, and with none is always asked for. The rest are for showing it:
+    `abnormal` lists a category's worse levels.
     """
 
     name: str
@@ -40,6 +41,7 @@ class Field:
     example: float | str | None = None
     told: Sequence[float | None] = (None, None)
     untold: Sequence[float | str] = ()
+    unlisted: Sequence[str] = ()
     usual: bool = False
     answers: Sequence[float | str] = ()
     label: str = ""
@@ -101,7 +103,9 @@ def _shown(field: Field, entry: InputSpec | None) -> Field:
         word for word, number in (entry.answers or {}).items() if word in field.levels and not low <= number <= high
     ]
     normal = entry.normal if entry.normal and field.kind != "category" else (None, None)
-    return replace(field, label=entry.label or "", group=entry.group, unit=entry.unit, normal=normal, abnormal=worse)
+    unlisted = [level for level in field.levels if entry.answers and level not in entry.answers]
+    shown = replace(field, label=entry.label or "", group=entry.group, unit=entry.unit, normal=normal, abnormal=worse)
+    return replace(shown, unlisted=unlisted)
 
 
 def describe_fields(book: Book, rules: Sequence[Rule], known: Mapping[str, InputSpec]) -> list[Field]:

@@ -11,7 +11,7 @@ from qxflow import registry
 from qxflow.bundle import Bundle
 from qxflow.registry import Version
 from qxflow.report.page import Block, Items, Report, Section, Table, Text, interval
-from qxflow.report.safety import trial_conclusion, trial_table
+from qxflow.report.safety import trial_conclusion, trial_table, unheld_blocks
 
 _PURPOSE = "Ranks life applicants by mortality within their age, sex and smoker cohort, and proposes a risk class."
 
@@ -42,7 +42,8 @@ def _safety(summary: Mapping[str, Any] | None) -> list[Block]:
     if not (found := summary and summary.get("safety")):
         return [Text("No trial of birthdays, blanks and worse values is recorded for this version.")]
     conclusion = Text(trial_conclusion(found["complete_applications"], found["referred"], len(found["unsafe"])))
-    return [conclusion, *([trial_table(pl.DataFrame(found["by_kind"]))] if found["by_kind"] else [])]
+    table = [trial_table(pl.DataFrame(found["by_kind"]))] if found["by_kind"] else []
+    return [conclusion, *table, *unheld_blocks(found["unheld_inputs"])]
 
 
 def _limits(bundle: Bundle, summary: Mapping[str, Any] | None) -> list[str]:

@@ -121,10 +121,11 @@ def apply_gate(pilot: Pilot, spec: GateSpec, record: Mapping[str, Any] | None, h
         )
         conditions.append(_condition("The safety of its offers", found, "no lower than the champion's", not worse))
     change, limit = pilot.offer_change, spec.max_offer_change
+    blank = f" (the champion had no {', '.join(pilot.lacking)} to go on)" if pilot.lacking else ""
     conditions.append(
         _condition(
             "The largest change in an offer rate",
-            f"{change:.1%}",
+            f"{change:.1%}{blank}",
             f"at most {limit:.1%}",
             change <= limit,
             "needs a person",

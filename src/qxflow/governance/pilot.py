@@ -9,6 +9,7 @@ from qxflow import metrics
 from qxflow.bundle import Bundle
 from qxflow.data import Book, RawTable
 from qxflow.data.outcome import as_outcome
+from qxflow.data.raw import match_name
 from qxflow.governance.unseen import unseen_by_both
 from qxflow.metrics import Estimate
 from qxflow.safety import Safety, changes_for, complete_applications, try_changes
@@ -35,6 +36,7 @@ class Pilot:
     """`migration` counts cases by both models' offers, `offers` has each one's shares, and `moves` the
     largest changes. `unknown` says why there is no `accuracy`, where the lives that the champion saw are not known.
     `safety` is the champion's and then the challenger's, under the same changes to the same lives.
+    `lacking` are the champion's inputs that the new data has no column for, and that it therefore took as blank.
     """
 
     cases: str
@@ -44,6 +46,7 @@ class Pilot:
     accuracy: Accuracy | None
     unknown: str | None = None
     safety: tuple[Safety, Safety] | None = None
+    lacking: tuple[str, ...] = ()
 
     @property
     def offer_change(self) -> float:
@@ -128,4 +131,5 @@ def run_pilot(champion: Bundle, challenger: Bundle, book: Book) -> Pilot:
         None if isinstance(unseen, str) else _accuracy(champion, challenger, book, unseen),
         unseen if isinstance(unseen, str) else None,
         None if book.shape == "cells" else _safety(champion, challenger, book),
+        tuple(one.name for one in champion.fields if one.is_input and not match_name(one.name, book.columns.columns)),
     )

@@ -117,8 +117,15 @@ def _dictionary_table(known: dict[str, InputSpec]) -> Table:
     )
 
 
+def unheld_blocks(names: list[str]) -> list[Block]:
+    text = (
+        f"No worse direction is known for {', '.join(names)}. The model follows the data there, and no worse or severe "
+        "value was tried. `inputs` in the study can give one."
+    )
+    return [Text(text)] if names else []
+
+
 def safety_blocks(checks: OfferChecks) -> list[Block]:
     blocks = _trial_blocks(checks.safety) if checks.safety else [Note("Grouped cells hold no applications to change.")]
-    if not checks.known:
-        return [*blocks, Text("The input dictionary describes none of the inputs. `inputs` in the study can.")]
-    return [*blocks, *_pull_blocks(checks.pulls), _dictionary_table(checks.known)]
+    blocks += unheld_blocks(checks.unheld)
+    return [*blocks, *_pull_blocks(checks.pulls), _dictionary_table(checks.known)] if checks.known else blocks

@@ -11,8 +11,7 @@ from qxflow.bundle import Bundle
 from qxflow.bundle.schema import Field
 from qxflow.data.inputs import sources
 from qxflow.dictionary import as_numbers
-from qxflow.study.inputs import InputSpec
-from qxflow.underwriting.limits import TIERS
+from qxflow.study.inputs import TIERS, InputSpec
 
 Kind = Literal["severe", "worse", "blank", "birthday"]
 

@@ -89,6 +89,7 @@ def _safety(checks: OfferChecks) -> dict[str, Any] | None:
         "referred": found.referred,
         "by_kind": found.by_kind.to_dicts(),
         "unsafe": found.unsafe.to_dicts(),
+        "unheld_inputs": checks.unheld,
         "pulls": checks.pulls.to_dicts(),
     }
 

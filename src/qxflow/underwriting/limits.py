@@ -9,20 +9,25 @@ import numpy as np
 import polars as pl
 
 from qxflow.dictionary import as_numbers
-from qxflow.study.inputs import InputSpec, Range
+from qxflow.study.inputs import TIERS, InputSpec, Range
 from qxflow.study.underwriting import RiskClasses, Rule
 from qxflow.underwriting.classes import standard_place
 from qxflow.underwriting.rules import Verdicts, best_ranks, condition_outside
 
-TIERS = ("standard", "serious", "refer")
+_MANY, _MOST_CONTRADICTED = 3, 0.02
+_MANY_RULE = Rule(when=f"{_MANY} values are serious", reason=f"There are {_MANY} or more serious findings", refer=True)
 _NO_OFFER = re.compile(r"declin|reject|refus|postpon|uninsurable", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Limit:
-    """`rule` holds for the values of `column` from `start` up to, and not including, `stop`; None is open."""
+    """`rule` holds for the values of `column` from `start` up to, and not including, `stop`; None is open.
+
+    `key` is the range that it comes from. A `nonsmoker` one holds only for those who say that they do not smoke.
+    """
 
     column: str
+    key: str
     start: float | None
     stop: float | None
     rule: Rule
@@ -44,16 +49,20 @@ class Limits:
         ranks = np.array([best_ranks(limit.rule, self.classes) for limit in self.limits], dtype=int).reshape(-1, 2)
         return names, places, np.where(np.isnan(ends), [-np.inf, np.inf], ends), ranks
 
+    @functools.cached_property
+    def rules(self) -> list[Rule]:
+        """Those that the verdicts are about."""
+        return [*(limit.rule for limit in self.limits), _MANY_RULE]
+
     def apply(self, columns: pl.DataFrame, smoker: np.ndarray) -> Verdicts:
         names, places, ends, ranks = self._table
-        values = np.array([as_numbers(self.known[name], columns[name]) for name in names]).reshape(
-            len(names), len(smoker)
-        )
-        fired = ((values[places] >= ends[:, :1]) & (values[places] < ends[:, 1:])).T
-        life, limit = np.nonzero(fired)
-        best = np.zeros(len(smoker), dtype=int)
+        keys, refers = np.array([one.key for one in self.limits], str), np.array([rule.refer for rule in self.rules])
+        values = np.array([as_numbers(self.known[name], columns[name]) for name in names])
+        values = values.reshape(len(names), len(smoker))[places].T
+        fired = (values >= ends[:, 0]) & (values < ends[:, 1]) & ~(smoker[:, None] & (keys == "nonsmoker"))
+        (life, limit), best = np.nonzero(fired), np.zeros(len(smoker), dtype=int)
         np.maximum.at(best, life, ranks[limit, smoker[life].astype(int)])
-        refers = np.array([one.rule.refer for one in self.limits], dtype=bool)
+        fired = np.column_stack([fired, fired[:, keys == "serious"].sum(axis=1) >= _MANY])
         return Verdicts(best, fired @ refers, fired, np.zeros_like(fired))
 
 
@@ -73,13 +82,17 @@ def _action(tier: str, classes: RiskClasses) -> dict[str, object]:
 
 def _reason(entry: InputSpec, side: int, edge: float) -> str:
     if entry.answers:
-        answers = [word for word, number in entry.answers.items() if (number >= edge) == (side > 0)]
-        return f"{entry.label}" if set(answers) <= {"yes", "1"} else f"{entry.label}: {' or '.join(answers)}"
+        answers = {word: number for word, number in entry.answers.items() if (number >= edge) == (side > 0)}
+        return (
+            f"{entry.label}"
+            if "yes" in answers or set(answers.values()) == {1}
+            else f"{entry.label}: {' or '.join(answers)}"
+        )
     amount = entry.amount(edge)
     return f"{entry.label} is {amount} or more" if side > 0 else f"{entry.label} is under {amount}"
 
 
-def _limits_of(column: str, entry: InputSpec, classes: RiskClasses, is_text: bool) -> Iterator[Limit]:
+def _limits_of(values: pl.Series, entry: InputSpec, classes: RiskClasses) -> Iterator[Limit]:
     """Each reaches only as far as a stricter one begins, so that one value fires one."""
     for side in (-1, 1):
         stricter = side * np.inf
@@ -88,19 +101,30 @@ def _limits_of(column: str, entry: InputSpec, classes: RiskClasses, is_text: boo
             if side * edge >= side * stricter:
                 continue
             outside: Range = (None, edge) if side > 0 else (edge, None)
-            if when := condition_outside(column, entry, outside, is_text):
-                rule = Rule.model_validate(
-                    {"when": when, "reason": _reason(entry, side, edge), **_action(tier, classes)}
-                )
+            if when := condition_outside(values, entry, outside):
+                keys = {"when": when, "reason": _reason(entry, side, edge), **_action(tier, classes)}
                 start, stop = (end if np.isfinite(end) else None for end in sorted([edge, stricter]))
-                yield Limit(column, start, stop, rule)
+                yield Limit(values.name, tier, start, stop, Rule.model_validate(keys))
             stricter = edge
 
 
-def dictionary_limits(known: Mapping[str, InputSpec], classes: RiskClasses, columns: pl.DataFrame) -> Limits:
+def _sign_of_smoking(values: pl.Series, entry: InputSpec, nonsmoker: np.ndarray) -> Iterator[Limit]:
+    """Only if the book's own non-smokers bear it out, as they would not if the column were about the past."""
+    edge = entry.ends("nonsmoker")[1]
+    if not (np.isfinite(edge) and nonsmoker.any() and (when := condition_outside(values, entry, (None, edge)))):
+        return
+    if (as_numbers(entry, values)[nonsmoker] >= edge).mean() <= _MOST_CONTRADICTED:
+        reason = f"Declared a non-smoker, but: {_reason(entry, 1, edge)}"
+        yield Limit(values.name, "nonsmoker", edge, None, Rule(when=when, reason=reason, refer=True))
+
+
+def dictionary_limits(
+    known: Mapping[str, InputSpec], classes: RiskClasses, columns: pl.DataFrame, nonsmoker: np.ndarray
+) -> Limits:
+    """`columns` are the training lives', and `nonsmoker` marks those known not to smoke."""
     limits = [
         limit
-        for column, entry in known.items()
-        for limit in _limits_of(column, entry, classes, columns[column].dtype == pl.String)
+        for name, entry in known.items()
+        for limit in (*_limits_of(columns[name], entry, classes), *_sign_of_smoking(columns[name], entry, nonsmoker))
     ]
     return Limits(known, limits, classes)

@@ -20,10 +20,11 @@ from qxflow.study.underwriting import RiskClasses, Rule
 _BY_PLACE = {"second_best": 1, "second_worst": -2, "worst": -1}
 
 
-def condition_outside(column: str, entry: InputSpec, outside: Range, is_text: bool) -> str | None:
+def condition_outside(values: pl.Series, entry: InputSpec, outside: Range) -> str | None:
     """The formula for a value under the range's low end or from its high end; None if no answer is."""
-    name, (low, high) = column if column.isidentifier() and not keyword.iskeyword(column) else f"`{column}`", outside
-    if not is_text:
+    name, (low, high) = values.name, outside
+    name = name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"
+    if values.dtype != pl.String:
         tests = [] if high is None else [f"{name} >= {high:.10g}"]
         tests += [] if low is None else [f"{name} < {low:.10g}"]
         return " or ".join(tests) or None
@@ -35,13 +36,13 @@ def condition_outside(column: str, entry: InputSpec, outside: Range, is_text: bo
 def starter_columns(book: Book) -> Description:
     """The data's columns that have starter rules, whether or not they are inputs. None, unless the study asks."""
     study = book.study
-    barred = set(study.protected) if "starter" in study.rules else set(book.columns.columns)
-    names = [name for name in book.columns.columns if not {name, *sources([name], study.derived)} & barred]
-    return describe_inputs(book, [name for name in names if any(_has_starter(name, book))])
-
-
-def _has_starter(name: str, book: Book) -> list[bool]:
-    return [bool(entry and entry.starter) for entry in entries_for(name, book.study.inputs)[:2]]
+    names = [
+        name
+        for name in (book.columns.columns if "starter" in study.rules else ())
+        if any(entry and entry.starter for entry in entries_for(name, study.inputs)[:2])
+        and not {name, *sources([name], study.derived)} & set(study.protected)
+    ]
+    return describe_inputs(book, names)
 
 
 def _starter_rules(book: Book) -> list[Rule]:
@@ -49,7 +50,7 @@ def _starter_rules(book: Book) -> list[Rule]:
         Rule(when=when, reason=one.reason, best_class=one.best_class, refer=not one.best_class, if_missing="refer")
         for column, entry in starter_columns(book).known.items()
         for one in entry.starter or ()
-        if (when := condition_outside(column, entry, one.outside, book.columns[column].dtype == pl.String))
+        if (when := condition_outside(book.columns[column], entry, one.outside))
     ]
 
 
