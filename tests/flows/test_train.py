@@ -41,6 +41,10 @@ def test_nhanes(shared, nhanes, qxflow, tmp_path, page, prefect_api):
     assert summary["simulation"]["ae_difference"] == pytest.approx(-0.19, abs=0.07)
     assert summary["simulation"]["gain_claimed"] == (summary["simulation"]["ae_difference_upper"] < 0)
     assert not [text for text in summary["warnings"] if "Follow-up differs" in text or "leak" in text]
+    safety = summary["safety"]
+    assert (safety["unsafe"], len(safety["by_kind"])) == ([], 4)
+    assert 0 < safety["referred"] < 0.1 * safety["complete_applications"]
+    assert "alt" in [pull["input"] for pull in safety["pulls"]]
     assert [line["class"] for line in summary["simulation"]["classes"]] == [
         "UPNT",
         "SPNT",

@@ -18,7 +18,7 @@ from qxflow.metrics import expected_from
 from qxflow.models import MortalityModel
 from qxflow.monitoring.reference import describe_reference
 from qxflow.study import Study
-from qxflow.study.underwriting import RiskClasses
+from qxflow.study.underwriting import RiskClasses, Rule
 from qxflow.tables import basis_for
 from qxflow.tables.basis import SMOKERS, code_of
 from qxflow.tuning.roster import describe_roster
@@ -35,12 +35,13 @@ def offer_classes(study: Study, historical: RiskClasses | None) -> RiskClasses:
     return study.risk_classes or historical or DEFAULT_CLASSES
 
 
-def check_offers(book: Book, historical: RiskClasses | None) -> None:
-    """Find a mistake in the rules or thresholds before any time goes into fitting."""
-    classes = offer_classes(book.study, historical)
+def check_offers(book: Book, historical: RiskClasses | None) -> list[Rule]:
+    """Find a mistake in the rules or thresholds before any time goes into fitting. Gives the rules."""
+    classes, rules = offer_classes(book.study, historical), study_rules(book)
     check_thresholds(book.study.thresholds, classes)
-    for rule in study_rules(book):
+    for rule in rules:
         best_ranks(rule, classes)
+    return rules
 
 
 def dictionary_warnings(book: Book) -> list[str]:
@@ -73,8 +74,7 @@ def build_bundle(
     """
     study, order = book.study, offer_classes(book.study, risk_classes)
     release_memory(len(book))
-    check_offers(book, risk_classes)
-    notes, rules, known = list[str](), study_rules(book), describe_inputs(book).known
+    notes, rules, known = list[str](), check_offers(book, risk_classes), describe_inputs(book).known
     rows = np.ones(len(book), dtype=bool) if fitted_on is None else fitted_on
     fields = with_coverage(describe_fields(book, rules, starter_columns(book).known | known), book, rows, known)
     most_missing = float(missing_share(fields, book.columns).max()) if study.max_missing is None else study.max_missing

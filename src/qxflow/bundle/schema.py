@@ -21,7 +21,7 @@ Kind = Literal["number", "flag", "category", "text", "date", "sex", "smoker"]
 _MOST_LEVELS, _AGE_MARGIN = 100, 5.0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Field:
     """`is_input` says whether it bears on the model, or only on rules. A value outside `possible` is an error.
 
@@ -52,6 +52,9 @@ class Field:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "label", self.label or plain_name(self.name))
+
+    def __hash__(self) -> int:
+        return hash(self.name)
 
 
 def _number_field(name: str, values: np.ndarray, is_age: bool, required: bool, is_input: bool) -> Field:

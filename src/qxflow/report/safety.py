@@ -1,12 +1,14 @@
 """The safety of offers in the training report: the changes tried, and the dictionary against the data."""
 
+import math
+
 import polars as pl
 
 from qxflow.report.page import Block, Note, Table, Text
 from qxflow.report.ratios import ratio_texts
 from qxflow.safety import Safety
 from qxflow.safety.trial import MOST_REFERRED
-from qxflow.study.inputs import InputSpec
+from qxflow.study.inputs import TIERS, InputSpec
 from qxflow.training.offers import OfferChecks
 
 _KINDS = {
@@ -39,11 +41,7 @@ def trial_table(by_kind: pl.DataFrame) -> Table:
 def trial_conclusion(complete: int, referred: int, unsafe: int) -> str:
     if not complete:
         return "The hold-out has no complete application to try changes on."
-    verdict = (
-        f"{unsafe} are clearly over their limit"
-        if unsafe > 1
-        else f"{'one' if unsafe else 'none'} is clearly over its limit"
-    )
+    verdict = {0: "none is", 1: "one is"}.get(unsafe, f"{unsafe} are") + " clearly over the limit"
     return (
         f"Changes were made to the hold-out's complete applications, one at a time, and {verdict}. Unchanged, "
         f"{referred / complete:.1%} of those {complete:,} are referred; the aim is {MOST_REFERRED:.0%} at most."
@@ -60,17 +58,16 @@ def _trial_blocks(safety: Safety) -> list[Block]:
     return [*blocks, trial_table(safety.by_kind), *listed]
 
 
+def _left_alone(fall: float, levelled: bool) -> str:
+    if levelled:
+        return "risk falls across the normal range, so those values count alike"
+    return f"risk would fall by up to {fall:.0%}" if fall >= 0.01 else "–"
+
+
 def _pull_blocks(pulls: pl.DataFrame) -> list[Block]:
     if pulls.is_empty():
         return [Text("The data does not clearly pull against the input dictionary anywhere.")]
-    alone = [
-        "risk falls across the normal range, so those values count alike"
-        if levelled
-        else f"risk would fall by up to {fall:.0%}"
-        if fall >= 0.01
-        else "–"
-        for fall, levelled in pulls["fall", "levelled"].rows()
-    ]
+    alone = [_left_alone(*row) for row in pulls["fall", "levelled"].rows()]
     table = pulls.select(
         Input="label",
         Values="values",
@@ -86,18 +83,18 @@ def _pull_blocks(pulls: pl.DataFrame) -> list[Block]:
     return [lead, Table(table, caption, {"Lives": ",", "Deaths": ",.0f"})]
 
 
-def _beyond(entry: InputSpec, key: str) -> str:
-    low, high = getattr(entry, key) or (None, None)
-    if entry.answers and (low, high) != (None, None):
-        low, high = entry.ends(key)
-        inside = key == "normal"
-        return ", ".join(
-            word for word, number in entry.answers.items() if (low <= number < high + inside * 1e-9) == inside
-        )
-    if key == "normal" and low is not None and high is not None:
-        return f"{low:g} to {high:g}"
-    words = ("from", "to") if key == "normal" else ("under", "from")
-    return ", ".join(f"{word} {end:g}" for word, end in zip(words, (low, high), strict=True) if end is not None)
+def _normal(entry: InputSpec) -> str:
+    low, high = entry.ends("normal")
+    if entry.answers and entry.normal:
+        return ", ".join(word for word, number in entry.answers.items() if low <= number <= high)
+    return " ".join(f"{word} {end:g}" for word, end in (("from", low), ("to", high)) if math.isfinite(end))
+
+
+def _beyond(entry: InputSpec, tier: str) -> str:
+    low, high = entry.ends(tier)
+    if entry.answers:
+        return ", ".join(word for word, number in entry.answers.items() if not low <= number < high)
+    return ", ".join(f"{word} {end:g}" for word, end in (("under", low), ("from", high)) if math.isfinite(end))
 
 
 def _dictionary_table(known: dict[str, InputSpec]) -> Table:
@@ -106,9 +103,9 @@ def _dictionary_table(known: dict[str, InputSpec]) -> Table:
             "Column": name,
             "Taken as": entry.label,
             "Unit": entry.unit or "",
-            "Normal": _beyond(entry, "normal"),
+            "Normal": _normal(entry),
             "Worse": entry.worse or ("both" if entry.normal else "free"),
-            **{key.capitalize(): _beyond(entry, key) for key in ("standard", "serious", "refer")},
+            **{key.capitalize(): _beyond(entry, key) for key in TIERS},
         }
         for name, entry in known.items()
     ]

@@ -9,6 +9,7 @@ import polars as pl
 
 from qxflow.bundle import Bundle
 from qxflow.bundle.schema import Field
+from qxflow.data.checks import MAX_AGE
 from qxflow.data.inputs import sources
 from qxflow.dictionary import as_numbers
 from qxflow.study.inputs import TIERS, InputSpec
@@ -33,6 +34,8 @@ class Change:
         return self.value is None or isinstance(self.value, str) == (lives[self.column].dtype == pl.String)
 
     def applies(self, lives: pl.DataFrame) -> np.ndarray:
+        if self.kind == "birthday":
+            return lives[self.column].to_numpy() + 1 <= MAX_AGE
         if self.kind != "worse" or self.entry is None:
             return np.ones(len(lives), dtype=bool)
         own, (low, high) = as_numbers(self.entry, lives[self.column]), self.entry.ends("normal")
@@ -62,18 +65,15 @@ def _of_answers(one: Field, entry: InputSpec) -> Iterator[Change]:
 def _of_numbers(one: Field, entry: InputSpec, sides: tuple[int, ...]) -> Iterator[Change]:
     """Severe is the first value that is serious. Worse are those halfway to the first limit, and on to the last."""
     for side in (-1, 1):
-        edges = [edge for tier in TIERS if np.isfinite(edge := entry.ends(tier)[side > 0])]
-        if severe := [edge for tier in TIERS[1:] if np.isfinite(edge := entry.ends(tier)[side > 0])]:
-            yield Change(
-                "severe", one.name, severe[0] if side > 0 else _rounded(severe[0] - abs(severe[0]) / 50 - 1e-9)
-            )
+        ends = np.array([entry.ends(tier)[side > 0] for tier in TIERS])
+        for edge in ends[1:][np.isfinite(ends[1:])][:1].tolist():
+            just_under = _rounded(edge - abs(edge) / 50 - 1e-9)
+            yield Change("severe", one.name, edge if side > 0 else just_under)
         if side in sides:
             bound = entry.ends("normal")[side > 0]
-            edges = edges or [bound + side * max(abs(bound), 1) / 2]
-            halfway = {_rounded((bound + edges[0]) / 2), _rounded((edges[0] + edges[-1]) / 2)}
-            yield from (
-                Change("worse", one.name, value, entry) for value in sorted(halfway) if side * value > side * bound
-            )
+            edges = ends[np.isfinite(ends)].tolist() or [bound + side * max(abs(bound), 1) / 2]
+            halfway = sorted({_rounded((bound + edges[0]) / 2), _rounded((edges[0] + edges[-1]) / 2)})
+            yield from (Change("worse", one.name, value, entry) for value in halfway if side * value > side * bound)
 
 
 def changes_for(bundle: Bundle) -> list[Change]:

@@ -9,6 +9,7 @@ import polars as pl
 from scipy.special import betaincinv
 
 from qxflow.bundle import Bundle
+from qxflow.data.raw import as_polars
 from qxflow.safety.changes import Change, changes_for
 from qxflow.underwriting.limits import serious_place
 
@@ -91,6 +92,16 @@ def _offers(bundle: Bundle, lives: pl.DataFrame) -> tuple[np.ndarray, np.ndarray
     return np.concatenate([np.zeros(0, int), *ranks]), np.concatenate([np.zeros(0, bool), *best])
 
 
+def _counted(change: Change, failed: np.ndarray, own: pl.Series) -> list[tuple]:
+    """A line for the change, or for a birthday one for each age; none if it was tried on nobody."""
+    if change.kind == "birthday":
+        ages = own.to_numpy().astype(int)
+        parts = {str(age): failed[ages == age] for age in np.unique(ages)}
+        return [(change.kind, change.column, age, len(part), part.sum()) for age, part in parts.items()]
+    value = f"{change.value:g}" if isinstance(change.value, float | int) else change.value
+    return [(change.kind, change.column, value, len(failed), failed.sum())] if len(failed) else []
+
+
 def try_changes(bundle: Bundle, lives: pl.DataFrame, changes: Sequence[Change], most: int = _LIVES) -> Safety:
     """On `complete_applications`: a birthday for all, and each other change for the first `most` that it applies to."""
     wanted = {one.name for one in bundle.fields} | {change.column for change in changes}
@@ -104,15 +115,7 @@ def try_changes(bundle: Bundle, lives: pl.DataFrame, changes: Sequence[Change], 
         after, best = (np.split(found, np.cumsum(list(map(len, rows)))[:-1]) for found in _offers(bundle, changed))
         for one, own, rank, among_best in zip(batch, rows, after, best, strict=True):
             failed = among_best if one.kind == "severe" else rank < before[own]
-            if one.kind == "birthday":
-                ages = lives[one.column].to_numpy().astype(int)
-                lines += [
-                    (one.kind, one.column, str(age), (ages == age).sum(), failed[ages == age].sum())
-                    for age in np.unique(ages)
-                ]
-            elif len(own):
-                value = f"{one.value:g}" if isinstance(one.value, float | int) else one.value
-                lines.append((one.kind, one.column, value, len(own), failed.sum()))
+            lines += _counted(one, failed, lives[one.column][own])
     table = pl.DataFrame(lines, schema=_SCHEMA, orient="row")
     table = table.with_columns(
         share=pl.col("failed") / pl.col("tried"),
@@ -123,9 +126,9 @@ def try_changes(bundle: Bundle, lives: pl.DataFrame, changes: Sequence[Change], 
     return Safety(table.sort(order, maintain_order=True), len(lives), int((before == _REFERRED).sum()))
 
 
-def try_offers(bundle: Bundle, columns: pl.DataFrame, most: int = _LIVES) -> Safety:
-    """The bundle's own changes, on a book's `columns`."""
-    return try_changes(bundle, complete_applications(bundle, columns), changes_for(bundle), most)
+def try_offers(bundle: Bundle, columns: Any, most: int = _LIVES) -> Safety:
+    """The bundle's own changes, on a frame of applications."""
+    return try_changes(bundle, complete_applications(bundle, as_polars(columns)), changes_for(bundle), most)
 
 
 def less_safe(challenger: Safety, champion: Safety) -> pl.DataFrame:

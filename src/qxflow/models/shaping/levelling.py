@@ -15,7 +15,7 @@ from qxflow.models.fitting.newton import fit_penalised
 from qxflow.models.shaping.ranges import Ranged
 
 _PILOT_LIVES, _CROWDED, _PULL, _RIDGE = 15_000, 0.08, 0.2, 3.0
-_KEPT_SHARE = 0.04
+_MOSTLY_ABNORMAL, _KEPT_SHARE = 0.7, 0.04
 
 
 def _pieces(one: Ranged, values: np.ndarray) -> list[np.ndarray]:
@@ -38,7 +38,7 @@ def find_levelled(
         if one.scale is None
         and len(one.sides) == 2
         and one.low < one.high
-        and _CROWDED <= (lives.matrix[:, one.place] > one.high).mean() < 0.7
+        and _CROWDED <= (lives.matrix[:, one.place] > one.high).mean() < _MOSTLY_ABNORMAL
     ]
     if not crowded:
         return np.zeros((0, 3))
