@@ -157,8 +157,11 @@ def test_a_blank_buys_no_better_proposal_than_a_typical_answer(offering):
 
 
 def test_many_serious_findings_are_referred(plain, healthy):
-    two = healthy | {"bmi": 41, "cancer": 1}
-    assert plain.score([two, two | {"hba1c": 8}])["rules"].str.contains("3 or more serious").to_list() == [False, True]
+    four = healthy | {"bmi": 41, "cancer": 1, "sbp": 170, "alt": 150}
+    assert plain.score([four, four | {"hba1c": 8}])["rules"].str.contains("5 or more serious").to_list() == [
+        False,
+        True,
+    ]
 
 
 def test_coded_answers_a_stray_one_and_a_smoker_who_denies_it(save_simulated, bundle_of, simulated):

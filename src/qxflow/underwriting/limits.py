@@ -14,7 +14,8 @@ from qxflow.study.underwriting import RiskClasses, Rule
 from qxflow.underwriting.classes import standard_place
 from qxflow.underwriting.rules import Verdicts, best_ranks, condition_outside
 
-_MANY, _MOST_CONTRADICTED = 3, 0.02
+_MOST_CONTRADICTED = 0.02
+_MANY = 5  # diabetes alone can make three or four
 _MANY_RULE = Rule(when=f"{_MANY} values are serious", reason=f"There are {_MANY} or more serious findings", refer=True)
 _NO_OFFER = re.compile(r"declin|reject|refus|postpon|uninsurable", re.IGNORECASE)
 
