@@ -79,6 +79,16 @@ def test_data_that_agrees_with_the_dictionary_is_fitted_as_before(tmp_path):
     assert np.array_equal(load_model(tmp_path).predict(X), held.predict(X))
 
 
+@pytest.mark.parametrize("effect", [-0.8, 0.8])
+def test_a_blank_history_is_never_better_than_no(effect):
+    random = np.random.default_rng(3)
+    asthma = random.choice([0, 1, np.nan], COUNT, p=[0.6, 0.1, 0.3])
+    book = book_with(np.where(np.isnan(asthma), effect, 0.3 * asthma), random, asthma=pl.Series(asthma).fill_nan(None))
+    model = create("poisson_glm", dictionary={}).fit(book.inputs(), book.outcome())
+    no, blank = hazards_at(model, book.inputs().head(5), "asthma", [0, None])
+    assert blank / no == pytest.approx(max(np.exp(effect), 1), rel=0.15)
+
+
 @pytest.mark.parametrize(("slope", "levelled"), [(-0.05, 1), (0.05, 0)])
 def test_normal_values_count_alike_only_where_risk_falls_across_them(slope, levelled):
     random = np.random.default_rng(2)

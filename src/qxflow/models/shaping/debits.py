@@ -28,6 +28,7 @@ class Debits:
 
     `logs` is (ends, knots, youngest and oldest, years). `unheld` is the mean log of the 10-year hazard at each knot
     over that at the stand-in, before it is kept from falling. `scales` has the `Ranged.scale` of each end.
+    `for_gaps` marks the answers whose gaps get the stand-in too, since the model would take a gap for better than "no".
     """
 
     places: np.ndarray
@@ -36,6 +37,7 @@ class Debits:
     knots: np.ndarray
     logs: np.ndarray
     unheld: np.ndarray
+    for_gaps: np.ndarray
     scales: list[np.ndarray | None]
 
     def apply(self, matrix: np.ndarray, age: np.ndarray, years: int) -> tuple[np.ndarray, np.ndarray]:
@@ -48,6 +50,8 @@ class Debits:
         life, end = np.nonzero(values > self.knots[:, 0])
         seen = matrix.copy(order="F")
         seen[life, self.places[end]] = self.stand_ins[end]
+        for place, stand_in in zip(self.places[self.for_gaps], self.stand_ins[self.for_gaps], strict=True):
+            seen[np.isnan(seen[:, place]), place] = stand_in
 
         value, knots = values[life, end], self.knots[end]
         upper = (knots < value[:, None]).sum(axis=1).clip(max=_KNOTS - 1)
@@ -64,7 +68,7 @@ class Debits:
 
 @dataclass(frozen=True)
 class _Grid:
-    """Encoded `values` to try for one input, in rising order of their `numbers`, and the `median` normal number."""
+    """Encoded `values` to try for one input, in rising order of their `numbers`. `median` is of the normal ones."""
 
     values: np.ndarray
     numbers: np.ndarray
@@ -73,13 +77,12 @@ class _Grid:
 
 def _grid(one: Ranged, column: np.ndarray) -> _Grid:
     known = column[~np.isnan(column)]
+    is_answer = one.scale is not None or one.low == one.high
+    gap = np.full(int(is_answer and len(known) < len(column)), np.nan, np.float32)
     if one.scale is not None:
         order = np.argsort(one.scale, kind="stable")
-        return _Grid(
-            order.astype(np.float32),
-            one.scale[order],
-            float(np.nanmedian(on_scale(known, one.scale).clip(one.low, one.high))),
-        )
+        median = float(np.nanmedian(on_scale(known, one.scale).clip(one.low, one.high)))
+        return _Grid(np.append(order.astype(np.float32), gap), np.append(one.scale[order], gap), median)
     normal = known[(known >= one.low) & (known <= one.high)]
     ends = np.clip([known.min(), known.max()], one.low, one.high)
     within = np.quantile(normal if len(normal) else ends, _NORMAL_LEVELS, method="lower")
@@ -87,7 +90,7 @@ def _grid(one: Ranged, column: np.ndarray) -> _Grid:
     for side in one.sides:
         beyond = side * known[side * known > side * one.bound(side)]
         tried += [side * np.quantile(beyond, _ABNORMAL_LEVELS, method="higher")] if len(beyond) else []
-    values = np.unique(np.concatenate(tried)).astype(np.float32)
+    values = np.unique(np.concatenate([*tried, gap])).astype(np.float32)
     return _Grid(values, values, float(np.float32(within[len(within) // 2])))
 
 
@@ -122,6 +125,7 @@ def _one_end(one: Ranged, side: int, grid: _Grid, hazards: np.ndarray, to_ages: 
         "knots": knots[filled] + (np.arange(_KNOTS) - filled) * (1 + np.abs(knots[-1])),
         "logs": held[filled],
         "unheld": (risks[np.append(normal[-1], beyond)] - risks[stand_in])[filled],
+        "for_gaps": (risks[np.isnan(grid.values)] < risks[stand_in]).any(),
         "scales": one.scale,
     }
 
@@ -152,6 +156,10 @@ def learn_debits(
     ]
     if not ends:
         return None
-    kinds = {"places": int, **dict.fromkeys(("sides", "stand_ins", "knots", "logs", "unheld"), np.float32)}
+    kinds = {
+        "places": int,
+        "for_gaps": bool,
+        **dict.fromkeys(("sides", "stand_ins", "knots", "logs", "unheld"), np.float32),
+    }
     arrays: dict[str, Any] = {name: np.array([end[name] for end in ends], dtype=kind) for name, kind in kinds.items()}
     return Debits(**arrays, scales=[end["scales"] for end in ends])
