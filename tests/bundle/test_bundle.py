@@ -133,6 +133,7 @@ def test_a_doubtful_application_is_referred(change, why, bundle, life):
     sound, doubtful = bundle.score([life, life | change]).to_dicts()
     assert (sound["warnings"], doubtful["risk_class"]) == (None, "refer")
     assert why in doubtful["warnings"]
+    assert bundle.score([life | change])["warnings"][0] == doubtful["warnings"], "alone, as in a batch"
 
 
 def test_a_thin_cohort_borrows_and_says_so(bundle, life):

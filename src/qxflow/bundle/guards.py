@@ -1,6 +1,7 @@
 """Applications on which the model cannot be trusted."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -28,12 +29,24 @@ def impossible(field: Field, values: np.ndarray) -> np.ndarray:
     return _outside(values, field.possible) | ((field.kind == "flag") & (values > 0) & (values < 1))
 
 
+def _plainly_sound(field: Field, value: Any) -> bool:
+    """For a single application, on which arrays would take a quarter of the service's time."""
+    if value is None or value in field.untold or value in field.unlisted:
+        return value is None
+    if field.kind != "number":
+        return value in ((0, 1) if field.kind == "flag" else field.levels)
+    ranges = (field.possible, field.familiar, field.told)
+    return all((low is None or low <= value) and (high is None or value <= high) for low, high in ranges)
+
+
 def doubts(fields: Sequence[Field], columns: pl.DataFrame, max_missing: float) -> Iterator[tuple[int, str]]:
     """The place of each life that must be referred, with why; a life may come more than once."""
     for field in fields:
         column = columns[field.name]
         if field.required and column.has_nulls():
             yield from ((row, f"{field.name} is missing") for row in column.is_null().arg_true())
+        if len(column) == 1 and _plainly_sound(field, column[0]):
+            continue
         if field.kind in ("number", "flag"):
             values = column.to_numpy()
             wrong, far = impossible(field, values), _outside(values, field.familiar) & field.is_input
