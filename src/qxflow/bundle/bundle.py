@@ -1,5 +1,6 @@
 """Scoring with a bundle."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -146,11 +147,15 @@ class Bundle:
             cautions[text] = bounds.neighbours < 2
         return cautions
 
+    @functools.cached_property
+    def _input_names(self) -> dict[str, tuple[str, str]]:
+        """The user's column for each input, and its label."""
+        labels = {column: entry.label for column, entry in self.limits.known.items()} if self.limits else {}
+        return {name: (column, labels.get(column) or plain_name(column)) for name, column in self.labels.items()}
+
     def _reasons(self, applicants: Applicants, matrix: np.ndarray) -> list[list[Reason]]:
-        model, shown, known = self.model, matrix, self.limits.known if self.limits else {}
-        labels = {column: entry.label for column, entry in known.items()}
-        names = {name: (column, labels.get(column) or plain_name(column)) for name, column in self.labels.items()}
+        model, shown = self.model, matrix
         if any(one.trend for one in model.encoding_) or any(applicants.inputs.null_count().row(0)):
             shown = encode([replace(one, trend=[], keeps_gaps=True) for one in model.encoding_], applicants.inputs)
         effects = cohort_contributions(model, matrix, self.life_scores.typical[applicants.cohort])
-        return [reasons_for(model, *own, names, _REASONS) for own in zip(effects, shown, strict=True)]
+        return [reasons_for(model, *own, self._input_names, _REASONS) for own in zip(effects, shown, strict=True)]

@@ -19,6 +19,7 @@ def shipped() -> Mapping[str, InputSpec]:
     return load_section(DICTIONARY, InputKeys).inputs
 
 
+@functools.lru_cache(maxsize=4096)
 def squashed(text: str) -> str:
     """A name or a unit with nothing but its letters and digits, so that 'µmol/L' is 'umoll'."""
     plain = text.casefold().replace("μ", "u").replace("²", "2").replace("%", "pct").replace("percent", "pct")

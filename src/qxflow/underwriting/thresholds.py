@@ -85,7 +85,8 @@ def _by_age(scale: Sequence[str], lives: pl.DataFrame, cells: np.ndarray, by_sex
     scores, offers = np.zeros((GROUPS * AGES, _NONE + 1)), np.zeros((GROUPS * AGES, len(scale)))
     np.add.at(scores, (cell, lives["score"].to_numpy()), 1)
     np.add.at(offers, (cell, rank), 1)
-    weights = np.array([weights_near(one, offers.sum(axis=1)) for one in pooled(cells)])
+    counts = offers.sum(axis=1)
+    weights = np.array([weights_near(one, counts) for one in pooled(cells)])
     return np.array(
         [_by_shares(own, given / given.sum()) for own, given in zip(weights @ scores, weights @ offers, strict=True)]
     )

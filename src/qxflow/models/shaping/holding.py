@@ -66,8 +66,8 @@ def debits_of(model: MortalityModel) -> Debits | None:
 
 
 def held_hazards(model: MortalityModel, matrix: np.ndarray, years: int) -> np.ndarray:
-    if not model.debits_:
+    if not (model.debits_ and (debits := debits_of(model))):
         return _own(model, matrix, years)
     age = model.age_share(matrix)
-    seen, multiples = Debits(**model.debits_["table"]).apply(matrix, age, years)
+    seen, multiples = debits.apply(matrix, age, years)
     return rescaled(model.debits_["rescaling"], _own(model, seen, years) * multiples, _table(model, matrix, years), age)
