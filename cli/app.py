@@ -14,6 +14,9 @@ from qxflow import __version__
 from qxflow.cli import commands
 from qxflow.cli.options import PANELS
 from qxflow.errors import InputError
+from qxflow.ledger import one_job
+
+_LONG_RUNNING = ("serve", "up")
 
 
 def _show_version(asked: bool) -> None:
@@ -33,7 +36,8 @@ def build_app() -> typer.Typer:
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     modules = {name: importlib.import_module(f"{commands.__name__}.{name}") for name in names}
     for name in sorted(names, key=lambda name: PANELS.index(modules[name].PANEL)):
-        app.command(name.replace("_", "-"), rich_help_panel=modules[name].PANEL)(modules[name].command)
+        command = modules[name].command if name in _LONG_RUNNING else one_job()(modules[name].command)
+        app.command(name.replace("_", "-"), rich_help_panel=modules[name].PANEL)(command)
     return app
 
 

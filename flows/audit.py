@@ -5,6 +5,7 @@ from pathlib import PurePath
 from prefect import flow
 
 from qxflow import fairness
+from qxflow.ledger import one_job
 from qxflow.report.audit import audit_report
 from qxflow.tasks.auditing import note_on_model_card
 from qxflow.tasks.loading import read_bundle
@@ -16,6 +17,7 @@ _TABLES = {"audit": "gaps", "ae_by_group": "ae", "drivers": "drivers", "dropping
 
 
 @flow(name="audit")
+@one_job()
 def audit(
     model: str, file: str, protected: list[str] | None = None, out: str | None = None, sheet: str | None = None
 ) -> Written:

@@ -6,6 +6,7 @@ from prefect import flow
 
 from qxflow.experience import experience_study, graduated_table
 from qxflow.experience.request import with_options, write_experience
+from qxflow.ledger import one_job
 from qxflow.report.experience import experience_report
 from qxflow.tasks.loading import read_book, read_study
 from qxflow.tasks.results import write_results
@@ -14,6 +15,7 @@ from qxflow.tasks.tracking import publish
 
 
 @flow(name="experience")
+@one_job()
 def experience(
     study: str,
     by: list[str] | None = None,

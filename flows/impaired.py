@@ -2,6 +2,7 @@
 
 from prefect import flow
 
+from qxflow.ledger import one_job
 from qxflow.pricing import price_impaired
 from qxflow.report.impaired import impaired_report
 from qxflow.tasks.loading import read_book, read_study
@@ -13,6 +14,7 @@ _TABLES = ("models", "term_structure", "precision_recall", "lives", "by_age", "b
 
 
 @flow(name="impaired")
+@one_job()
 def impaired(
     study: str,
     years_survived: int | None = None,

@@ -3,6 +3,7 @@
 import polars as pl
 from prefect import flow
 
+from qxflow.ledger import one_job
 from qxflow.pricing import play_games
 from qxflow.report.pricing import market_report
 from qxflow.tasks.loading import read_book, read_study
@@ -12,6 +13,7 @@ from qxflow.tasks.tracking import publish
 
 
 @flow(name="market")
+@one_job()
 def market(
     study: str,
     games: list[str] | None = None,

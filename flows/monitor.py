@@ -7,6 +7,7 @@ from prefect import flow
 
 from qxflow import registry
 from qxflow.errors import InputError
+from qxflow.ledger import one_job
 from qxflow.monitoring.drift import Alert
 from qxflow.tasks import monitoring
 from qxflow.tasks.governing import for_each
@@ -22,6 +23,7 @@ class MonitorResult:
 
 
 @flow(name="monitor")
+@one_job()
 def monitor(
     model: str | None = None, file: str | None = None, out: str | None = None, sheet: str | None = None
 ) -> list[MonitorResult]:

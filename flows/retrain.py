@@ -10,6 +10,7 @@ from qxflow import registry
 from qxflow.errors import InputError
 from qxflow.flows.train import train
 from qxflow.governance.due import Job, awaits_pilot, last_job, up_to_date
+from qxflow.ledger import one_job
 from qxflow.locks import exclusive
 from qxflow.tasks import governing
 from qxflow.tasks.loading import read_book, read_study
@@ -29,6 +30,7 @@ class RetrainResult:
 
 
 @flow(name="retrain")
+@one_job()
 def retrain(
     study: str | None = None,
     data: str | None = None,

@@ -6,6 +6,7 @@ from prefect import flow
 
 from qxflow import registry
 from qxflow.bundle import build_bundle
+from qxflow.ledger import one_job
 from qxflow.replay import History, find_history
 from qxflow.report.scorecard import scorecard_report
 from qxflow.scorecard.building import build_scorecard, with_issue_year
@@ -19,6 +20,7 @@ from qxflow.training.verdict import held_back
 
 
 @flow(name="scorecard")
+@one_job()
 def scorecard(
     study: str,
     min_age: int | None = None,

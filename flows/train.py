@@ -6,6 +6,7 @@ from pathlib import Path
 from prefect import flow
 
 from qxflow.governance.due import Job
+from qxflow.ledger import one_job
 from qxflow.tasks import concluding, fitting, preparing
 from qxflow.tasks.cards import write_model_card
 from qxflow.tasks.loading import read_book, read_study
@@ -30,6 +31,7 @@ class TrainResult:
 
 
 @flow(name="train")
+@one_job()
 def train(
     study: str,
     data: str | None = None,
@@ -52,6 +54,7 @@ def train(
     settled = with_overrides(stated, models, trials)
     folder = output_folder(out, "train", settled.name)
     book = read_book(settled, check=False)
+    concluding.check_folder(folder)
     checked = preparing.review_data(book, validate(book))
     history = concluding.find_historical_classes(book)
     experience = preparing.build_pseudo_table(book)

@@ -3,6 +3,7 @@
 import polars as pl
 from prefect import flow
 
+from qxflow.ledger import one_job
 from qxflow.report.transfer import transfer_report
 from qxflow.tasks.results import write_results
 from qxflow.tasks.steps import Written, output_folder, step
@@ -12,6 +13,7 @@ from qxflow.transfer.inputs import read_inputs
 
 
 @flow(name="transfer")
+@one_job()
 def transfer(config: str, out: str | None = None) -> Written:
     """Transfer mortality from countries that have portfolios to one that has none.
 

@@ -17,7 +17,7 @@ from qxflow import registry
 from qxflow.bundle import Bundle, build_bundle
 from qxflow.bundle.building import check_offers
 from qxflow.data import Book, write_table
-from qxflow.data.writing import replacing
+from qxflow.data.writing import check_outputs, remove_stale, replacing
 from qxflow.locks import exclusive
 from qxflow.replay import History, NoHistory, Replay, find_history
 from qxflow.replay.manual import DEFAULT_MANUAL
@@ -42,6 +42,11 @@ from qxflow.tuning.folds import Design
 log = logging.getLogger(__name__)
 
 _SIMULATION_FILES = ("simulation.csv", "matrices.csv", "best_class_deaths.csv", "classes.csv")
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse, before any time goes into fitting, a folder in which the run's tables would replace an input."""
+    check_outputs(*(folder / name for name in _SIMULATION_FILES))
 
 
 @contextmanager
@@ -116,7 +121,7 @@ def write_results(findings: Findings, folder: Path) -> Report:
     result = findings.replay
     if not isinstance(result, Replay):
         for name in _SIMULATION_FILES:
-            (folder / name).unlink(missing_ok=True)  # an earlier run's would pass for this one's
+            remove_stale(folder / name)
         return report
     tables = (result.lives, result.matrices, result.curves, result.classes)
     for name, table in zip(_SIMULATION_FILES, tables, strict=True):

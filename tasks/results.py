@@ -6,19 +6,18 @@ from pathlib import Path
 import polars as pl
 
 from qxflow.data import write_table
+from qxflow.data.writing import check_outputs, remove_stale
 from qxflow.report import Report, write_report
 from qxflow.tasks.steps import Written, step
 
 
 @step
 def write_results(folder: Path, report: Report, tables: Mapping[str, pl.DataFrame | None]) -> Written:
-    """Each table as NAME.csv.
-
-    For one that is None, an earlier run's file is removed, since it would pass for this one's.
-    """
+    """Each table as NAME.csv. For one that is None, an earlier run's file is removed."""
+    check_outputs(*(folder / f"{name}.csv" for name, table in tables.items() if table is not None))
     for name, table in tables.items():
         if table is None:
-            (folder / f"{name}.csv").unlink(missing_ok=True)
+            remove_stale(folder / f"{name}.csv")
         else:
             write_table(table, folder / f"{name}.csv")
     write_report(report, folder / "report.html")

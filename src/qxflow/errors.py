@@ -1,7 +1,8 @@
 """The errors that a user can put right, and the wording that they share."""
 
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 _ROWS_SHOWN = 5
 
@@ -29,6 +30,40 @@ class InputError(ValueError):
             place.append(describe_rows(rows))
         message = f"{', '.join(place)}: {problem}" if place else problem
         super().__init__(f"{message.rstrip('.')}. {fix}" if fix else message)
+
+    def with_fix(self, fix: str) -> "InputError":
+        return InputError(self.problem, file=self.file, column=self.column, rows=self.rows, fix=fix)
+
+
+class InputErrors(InputError):
+    """Several faults at once. Its own place and problem are those of the first."""
+
+    def __init__(self, errors: Sequence[InputError]) -> None:
+        first, self.errors = errors[0], tuple(errors)
+        super().__init__(first.problem, file=first.file, column=first.column, rows=first.rows, fix=first.fix)
+        self.args = ("\n".join([f"{len(errors)} problems:", *(f"- {error}" for error in errors)]),)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return InputErrors, (self.errors,)
+
+
+class Problems(list[InputError]):
+    """Gathers faults, so that they can all be told at once."""
+
+    def add(self, error: InputError) -> None:
+        told = set(map(str, self))
+        self.extend(one for one in getattr(error, "errors", [error]) if str(one) not in told)
+
+    @contextmanager
+    def caught(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.add(error)
+
+    def raise_any(self) -> None:
+        if self:
+            raise self[0] if len(self) == 1 else InputErrors(self)
 
 
 class UnsupportedError(InputError):

@@ -5,14 +5,16 @@ import math
 import os
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
+from qxflow.data.sources import local_path
 from qxflow.errors import InputError
+from qxflow.ledger import protect_inputs
 
 TABLE_ENDINGS = (".csv", ".tsv", ".csv.gz", ".parquet", ".xlsx")
 _SHEET_ROWS = 1_048_575
@@ -29,14 +31,30 @@ def check_ending(path: str | Path, endings: tuple[str, ...] = TABLE_ENDINGS) -> 
 
 
 def check_not_input(out: str | Path, *inputs: str | Path) -> None:
-    if any(Path(out).resolve() == Path(source).resolve() for source in inputs):
-        raise InputError("is also the input, which would be lost", file=out, fix="Choose another name for the output.")
+    """Refuse to write to one of `inputs`, or to anything else that this job has read."""
+    protect_inputs(out, map(local_path, inputs))
+
+
+def check_outputs(*outputs: str | Path | None) -> None:
+    """Refuse, before any is written, outputs that would replace an input or each other."""
+    given = [Path(out) for out in outputs if out]
+    for place, out in enumerate(given):
+        protect_inputs(out)
+        if any(out.resolve() == other.resolve() for other in given[:place]):
+            raise InputError("is named for two outputs", file=out, fix="Give each its own name.")
+
+
+def remove_stale(path: Path) -> None:
+    """Remove an earlier run's file, which would pass for this one's; but not one that this job has read."""
+    with suppress(InputError):
+        protect_inputs(path)
+        path.unlink(missing_ok=True)
 
 
 @contextmanager
 def replacing(path: str | Path) -> Iterator[Path]:
     """A draft to write to, which takes the place of `path` if the block ends well."""
-    path = Path(path)
+    protect_inputs(path := Path(path))
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -96,6 +114,7 @@ class TableWriter(ExitStack):
 
     def __init__(self, path: str | Path) -> None:
         super().__init__()
+        protect_inputs(path)
         self.path, self.ending = path, check_ending(path)
         self.rows = 0
         self._target: Any = None

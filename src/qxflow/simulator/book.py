@@ -1,5 +1,6 @@
 """Putting a simulated book together, and writing it with its study file."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,12 +9,13 @@ import numpy as np
 import polars as pl
 import yaml
 
-from qxflow.data.writing import check_ending, write_table
+from qxflow.data.writing import check_ending, replacing, write_table
 from qxflow.errors import InputError
 from qxflow.simulator.applicants import Applicants
 from qxflow.simulator.risk import CLASSES, fading_risk, lasting_risk, underwrite
 from qxflow.tables import load_basis
 
+_HEADING = "# Simulated lives, from `qxflow simulate-book`. Nobody here is real.\n"
 _STUDY_END, _YEARS, _FADE_YEARS = 2017.7, 18, 5.0
 _LEVEL = -1.04  # log of the multiple of the 2015 VBT that leaves about 1.7% dead
 _TRENDING = ("total_chol", "hdl", "ldl", "hba1c")
@@ -113,10 +115,21 @@ def _as_recorded(people: Applicants) -> list[pl.Series]:
 
 
 def write_book(book: SimulatedBook, path: str | Path) -> Path:
-    """Write the book, and beside it its study file, whose path is returned."""
+    """Write the book, and beside it its study file, whose path is returned.
+
+    A study of this book that is there already stays as it is. Any other file of that name is an error.
+    """
     path = Path(path)
-    study = path.with_name(path.name[: -len(check_ending(path))] + ".yaml")
+    study, keys = path.with_name(path.name[: -len(check_ending(path))] + ".yaml"), book.study(path.name)
+    text = _HEADING + yaml.safe_dump(keys, sort_keys=False, default_flow_style=None, width=100)
+    there = study.read_text(encoding="utf-8", errors="replace") if study.exists() else None
+    # The same book in another format has a study that differs only in its path.
+    is_ours = there is not None and re.sub(r"path: [^,\n]*", "", there) == re.sub(r"path: [^,\n]*", "", text)
+    if there is not None and not is_ours and not (there.startswith(_HEADING) and path.name in there):
+        problem = "is where the book's study would go, and is another study"
+        raise InputError(problem, file=study, fix="Choose another name for the book.")
     write_table(book.frame, path)
-    text = yaml.safe_dump(book.study(path.name), sort_keys=False, default_flow_style=None, width=100)
-    study.write_text(f"# Simulated lives, from `qxflow simulate-book`. Nobody here is real.\n{text}", encoding="utf-8")
+    if there is None or is_ours:
+        with replacing(study) as draft:
+            draft.write_text(text, encoding="utf-8")
     return study
