@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
 from qxflow.study.data import Words
+from qxflow.study.reading import TableOptions, split_keys
 from qxflow.study.section import Section, beside_file
 
 VBT = "vbt2015"
@@ -17,7 +18,8 @@ Period = Literal["year", "quarter", "month"]
 
 
 def is_file_name(text: str) -> bool:
-    return bool(re.search(r"\.(csv|tsv|txt|gz|xml|xtbml|xlsx?|parquet)$", text, re.IGNORECASE))
+    endings = r"(?i)\.(csv|tsv|txt|dat|gz|bz2|xz|zip|xml|xtbml|xls[xmb]?|ods|parquet|sas7bdat|xpt)$"
+    return "://" in text or bool(re.search(endings, split_keys(text)[0]))
 
 
 def _resolved(text: str, info: ValidationInfo) -> str:
@@ -28,8 +30,11 @@ TableName = Annotated[str, AfterValidator(_resolved)]
 """`vbt2015`, an SOA table id, or a file."""
 
 
-class BasisSpec(Section):
-    """One table for all lives, or a table for each sex, or for each sex and smoker status; or a registered model."""
+class BasisSpec(TableOptions):
+    """One table for all lives, or a table for each sex, or for each sex and smoker status; or a registered model.
+
+    The reader's keys here are for its tables' files.
+    """
 
     table: TableName | None = None
     male: TableName | None = None

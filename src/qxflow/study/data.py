@@ -1,14 +1,19 @@
 """Study keys that say what the data is: the file, its roles and its inputs."""
 
+import re
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from qxflow.study.reading import ReadOptions as ReadOptions
+from qxflow.study.reading import Words as Words
+from qxflow.study.reading import as_list as as_list
 from qxflow.study.section import FilePath, Section
 
 Shape = Literal["lives", "census", "cells"]
 
+SECOND_MOMENTS = ("amount_squared", "expected_amount_squared")
 _REQUIRED: dict[Shape, tuple[str, ...]] = {
     "lives": ("event", "duration", "duration_unit"),
     "census": ("issue_date", "exit_date", "status", "death_values", "study_end"),
@@ -17,36 +22,25 @@ _REQUIRED: dict[Shape, tuple[str, ...]] = {
 _ONLY_IN: dict[Shape, tuple[str, ...]] = {
     "lives": ("event", "duration", "duration_unit", "entry"),
     "census": ("exit_date", "status", "study_start", "study_end"),
-    "cells": ("deaths", "exposure", "exposure_kind", "policy_year", "attained_age", "death_amount"),
+    "cells": ("deaths", "exposure", "exposure_kind", "policy_year", "attained_age", "death_amount", *SECOND_MOMENTS),
 }
 OUTCOME_ROLES = ("event", "duration", "exit_date", "status", "deaths", "exposure", "death_amount")
 SAMPLING_ROLES = ("life", "weight")
 _OTHER_ROLES = ("id", "age", "birth_date", "sex", "smoker", "issue_year", "amount", "underwriter_class", "entry")
-_OF_SOME_SHAPES = ("issue_date", "policy_year", "attained_age", "age_basis_column")
+_OF_SOME_SHAPES = ("issue_date", "policy_year", "attained_age", "age_basis_column", *SECOND_MOMENTS)
 COLUMN_ROLES = (*_OTHER_ROLES, *_OF_SOME_SHAPES, *SAMPLING_ROLES, *OUTCOME_ROLES)
 
 
-def as_list(given: Any) -> Any:
-    listed = given if isinstance(given, list | tuple) else [given]
-    return [str(word).lower() if isinstance(word, bool) else word for word in listed]
+def _whole_date(given: Any) -> Any:
+    """20211231 is a date here, and no count of seconds."""
+    if isinstance(given, int | str) and (found := re.fullmatch(r"(\d{4})[/.]?(\d\d)[/.]?(\d\d)", str(given))):
+        return "-".join(found.groups())
+    if isinstance(given, int | float | str) and not re.match(r"\d{4}-", str(given)):
+        raise ValueError(f"write the date as 2021-12-31, not as {given}")
+    return given
 
 
-Words = Annotated[tuple[str, ...], BeforeValidator(as_list)]
-"""A list of names or codes, of which a single one needs no brackets."""
-
-
-class ReadOptions(Section):
-    """Settles what a file leaves open."""
-
-    sheet: str | None = None
-    encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
-    date_origin: Literal["excel", "excel1904", "sas"] | None = None
-    missing_values: Words = ()
-    categorical: Words = ()
-    sex_codes: dict[Literal["male", "female"], Words] = {}
-    smoker_codes: dict[Literal["smoker", "nonsmoker"], Words] = {}
+StudyDate = Annotated[date, BeforeValidator(_whole_date)]
 
 
 class DataSpec(ReadOptions):
@@ -65,18 +59,19 @@ class DataSpec(ReadOptions):
     underwriter_class: str | None = None
     age_basis: Literal["nearest", "last"] = "nearest"
     age_basis_column: str | None = None
+    age_bands: bool = False
 
     event: str | None = None
     duration: str | None = None
-    duration_unit: Literal["days", "months", "years"] | None = None
+    duration_unit: Literal["days", "weeks", "months", "quarters", "years"] | None = None
     entry: str | None = None
 
     issue_date: str | None = None
     exit_date: str | None = None
     status: str | None = None
     death_values: Words = ()
-    study_start: date | None = None
-    study_end: date | None = None
+    study_start: StudyDate | None = None
+    study_end: StudyDate | None = None
 
     deaths: str | None = None
     exposure: str | None = None
@@ -84,9 +79,14 @@ class DataSpec(ReadOptions):
     policy_year: str | None = None
     attained_age: str | None = None
     death_amount: str | None = None
+    amount_squared: str | None = None
+    expected_amount_squared: str | None = None
 
     def _shapes(self) -> list[Shape]:
         return [shape for shape, keys in _ONLY_IN.items() if any(getattr(self, key) for key in keys)]
+
+    def worded(self, text: str) -> str:
+        return text
 
     @property
     def shape(self) -> Shape:
@@ -112,6 +112,8 @@ class DataSpec(ReadOptions):
             raise ValueError(f"data in the {self.shape} shape also needs {', '.join(absent)}")
         if self.shape == "cells" and (self.life or self.weight):
             raise ValueError("`life` and `weight` are for individual lives, and grouped cells hold none")
+        if not self.amount and any(getattr(self, key) for key in SECOND_MOMENTS):
+            raise ValueError("a second moment needs `amount` too")
         if not (self.age or self.birth_date or self.attained_age):
             raise ValueError("map `age` (at issue) or `birth_date`")
         if self.birth_date and not (self.age or self.issue_date or self.issue_year):

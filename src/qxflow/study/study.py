@@ -1,6 +1,8 @@
 """The whole study, put together from the keys of each subject."""
 
+import re
 from pathlib import Path
+from typing import Any
 
 from pydantic import Field
 
@@ -23,6 +25,11 @@ class Study(
     name: str = Field(pattern=r"^\w([\w .-]*\w)?$", max_length=100)
     seed: int = Field(default=0, ge=0, lt=2**31)
 
+    def named_columns(self) -> list[str]:
+        """The words under the keys that can name a column which is no input."""
+        rules = [word for rule in self.rules if not isinstance(rule, str) for word in re.findall(r"\w+", rule.when)]
+        return [*rules, *filter(None, (self.market.weight, self.impaired.diagnosis))]
+
     def with_options(self, section: str, **options: object) -> "Study":
         """A copy with those of a command's `options` that were given in force under `section`."""
         given = {key: value for key, value in options.items() if value is not None}
@@ -34,9 +41,14 @@ def load_study(path: str | Path, data: str | Path | None = None, **data_keys: ob
 
     `data_keys` replace other keys under `data`.
     """
+    return parse_section(study_content(path, data, **data_keys), Study, path)
+
+
+def study_content(path: str | Path, data: str | Path | None = None, **data_keys: object) -> Any:
+    """What `load_study` reads, not yet checked."""
     content = read_yaml(path)
     if data is not None:
         data_keys["path"] = str(data) if "://" in str(data) else str(Path(data).expanduser().resolve())
     if isinstance(content, dict) and isinstance(content.get("data"), dict):
         content["data"] |= data_keys
-    return parse_section(content, Study, path)
+    return content
