@@ -9,8 +9,9 @@ from typing import Any, NoReturn
 import numpy as np
 import polars as pl
 
-from qxflow.errors import InputError, suggest
-from qxflow.study.data import ReadOptions
+from qxflow.data import limits
+from qxflow.errors import InputError, describe_rows, suggest
+from qxflow.study.reading import ReadOptions
 
 HEADER_WITHIN = 50
 INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
@@ -31,7 +32,10 @@ def match_name(name: str, among: Collection[str]) -> str | None:
 
 @dataclass(frozen=True)
 class RawTable:
-    """`rows` holds each row's number as the user sees it. `notes` gathers what the reader had to assume."""
+    """`rows` holds each row's number as the user sees it. `notes` gathers what the reader had to assume.
+
+    `titles` are the lines above the header, and `units` gathers the unit of each column that was typed with one.
+    """
 
     frame: pl.DataFrame
     rows: np.ndarray
@@ -41,6 +45,8 @@ class RawTable:
     kind: str = "frame"
     separator: str | None = None
     header: Sequence[str] = ()
+    titles: Sequence[str] = ()
+    units: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, data: Any, source: str = "the input", options: ReadOptions | None = None) -> "RawTable":
@@ -53,7 +59,11 @@ class RawTable:
 
     def find(self, name: str) -> pl.Series | None:
         found = match_name(name, self.frame.columns)
-        return None if found is None else self.frame[found].alias(name)
+        if found is not None:
+            return self.frame[found].alias(name)
+        if sum(fold_name(name_given(other)) == fold_name(name) for other in self.header or self.frame.columns) > 1:
+            raise InputError("two columns have this name", file=self.source, column=name, fix="Rename or remove one.")
+        return None
 
     def column(self, name: str, needed_by: str = "") -> pl.Series:
         found = self.find(name)
@@ -68,15 +78,36 @@ class RawTable:
         return replace(self, frame=self.frame.filter(keep), rows=self.rows[keep])
 
     def note(self, text: str) -> None:
-        if text not in self.notes:
+        if (text := self.worded(text)) not in self.notes:
             self.notes.append(text)
+
+    def on_trial(self) -> "RawTable":
+        """The table with notes of its own, for a reading that may be thrown away."""
+        return replace(self, notes=[])
+
+    def adopt(self, trial: "RawTable") -> None:
+        for text in trial.notes:
+            self.note(text)
+
+    def note_rows(self, values: pl.Series, rows: pl.Series, text: str) -> None:
+        """A note on some `rows` of a column, if there are any. `{}` stands for the first of their values."""
+        if (mask := rows.fill_null(False).to_numpy()).any():
+            place = f"Column '{values.name}', {describe_rows(self.rows[mask].tolist())}"
+            self.note(f"{place}: {text.replace('{}', _examples(values, mask))}")
+
+    def worded(self, text: str) -> str:
+        """`text`, with any key named where this table's keys can be given."""
+        return text if self.kind == "frame" else self.options.worded(text)
 
     def refuse(self, values: pl.Series, bad: pl.Series | np.ndarray, problem: str, fix: str) -> NoReturn:
         """Raise the error for the `bad` rows of a column. `{}` in `problem` stands for the first of their values."""
         mask = bad.fill_null(False).to_numpy() if isinstance(bad, pl.Series) else bad
-        shown = ", ".join(f"'{str(value)[:40]}'" for value in values.filter(mask).unique(maintain_order=True).head(3))
-        rows = self.rows[mask].tolist()
-        raise InputError(problem.replace("{}", shown), file=self.source, column=values.name, rows=rows, fix=fix)
+        problem, rows = problem.replace("{}", _examples(values, mask)), self.rows[mask].tolist()
+        raise InputError(problem, file=self.source, column=values.name, rows=rows, fix=self.worded(fix))
+
+
+def _examples(values: pl.Series, mask: np.ndarray) -> str:
+    return ", ".join(f"'{str(value)[:40]}'" for value in values.filter(mask).unique(maintain_order=True).head(3))
 
 
 def snake_name(name: str) -> str:
@@ -120,10 +151,16 @@ def find_header(lines: Sequence[Sequence[str | None]], wanted: Iterable[str]) ->
 
 
 def column_names(header: Sequence[str | None], source: str) -> list[str]:
+    """Columns that share a name are told apart by their places, and are an error only if that name is asked for."""
+    limits.check_width(source, len(header))
     names = [" ".join((cell or "").strip(INVISIBLE).split()) or unnamed(place) for place, cell in enumerate(header)]
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise InputError("two columns have this name", file=source, column=repeated[0], fix="Rename or remove one.")
-    return names
+    counts = Counter(names)
+    return [name if counts[name] == 1 else f"{name} {unnamed(place)}" for place, name in enumerate(names)]
+
+
+def name_given(name: str) -> str:
+    """A column's name as its header has it."""
+    return re.sub(r" \(column \d+\)$", "", name)
 
 
 def unnamed(place: int) -> str:

@@ -1,9 +1,7 @@
-"""The one reader: CSV and TSV (gzipped too), Parquet (a file or a folder), Excel and SAS, by path or fsspec URL."""
+"""The one reader: text (packed too), Parquet (a file or a folder), Excel and SAS, by path or fsspec URL."""
 
-import hashlib
-import tempfile
+import itertools
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote
@@ -12,67 +10,29 @@ import numpy as np
 import polars as pl
 
 from qxflow.data import limits
+from qxflow.data.asides import without_asides
 from qxflow.data.raw import RawTable, column_names, fold_name
+from qxflow.data.sources import local, parts_of, unzipped
+from qxflow.data.sources import source_hash as source_hash
 from qxflow.data.values import typed
 from qxflow.errors import InputError
-from qxflow.study.data import ReadOptions
+from qxflow.ledger import warn_once
+from qxflow.study.reading import ReadOptions, shown
 
 BATCH_ROWS = 50_000
+WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SAS_MAGIC = b"\xc2\xea\x81\x60\xb3\x14\x11\xcf"
-
-
-@contextmanager
-def _local(source: str) -> Iterator[Path]:
-    if "://" not in source:
-        path = Path(source).expanduser()
-        if not path.exists():
-            raise InputError(
-                "does not exist", file=source, fix="Check the path; in a study it is relative to the study."
-            )
-        yield path
-        return
-    import fsspec
-
-    with tempfile.TemporaryDirectory() as folder:
-        try:
-            system, inner = fsspec.core.url_to_fs(source)
-            limits.check_size(source, system.du(inner))
-            system.get(inner, str(copy := Path(folder, "data")), recursive=system.isdir(inner))
-        except (OSError, ValueError, ImportError) as error:
-            raise InputError(f"cannot be fetched ({error!r})", file=source, fix="Check the URL.") from None
-        yield copy
-
-
-def _parts(path: Path) -> list[Path]:
-    if path.is_file():
-        return [path]
-    inside = (
-        part for part in path.rglob("*") if part.suffix.lower() in (".parquet", ".pq", ".parq") and part.is_file()
-    )
-    return sorted(part for part in inside if not part.name.startswith((".", "_")))
-
-
-def source_hash(source: str | Path) -> str:
-    """The SHA-256 of a data file's bytes, or of all the parts of a Parquet folder."""
-    digest = hashlib.sha256()
-    with _local(str(source)) as path:
-        for part in _parts(path):
-            digest.update(part.parent.relative_to(path).as_posix().encode() if path.is_dir() else b"")
-            with part.open("rb") as file:
-                while chunk := file.read(2**22):
-                    digest.update(chunk)
-    return digest.hexdigest()
 
 
 def _parquet(path: Path, source: str, options: ReadOptions, only: set[str]) -> Iterator[RawTable]:
     import pyarrow as pa
     from pyarrow import parquet
 
-    done, first = 0, None
-    if not _parts(path):
+    done, first, parts = 0, None, parts_of(path, source)
+    if not parts:
         raise InputError("is a folder with no Parquet files", file=source, fix="Name the data file itself.")
     try:
-        for part in _parts(path):
+        for part in parts:
             file = parquet.ParquetFile(part, pre_buffer=False)
             about, stored = file.metadata, file.schema_arrow.names
             limits.check_width(source, len(stored))
@@ -118,17 +78,17 @@ def _sas(path: Path, source: str, options: ReadOptions, transport: bool) -> RawT
 def _by_format(
     path: Path, source: str, options: ReadOptions, wanted: Collection[str], only: bool
 ) -> Iterator[RawTable]:
-    limits.check_size(source, sum(part.stat().st_size for part in _parts(path)))
+    limits.check_size(source, sum(part.stat().st_size for part in parts_of(path, source)))
     magic = b"PAR1"
     if path.is_file():
         with path.open("rb") as file:
             magic = file.read(32)
     if magic.startswith(b"PAR1"):
         yield from _parquet(path, source, options, {fold_name(name) for name in wanted if only})
-    elif magic.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    elif magic.startswith(WORKBOOK_MAGIC):
         from qxflow.data.workbook import read_workbook
 
-        yield read_workbook(path, source, options, wanted)
+        yield from read_workbook(path, source, options, wanted)
     elif magic.startswith(b"HEADER RECORD") or _SAS_MAGIC in magic:
         yield _sas(path, source, options, transport=magic.startswith(b"HEADER"))
     else:
@@ -138,32 +98,28 @@ def _by_format(
             yield from read_delimited(file, source, options, wanted, only)
 
 
-def _without_empty_rows(table: RawTable) -> RawTable:
-    if table.kind not in ("text", "workbook"):
-        return table
-    empty = np.ones(len(table), dtype=bool)
-    for column in table.frame:
-        if not empty.any():
-            return table
-        empty[empty] = column.filter(empty).cast(pl.String).str.strip_chars().fill_null("").eq("").to_numpy()
-    return table.filter(~empty)
-
-
 def read_batches(
     source: str | Path, options: ReadOptions | None = None, wanted: Collection[str] = (), *, only_wanted: bool = False
 ) -> Iterator[RawTable]:
-    """A file in batches of bounded size. Its format is told by its content. `wanted` names help to find the header."""
-    rows = 0
+    """A file in batches of bounded size. Its format is told by its content. `wanted` names help to find the header.
+
+    Keys after the file's name, as in `lives.csv#decimal=,`, win over the `options`.
+    """
+    rows, name, options = 0, shown(str(source)), (options or ReadOptions()).with_keys_of(str(source))
     try:
-        with _local(str(source)) as path:
-            for table in _by_format(path, str(source), options or ReadOptions(), wanted, only_wanted):
-                if len(table := _without_empty_rows(table)):
+        with local(str(source)) as given, unzipped(given, name) as path:
+            tables = (table for table in _by_format(path, name, options, wanted, only_wanted) if len(table))
+            for table, following in itertools.pairwise(itertools.chain(tables, [None])):
+                assert table is not None
+                if len(table := without_asides(table, following is None or table.kind == "workbook")):
                     rows += len(table)
                     yield table
     except PermissionError:
-        raise InputError("cannot be opened", file=source, fix="Close it in Excel, or check its permissions.") from None
+        raise InputError("cannot be opened", file=name, fix="Close it in Excel, or check its permissions.") from None
+    except InputError as error:
+        raise error.with_fix(options.worded(error.fix or "")) from None
     if not rows:
-        raise InputError("has no rows", file=source, fix="Give a file with a header and at least one row.")
+        raise InputError("has no rows", file=name, fix="Give a file with a header and at least one row.")
 
 
 def read_raw(
@@ -179,4 +135,6 @@ def read_raw(
 def read_table(source: str | Path, options: ReadOptions | None = None, wanted: Collection[str] = ()) -> pl.DataFrame:
     """A whole file, with each column as numbers, yes/no flags or categories. Codes with leading zeros stay text."""
     table = read_raw(source, options, wanted)
-    return pl.DataFrame([typed(table, column) for column in table.frame])
+    frame = pl.DataFrame([typed(table, column) for column in table.frame])
+    warn_once(table.notes)
+    return frame

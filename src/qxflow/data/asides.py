@@ -1,0 +1,91 @@
+"""Rows of a text file or a sheet that are no data: empty ones, totals, footnotes and repeats of the header."""
+
+import numpy as np
+import polars as pl
+
+from qxflow.data.raw import RawTable, fold_name
+from qxflow.errors import describe_rows
+
+TOTAL = r"(?i)^\s*(?:(?:grand|sub)[ -]?)?(?:totals?|totale|totaal|sum|summe|gesamt|insgesamt)\s*:?\s*$"
+PART_TOTAL = r"(?i)^\s*(?:(?:sub-?)?total\b.+|.+\s(?:sub-?)?total)\s*$"
+"""As a pivot table labels the total of one group: 'Term Life Total'."""
+
+_RULE = r"^\s*[-=_+]{3,}\s*$"
+NOTE = r"^\s*(?:[*#†(©]|\S+\s+\S)"
+_LEADING, _LAST_ROWS = 3, 30
+
+
+def _texts(frame: pl.DataFrame) -> list[tuple[str | None, ...]]:
+    return frame.select(pl.all().cast(pl.String).str.strip_chars().replace("", None)).rows()
+
+
+def _empty(table: RawTable) -> np.ndarray:
+    empty = np.ones(len(table), dtype=bool)
+    for column in table.frame:
+        if not empty.any():
+            break
+        empty[empty] = column.filter(empty).cast(pl.String).str.strip_chars().fill_null("").eq("").to_numpy()
+    return empty
+
+
+def _usual_count(table: RawTable) -> float:
+    return float(np.median([sum(map(bool, row)) for row in _texts(table.frame.gather_every(len(table) // 50 + 1))]))
+
+
+def _totals_and_headers(table: RawTable) -> dict[str, list[int]]:
+    suspect = np.zeros(len(table), dtype=bool)
+    for column in table.frame[:, :_LEADING]:
+        if column.dtype == pl.String:
+            pattern = rf"{TOTAL}|{PART_TOTAL}|{_RULE}|^\W*{pl.escape_regex(column.name)}\s*$"
+            suspect |= column.str.contains(pattern).fill_null(False).to_numpy()
+    if not suspect.any():
+        return {}
+    places, names, usual = np.flatnonzero(suspect), list(map(fold_name, table.frame.columns)), _usual_count(table)
+    rows = [[cell for cell in row if cell] for row in _texts(table.frame[places])]
+    first = pl.Series([row[0] for row in rows], dtype=pl.String)
+    whole, part, rule = (first.str.contains(pattern) for pattern in (TOTAL, PART_TOTAL, _RULE))
+    found: dict[str, list[int]] = {}
+    for number, (place, row) in enumerate(zip(places.tolist(), rows, strict=True)):
+        sparse = len(row) <= 0.6 * usual
+        closing = whole[number] and whole.sum() == 1 and place == len(table) - 1 > 0
+        if len(row) > 1 and all(fold_name(cell) in names for cell in row):
+            found.setdefault("a repeat of the header", []).append(place)
+        elif closing or (sparse and (whole[number] or part[number])):
+            found.setdefault("a total", []).append(place)
+        elif rule[number] and len(set("".join(row)) - set("-=_+")) == 0:
+            found.setdefault("a ruled line", []).append(place)
+    return found
+
+
+def _footnotes(table: RawTable) -> list[int]:
+    """The last rows, if each is one piece of prose where the rows above have several values."""
+    places, last = list[int](), _texts(table.frame.tail(_LAST_ROWS))
+    for place, row in zip(range(len(table) - 1, 0, -1), reversed(last), strict=False):
+        cells = [cell for cell in row if cell]
+        if len(cells) != 1 or not pl.Series(cells).str.contains(NOTE)[0]:
+            break
+        places.insert(0, place)
+    return places if places and _usual_count(table.filter(np.arange(len(table)) < places[0])) >= 2 else []
+
+
+def _without(table: RawTable, places: list[int], what: str) -> RawTable:
+    if not places:
+        return table
+    words = next(cell for cell in _texts(table.frame[places[0]])[0] if cell)
+    table.note(f"Left out as {what}: {describe_rows(table.rows[places].tolist())} ('{words[:60]}').")
+    return table.filter(~np.isin(np.arange(len(table)), places))
+
+
+def without_asides(table: RawTable, is_last: bool = True) -> RawTable:
+    """The rows of data. Each other row that holds anything is named in a note."""
+    if table.kind not in ("text", "workbook"):
+        return table
+    if (empty := _empty(table)).any():
+        table = table.filter(~empty)
+    if is_last and len(table):
+        table = _without(table, _footnotes(table), "a note")
+    found = _totals_and_headers(table) if len(table) else {}
+    for what, places in found.items():
+        _without(table, places, what)
+    gone = [place for places in found.values() for place in places]
+    return table.filter(~np.isin(np.arange(len(table)), gone)) if gone else table
