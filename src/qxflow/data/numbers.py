@@ -2,16 +2,17 @@
 
 import polars as pl
 
-from qxflow.data.codes import blank_to_null
+from qxflow.data.codes import blank_to_null, without_marked_gaps
 from qxflow.data.raw import RawTable
 
-_NO_NUMBER = ("none", "unknown", "missing", "?", "--", "–", "—", "n/k", "nil")
+_NO_NUMBER = ("none", "unknown", "missing", "not available", "not applicable", "?", "--", "–", "—", "n/k", "nil")
 _CURRENCY = r"(?i)(?:US|[ACR])?\p{Sc}|^(?:USD|EUR|GBP|CHF|CAD|AUD|JPY|kr\.?)|(?:USD|EUR|GBP|CHF|CAD|AUD|JPY|kr\.?)$"
 _WRITTEN_WITH = {
     ".": r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?$",
     ",": r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?|,\d+)(?:[eE][+-]?\d+)?$",
 }
 _EVIDENCE_ROWS = 2000
+NOT_A_NUMBER_FIX = "Correct it, or if it means that there is no value list it under `data.missing_values`."
 
 
 def _bare(text: pl.Series) -> pl.Series:
@@ -40,10 +41,18 @@ def _decimal_mark(table: RawTable, text: pl.Series, bare: pl.Series) -> str:
     others = pl.concat([column.head(_EVIDENCE_ROWS) for column in table.frame if column.dtype == pl.String] or [text])
     if len(marks := [mark for mark, count in _votes(_bare(others.drop_nulls())).items() if count]) == 1:
         return marks[0]
-    if table.separator == "," or (table.separator != ";" and not bare.filter(open_to_both).str.contains(",").any()):
+    if table.separator == ",":
         return "."
     fix = "Set `data.decimal` to '.' or ',', whichever marks decimals."
+    if table.separator != ";" and not bare.filter(open_to_both).str.contains(",").any():
+        if table.kind in ("text", "workbook"):
+            table.note_rows(text, open_to_both, f"the point in {{}} was taken to mark decimals, not thousands. {fix}")
+        return "."
     table.refuse(text, open_to_both, "{} could hold thousands or decimals, and nothing in the file settles it", fix)
+
+
+def has_currency(text: pl.Series) -> bool:
+    return bool(text.str.contains(_CURRENCY).any())
 
 
 def try_numbers(table: RawTable, values: pl.Series) -> tuple[pl.Series, pl.Series]:
@@ -54,10 +63,15 @@ def try_numbers(table: RawTable, values: pl.Series) -> tuple[pl.Series, pl.Serie
             numbers = numbers.set(numbers.is_in([code for code in codes if code is not None]).fill_null(False), None)
         return numbers, numbers.is_infinite().fill_null(False)
     text = values.cast(pl.String)
-    plain = table.options.decimal == "." or (table.options.decimal is None and table.separator in (",", None))
+    plain = table.options.decimal == "." or (
+        table.options.decimal is None and table.separator in (",", None) and table.kind != "workbook"
+    )
     if plain and (numbers := text.cast(pl.Float64, strict=False)).null_count() == text.null_count():
         return try_numbers(table, numbers)
-    text = blank_to_null(text, (*_NO_NUMBER, *table.options.missing_values))
+    text = blank_to_null(without_marked_gaps(table, text), table.options.missing_values)
+    doubt = "{} was taken as missing. If it means 0, write 0."
+    table.note_rows(text, text.str.contains(r"(?i)^\s*(none|nil)\s*$"), doubt)
+    text = blank_to_null(text, _NO_NUMBER)
     bare = _bare(text)
     mark = _decimal_mark(table, text, bare)
     digits = bare.str.replace_all("," if mark == "." else ".", "", literal=True).str.replace(",", ".", literal=True)
@@ -70,5 +84,5 @@ def parse_numbers(table: RawTable, values: pl.Series) -> pl.Series:
     """The values as numbers. Anything else that is not a missing value is an error."""
     numbers, stray = try_numbers(table, values)
     if stray.any():
-        table.refuse(values, stray, "{} is not a number", "Correct it, or list it under `data.missing_values`.")
+        table.refuse(values, stray, "{} is not a number", NOT_A_NUMBER_FIX)
     return numbers
