@@ -67,3 +67,25 @@ def test_neither_outcomes_nor_protected_columns_become_inputs(book_of):
     ]
     with pytest.raises(InputError, match="is the outcome"):
         book_of(content, ROLES, features=["late"], derived=derived)
+
+
+@pytest.mark.parametrize(
+    ("formula", "value"),
+    [
+        (" + ".join(["x"] * 1000), 2000),
+        ("min(" * 60 + "x" + ", 3)" * 60, 2),
+        ("(1 if " * 60 + "x" + " else 0)" * 60, 1),
+        ("(0 < " * 60 + "x" + " < 3)" * 60, True),
+        ("1 + " * 9 + "1 / (x - 2)", None),
+        (" or ".join(f"x == {n}" for n in range(2, 500)), True),
+        ("x > 1 AND NOT (x <> 2) AND Max(x, 3) IN (3, 4)", True),
+    ],
+    ids=["sum", "min", "if", "chain", "gap", "or", "sql"],
+)
+def test_a_formula_of_any_length_or_depth(formula, value):
+    """An expression that named each operand twice would never end here."""
+    assert parse(formula).evaluate(pl.DataFrame({"x": [2.0, None]})).to_list() == [value, None]
+
+
+def test_a_column_can_be_called_or():
+    assert parse("OR > 1 or IN").holds(pl.DataFrame({"OR": [2, 0], "IN": [0, 0]})).to_list() == [True, False]

@@ -5,31 +5,119 @@ import re
 from collections.abc import Sequence
 from datetime import date, timedelta
 
+import numpy as np
 import polars as pl
 
-from qxflow.data.codes import blank_to_null, map_distinct
+from qxflow.data.codes import EXCEL_ERROR, blank_to_null, map_distinct, without_marked_gaps
 from qxflow.data.raw import RawTable
 from qxflow.data.values import parse_ids
 
-_ORIGINS = {"excel": date(1899, 12, 30), "excel1904": date(1904, 1, 1), "sas": date(1960, 1, 1)}
+PLACEHOLDERS = (date(1899, 12, 30), date(1899, 12, 31), date(1900, 1, 1), date(1901, 1, 1), date(1753, 1, 1))
+"""What databases and spreadsheets write where there is no date."""
+
+_ORIGINS = {
+    "excel": date(1899, 12, 30),
+    "excel1904": date(1904, 1, 1),
+    "sas": date(1960, 1, 1),
+    "unix": date(1970, 1, 1),
+}
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:length]: place + 1 for place, name in enumerate(_MONTH_NAMES.split()) for length in (3, 4, 9)}
-_TIME = r"(?i)[T :]\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([AP]M)?\s*(Z|UTC|[+-]\d\d:?\d\d)?$"
+_CLOCK = (
+    r"(?:[T :]\d{1,2}:\d\d(?::\d\d)?|[T ]\d{1,2}\.\d\d\.\d\d\.\d+| \d{1,2}\.\d\d\.\d\d\s*[AP]M|-\d\d\.\d\d\.\d\d\.\d+)"
+)
+_TIME = rf"(?i),?{_CLOCK}(?:[.,:]\d+)?\s*(?:[AP]M)?\s*(?:Z|UTC|GMT|[A-Z]{{1,3}}[SDE]T|[+-]\d\d(?::?\d\d)?)?$"
 _YEAR_LAST = r"^(\d{1,2})[-/. ]+(\d{1,2})[-/. ]+(\d{2}|\d{4})$"
+_COUNT = r"^-?\d{1,5}([.,]\d+)?$"
 _WEEKDAYS = {name.lower()[:length] for name in calendar.day_name for length in (3, 9)}
 
 
 def parse_dates(table: RawTable, columns: Sequence[pl.Series]) -> list[pl.Series]:
-    """The columns as dates. Whether day or month comes first is settled from all of them together."""
+    """The columns as dates. The order of day and month, and where counts of days start, are settled from them all."""
     ready = [_direct(column) for column in columns]
-    texts = [
-        blank_to_null(parse_ids(column), ("none", *table.options.missing_values)).str.replace(_TIME, "")
-        for column, done in zip(columns, ready, strict=True)
-        if done is None
-    ]
+    texts = [_as_text(table, column) for column, done in zip(columns, ready, strict=True) if done is None]
     order = table.options.date_order or _order(table, texts)
-    parsed = iter([_from_text(table, text, order) for text in texts])
-    return [next(parsed) if done is None else done for done in ready]
+    _refuse_half_converted(table, texts)
+    origin = _origin(table, texts, [done for done in ready if done is not None], order)
+    parsed = iter([_from_text(table, text, order, origin) for text in texts])
+    # A listed date stands for a gap however the file spells it. A listed number is no date.
+    listed = [_read_date(word, order, origin) for word in table.options.missing_values if not re.match(_COUNT, word)]
+    dates = [next(parsed) if done is None else done for done in ready]
+    gaps = pl.Series([day for day in listed if day], dtype=pl.Date).implode()
+    return [one.set(one.is_in(gaps).fill_null(False), None) for one in dates] if any(listed) else dates
+
+
+def refuse_errors(table: RawTable, values: pl.Series) -> None:
+    """Where a gap has a meaning of its own, an Excel error cannot stand for one. #N/A is a look-up that found none."""
+    if values.dtype == pl.String and (errors := values.str.contains(EXCEL_ERROR)).any():
+        errors &= blank_to_null(values, table.options.missing_values).is_not_null()
+        if errors.any():
+            fix = "Correct the formula, or open the workbook in Excel and save it if it has not been calculated."
+            table.refuse(values, errors, "{} is an error of the spreadsheet's", fix)
+
+
+def _as_text(table: RawTable, column: pl.Series) -> pl.Series:
+    """With no times, and with separators in a date of eight digits that ends in its year."""
+    text = blank_to_null(without_marked_gaps(table, parse_ids(column)), ("none", *table.options.missing_values))
+    text = text.str.replace(_TIME, "").str.replace(r"^(\d{7,8})[.,]0+$", "${1}")
+    packed = text.filter(text.str.contains(r"^\d{7,8}$"))
+    year_first = r"^(?:(?:1[89]|2\d)\d\d|9999)(?:0[1-9]|1[0-2])[0-3]\d$"
+    if (packed.str.contains(r"(?:(?:1[89]|2\d)\d\d|9999)$") & ~packed.str.contains(year_first)).sum() > len(packed) / 2:
+        return text.str.replace(r"^(\d\d?)(\d\d)(\d{4})$", "${1}/${2}/${3}")
+    return text
+
+
+def _refuse_half_converted(table: RawTable, texts: Sequence[pl.Series]) -> None:
+    """Excel in another country turns 03/04/2020 into the wrong date, and leaves 25/04/2020 as text."""
+    for text in texts:
+        first, second = (text.str.extract(_YEAR_LAST, group).cast(pl.Int32) for group in (1, 2))
+        left = first.is_not_null()
+        if not left.any() or ((first <= 12) & (second <= 12)).any():
+            continue
+        others = text.filter(text.str.contains(rf"^\d{{4}}-\d\d-\d\d$|{_COUNT}"))
+        days = map_distinct(others, lambda word: _read_date(word, "dmy", _ORIGINS["excel"]), pl.Date).drop_nulls().dt
+        if (days.day() <= 12).all() and (days.day() != days.month()).any() and len(others) + left.sum() >= 6:
+            problem = (
+                "{} is still text, and every date that was converted has a day of 12 or less, "
+                "so a spreadsheet has swapped their day and month"
+            )
+            table.refuse(text, left, problem, "Go back to the file as it was before it was opened, and give that.")
+
+
+def _origin(table: RawTable, texts: Sequence[pl.Series], ready: Sequence[pl.Series], order: str) -> date:
+    """Excel's, unless the counts would all be dates in the past if they were SAS's, and nothing speaks against that."""
+    if stated := table.options.date_origin:
+        return _ORIGINS[stated]
+    counted = [(text, rows) for text in texts if (rows := text.str.contains(_COUNT).fill_null(False)).any()]
+    if not counted:
+        return _ORIGINS["excel"]
+    text, rows = counted[0]
+    words = pl.concat([text.filter(rows) for text, rows in counted])
+    if table.kind == "sas":
+        table.refuse(text, rows, "{} is a count of days with no date format", "Set `data.date_origin` to sas.")
+    for one, own in counted:
+        if one.filter(own).str.contains(r"^(19|20)\d\d$").all():
+            fix = "Give whole dates. If these do count days, set `data.date_origin`."
+            table.refuse(one, own, "{} looks like a year, not a date", fix)
+    counts = words.str.extract(r"^(-?\d+)").cast(pl.Int32).to_numpy()
+    if not counts.any():  # a lone 0 is an empty date in some programs, which `_from_text` reports
+        return _ORIGINS["excel"]
+    # The last hundredth is left out, as a few dates can be far in the future.
+    last = int(np.quantile(counts, 0.99, method="lower"))
+    latest = {name: start + timedelta(days=last) for name, start in _ORIGINS.items()}
+    written = (text.filter(~text.str.contains(_COUNT)).unique() for text in texts)
+    known = [*ready, *(map_distinct(one, lambda word: _read_date(word, order, date.min), pl.Date) for one in written)]
+    end = getattr(table.options, "study_end", None)
+    horizon = max([day for one in known for day in one.filter(one <= date.today()).sort().tail(1)], default=None)
+    limit = max(filter(None, (horizon, end if horizon else None)), default=date.today()) + timedelta(days=366)
+    fits_the_study = end is not None and latest["excel"].year >= end.year - 10
+    if counts.min() < 0 or (latest["sas"] <= limit and not fits_the_study):
+        readings = ", ".join(f"{latest[name].year} if {name}" for name in ("excel", "sas", "unix"))
+        problem = f"{{}} is a count of days, and such dates run to {readings}"
+        table.refuse(text, rows, problem, "Set `data.date_origin` to excel, sas (Stata too) or unix (R too).")
+    fix = "If they are not, set `data.date_origin`."
+    table.note(f"Dates given as numbers were taken as Excel's, and so run to {latest['excel'].year}. {fix}")
+    return _ORIGINS["excel"]
 
 
 def _direct(column: pl.Series) -> pl.Series | None:
@@ -58,21 +146,12 @@ def _order(table: RawTable, texts: Sequence[pl.Series]) -> str:
     return "mdy" if "mdy" in seen else "dmy"
 
 
-def _from_text(table: RawTable, text: pl.Series, order: str) -> pl.Series:
-    serial = text.str.contains(r"^-?\d{1,5}([.,]\d+)?$").fill_null(False)
-    if serial.any() and not table.options.date_origin:
-        if table.kind == "sas":
-            table.refuse(text, serial, "{} is a count of days with no date format", "Set `data.date_origin` to sas.")
-        if text.filter(serial).str.contains(r"^(19|20)\d\d$").all():
-            table.refuse(
-                text, serial, "{} looks like a year, not a date", "Give whole dates, or set `data.date_origin`."
-            )
-    origin = _ORIGINS[table.options.date_origin or "excel"]
+def _from_text(table: RawTable, text: pl.Series, order: str, origin: date) -> pl.Series:
     dates = map_distinct(text, lambda word: _read_date(word, order, origin), pl.Date)
     if (bad := dates.is_null() & text.is_not_null()).any():
         fix = "Write it as 2020-12-31, or if it stands for no date list it under `data.missing_values`."
         table.refuse(text, bad, "{} is not a date", fix)
-    if (~serial & ~text.str.contains(r"\d{4}")).any():
+    if (~text.str.contains(rf"{_COUNT}|\d{{4}}")).any():
         table.note(f"Two-digit years in '{text.name}' were taken as the latest such year up to {date.today().year}.")
     return dates
 

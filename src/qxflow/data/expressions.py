@@ -13,10 +13,11 @@ from typing import Any, NoReturn
 
 import polars as pl
 
-from qxflow.data.codes import FLAGS, SEXES, SMOKERS, category_key, key_of, meaning_of
+from qxflow.data.codes import FLAGS, SEXES, SMOKERS, as_written, key_of, map_distinct, meaning_of
+from qxflow.data.measurements import PAIR
 from qxflow.errors import InputError, suggest
 
-_LONGEST = 2000
+_LONGEST, _STAGE_HEIGHT = 100_000, 4
 _ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -26,12 +27,16 @@ _ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
     ast.Mod: operator.mod,
     ast.Pow: operator.pow,
 }
+_DTYPES = {"number": pl.Float64, "flag": pl.Boolean, "text": pl.String, "date": pl.Date, "null": pl.Float64}
 _ORDERINGS = {ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge}
 _OF_A_NUMBER = ("abs", "exp", "floor", "log", "sqrt")
-_FUNCTIONS = (*_OF_A_NUMBER, "min", "max", "missing", "coalesce", "contains", "year")
+_FUNCTIONS = (*_OF_A_NUMBER, "min", "max", "missing", "coalesce", "contains", "year", "part")
 _SYNTAX = (ast.Expression, ast.BoolOp, ast.BinOp, ast.UnaryOp, ast.IfExp, ast.Compare, ast.Call, ast.Name, ast.Load)
 _ALLOWED = (*_SYNTAX, ast.Constant, ast.List, ast.Tuple, ast.boolop, ast.Not, ast.USub, ast.Eq, ast.NotEq, ast.In)
 _QUOTED = re.compile(r"""('[^']*'|"[^"]*")|`([^`]+)`|(\^)|(?<![<>=!])(=)(?!=)""")
+_AS_IN_SQL = re.compile(
+    rf"""(?i)('[^']*'|"[^"]*")|(<>)|\b(?:and|or|not|in|if|else|(?:{"|".join(_FUNCTIONS)})(?=\s*\())\b"""
+)
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,18 @@ class Expression:
     def columns(self) -> list[str]:
         return list(dict.fromkeys(self.names.values()))
 
+    @property
+    def pairs(self) -> list[str]:
+        """The columns that it takes a `part` of."""
+        calls = (node for node in ast.walk(self.tree) if isinstance(node, ast.Call) and _called(node) == "part")
+        return [self.names[name] for call in calls if (name := getattr(call.args[0], "id", "")) in self.names]
+
+    @property
+    def words(self) -> list[str]:
+        """Its words in quotes."""
+        values = (node.value for node in ast.walk(self.tree) if isinstance(node, ast.Constant))
+        return [value for value in values if isinstance(value, str)]
+
     def evaluate(self, frame: pl.DataFrame) -> pl.Series:
         """The value on each row. Division by zero and the like give a missing value."""
         return frame.with_columns(self.compile(frame.schema).alias("\0"))["\0"].alias(self.text)
@@ -64,7 +81,7 @@ class Expression:
     def compile(self, schema: Mapping[str, Any], condition: bool = False) -> pl.Expr:
         for name in self.columns:
             if name not in schema:
-                raise InputError(f"'{self.text}' needs a column '{name}'", fix=suggest(name, schema))
+                raise InputError(f"'{self.text[:200]}' needs a column '{name}'", fix=suggest(name, schema))
         return _compiled(self, tuple((name, schema[name]) for name in self.columns), condition)
 
 
@@ -80,42 +97,99 @@ def parse(text: str) -> Expression:
         return found[1] or ("**" if found[3] else "==")
 
     fix = f"Use columns, numbers, 'words', + - * / **, comparisons, in, and, or, not, and {', '.join(_FUNCTIONS)}."
+    plain = _QUOTED.sub(rewrite, " ".join(text.splitlines())).strip() if len(text) <= _LONGEST else ""
     try:
-        if len(text) > _LONGEST:
-            raise SyntaxError(f"longer than {_LONGEST} characters")
-        tree = ast.parse(_QUOTED.sub(rewrite, " ".join(text.splitlines())).strip(), mode="eval")
-    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
-        raise InputError(f"'{text[:200]}' is not a formula ({getattr(error, 'msg', error)})", fix=fix) from None
-    nodes = list(ast.walk(tree))
-    calls = [node for node in nodes if isinstance(node, ast.Call)]
-    unknown_call = any(getattr(call.func, "id", "") not in _FUNCTIONS or not call.args for call in calls)
-    allowed = (*_ALLOWED, ast.NotIn, *_ARITHMETIC, *_ORDERINGS)
-    if unknown_call or len(nodes) > 600 or not all(isinstance(node, allowed) for node in nodes):
-        raise InputError(f"'{text[:200]}' uses something that formulas do not have", fix=fix)
-    called = [call.func for call in calls]
-    words = [node.id for node in nodes if isinstance(node, ast.Name) and node not in called]
+        tree = _tree(plain)
+    except SyntaxError:
+        # Only now are AND, OR and <> taken as SQL has them, since a column can be called OR.
+        plain = _AS_IN_SQL.sub(lambda found: found[1] or ("!=" if found[2] else found[0].lower()), plain)
+        try:
+            tree = _tree(plain)
+        except SyntaxError as error:
+            problem = error.msg if plain else f"is not a formula (it is empty, or over {_LONGEST:,} characters)"
+            raise InputError(f"'{text[:200]}' {problem}", fix=fix) from None
+    called = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
+    words = [node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and node not in called]
     return Expression(
         text, tree.body, {word: quoted.get(word, word) for word in words if word not in ("true", "false")}
     )
 
 
+def _called(call: ast.Call) -> str:
+    return getattr(call.func, "id", "")
+
+
+def _tree(text: str) -> ast.Expression:
+    try:
+        tree = ast.parse(text, mode="eval")
+    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        raise SyntaxError(f"is not a formula ({getattr(error, 'msg', 'it has too many terms')})") from None
+    allowed = (*_ALLOWED, ast.NotIn, *_ARITHMETIC, *_ORDERINGS)
+    for node in ast.walk(tree):
+        unknown_call = isinstance(node, ast.Call) and (_called(node) not in _FUNCTIONS or not node.args)
+        if unknown_call or not isinstance(node, allowed):
+            raise SyntaxError("uses something that formulas do not have")
+    return tree
+
+
 @functools.lru_cache(maxsize=1024)
 def _compiled(expression: Expression, types: tuple[tuple[str, Any], ...], condition: bool) -> pl.Expr:
     translator = _Translator(expression, dict(types))
-    value = translator.visit(expression.tree)
-    return translator.flag(value) if condition else value.expr
+    value = translator.translate()
+    last = translator.flag(value) if condition else value.expr
+    if not translator.stages:
+        return last
+
+    def in_stages(columns: pl.Series) -> pl.Series:
+        frame = columns.struct.unnest()
+        for stage in (*translator.stages, last.alias("\0")):
+            frame = frame.with_columns(stage)
+        return frame["\0"]
+
+    dtype = pl.Boolean if condition else _DTYPES[value.kind]
+    columns = pl.struct(*expression.columns, pl.int_range(pl.len()).alias("\0row"))
+    return columns.map_batches(lambda given: in_stages(given).cast(dtype), return_dtype=dtype)
+
+
+def _joined(join: Callable[[Any, Any], Any], parts: list[pl.Expr]) -> pl.Expr:
+    """In halves, so that a long list does not make a deep expression."""
+    half = len(parts) // 2
+    return join(_joined(join, parts[:half]), _joined(join, parts[half:])) if half else parts[0]
 
 
 def _finite(expr: pl.Expr) -> _Value:
-    return _Value(expr.replace([float("inf"), float("-inf")], None).fill_nan(None), "number")
+    return _Value(pl.when(expr.is_finite()).then(expr), "number")
 
 
 class _Translator(ast.NodeVisitor):
     def __init__(self, expression: Expression, types: Mapping[str, Any]) -> None:
         self.expression, self.types = expression, types
+        self.values: dict[ast.AST, _Value] = {}
+        self.stages: list[pl.Expr] = []
+
+    def translate(self) -> _Value:
+        """Work up from the leaves, with no recursion, and keep every few levels' results as columns in `stages`.
+
+        Several operations name an operand twice, so one expression for the whole would double at every level.
+        """
+        nodes, heights = list(ast.walk(self.expression.tree)), dict[ast.AST, int]()
+        called = {node.func for node in nodes if isinstance(node, ast.Call)}
+        for node in reversed(nodes):
+            heights[node] = 1 + max((heights[child] for child in ast.iter_child_nodes(node)), default=-1)
+            if isinstance(node, ast.expr) and not isinstance(node, ast.List | ast.Tuple) and node not in called:
+                value = self.values[node] = self.visit(node)
+                if heights[node] > _STAGE_HEIGHT and node is not self.expression.tree:
+                    self.stages.append(value.expr.alias(name := f"\0{len(self.stages)}"))
+                    self.values[node], heights[node] = _Value(pl.col(name), value.kind), 0
+        return self.visit(self.expression.tree)
+
+    def visit(self, node: ast.AST) -> _Value:
+        return self.values.get(node) or super().visit(node)
 
     def fail(self, problem: str) -> NoReturn:
-        raise InputError(f"'{self.expression.text}' {problem}", fix="Check the formula, and the values in its columns.")
+        raise InputError(
+            f"'{self.expression.text[:200]}' {problem}", fix="Check the formula, and the values in its columns."
+        )
 
     def generic_visit(self, node: ast.AST) -> NoReturn:
         self.fail("has a list where one value is needed")
@@ -163,7 +237,7 @@ class _Translator(ast.NodeVisitor):
 
     def visit_BoolOp(self, node: ast.BoolOp) -> _Value:
         join = operator.and_ if isinstance(node.op, ast.And) else operator.or_
-        return _Value(functools.reduce(join, (self.flag(self.visit(part)) for part in node.values)), "flag")
+        return _Value(_joined(join, [self.flag(self.visit(part)) for part in node.values]), "flag")
 
     def visit_IfExp(self, node: ast.IfExp) -> _Value:
         test, (yes, no) = self.flag(self.visit(node.test)), self.alike([node.body, node.orelse])
@@ -177,14 +251,14 @@ class _Translator(ast.NodeVisitor):
 
     def visit_Compare(self, node: ast.Compare) -> _Value:
         parts = map(self.compare, [node.left, *node.comparators], node.ops, node.comparators)
-        return _Value(functools.reduce(operator.and_, parts), "flag")
+        return _Value(_joined(operator.and_, list(parts)), "flag")
 
     def compare(self, first: ast.expr, how: ast.cmpop, second: ast.expr) -> pl.Expr:
         left = self.visit(first)
         if isinstance(how, ast.In | ast.NotIn):
             if not isinstance(second, ast.List | ast.Tuple) or not second.elts:
                 self.fail("needs a list after `in`, such as ['a', 'b']")
-            found = functools.reduce(operator.or_, (self.equal(left, self.visit(one)) for one in second.elts))
+            found = _joined(operator.or_, [self.equal(left, self.visit(one)) for one in second.elts])
             return found if isinstance(how, ast.In) else ~found
         right = self.visit(second)
         if isinstance(how, ast.Eq | ast.NotEq):
@@ -208,7 +282,7 @@ class _Translator(ast.NodeVisitor):
             return self.number(left) == self.number(right)
         if left.word is not None:
             left, right = right, left
-        key = key_of(right.word)
+        key = _key(right.word)
         if left.kind != "text" and key in FLAGS:
             return self.number(left) == float(FLAGS[key])
         if key is None:
@@ -218,7 +292,7 @@ class _Translator(ast.NodeVisitor):
         return _keys(left).is_in(sorted(map(str, same)))
 
     def visit_Call(self, node: ast.Call) -> _Value:
-        name = getattr(node.func, "id", "")
+        name = _called(node)
         if name == "coalesce":
             values = self.alike(node.args)
             return _Value(pl.coalesce(value.expr for value in values), values[0].kind)
@@ -232,6 +306,14 @@ class _Translator(ast.NodeVisitor):
                 self.fail("needs keywords in quotes, as in contains(notes, 'diabet', 'insulin')")
             words = "|".join(pl.escape_regex(value.word or "") for value in rest)
             return _Value(first.expr.cast(pl.String).str.contains(f"(?i){words}").fill_null(False), "flag")
+        if name == "part":
+            if first.kind not in ("text", "null") or [getattr(one, "value", 0) for one in node.args[1:]] not in (
+                [1],
+                [2],
+            ):
+                self.fail("needs a column of pairs such as 120/80, and then 1 or 2, as in part(bp, 1)")
+            number = first.expr.cast(pl.String).str.extract(PAIR, int(ast.literal_eval(node.args[1])))
+            return _Value(number.cast(pl.Float64, strict=False), "number")
         if name == "year" and first.kind == "date":
             return _Value(first.expr.dt.year().cast(pl.Float64), "number")
         if rest or name == "year":
@@ -241,5 +323,12 @@ class _Translator(ast.NodeVisitor):
         )
 
 
+def _key(word: str | None) -> str | None:
+    """A column that has been read holds NA only where that is a category."""
+    return "na" if word and as_written(word) == "na" else key_of(word)
+
+
 def _keys(value: _Value) -> pl.Expr:
-    return value.expr.cast(pl.String).map_batches(category_key, return_dtype=pl.String, is_elementwise=True)
+    return value.expr.cast(pl.String).map_batches(
+        lambda words: map_distinct(words, _key, pl.String), return_dtype=pl.String, is_elementwise=True
+    )

@@ -24,6 +24,11 @@ def sources(names: Iterable[str], derived: Mapping[str, str]) -> list[str]:
     return list(needed)
 
 
+def pair_columns(derived: Mapping[str, str]) -> set[str]:
+    """The file's columns that hold pairs such as 120/80, since a formula takes a `part` of them."""
+    return {name for formula in derived.values() for name in parse(formula).pairs} - set(derived)
+
+
 def with_derived(frame: pl.DataFrame, derived: Mapping[str, str]) -> pl.DataFrame:
     for name, formula in derived.items():
         frame = frame.with_columns(parse(formula).compile(frame.schema).alias(name))
