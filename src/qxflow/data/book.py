@@ -1,6 +1,7 @@
 """A study's data, read and checked."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -20,7 +21,7 @@ class Book:
     file), `id`, `age` (at issue), and any of `sex`, `smoker`, `issue_year`, `amount`, `underwriter_class`,
     `age_basis`, `life` and `weight`. Lives and a census add `entry` and `duration` (years since issue) and `event`;
     a census also `issue_date`, `first_day` and `last_day`. Cells add `deaths`, `exposure` and `policy_year`.
-    `eligibility` counts what each filter removed.
+    `eligibility` counts what each filter removed. `units` has the unit of each column that was typed with one.
     """
 
     study: Study
@@ -30,6 +31,7 @@ class Book:
     data_hash: str
     eligibility: pl.DataFrame
     notes: tuple[str, ...] = ()
+    units: Mapping[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.roles)

@@ -1,28 +1,58 @@
 """Faults that make any figure from a book wrong."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 
+import numpy as np
 import polars as pl
 
 from qxflow.data.book import Book
 from qxflow.data.people import policy_roles
-from qxflow.errors import InputError
+from qxflow.errors import InputError, Problems
+from qxflow.study.data import SECOND_MOMENTS
 
 MAX_AGE = 130
+MISSING = "the value is missing"
 _LEAVE_OUT = "or leave such rows out with an `eligibility` filter"
+_LOPSIDED = 1e-3
+
+
+def goes_with_outcome(rows: np.ndarray, died: np.ndarray) -> bool:
+    """Whether nearly all of these rows are deaths, or none are, beyond chance. Leaving them out would bias the rest."""
+    from scipy.special import bdtr, bdtrc
+
+    count, deaths, share = int(rows.sum()), int(died[rows].sum()), float(died.mean())
+    if count <= 0.01 * len(rows) and deaths <= 0.01 * died.sum():
+        return False
+    chance = bdtr(deaths, count, share) if deaths < count * share else bdtrc(deaths - 1, count, share)
+    return bool(chance < _LOPSIDED and not 0.5 < deaths / max(count * share, 1e-9) < 2)
+
+
+def _fix_for_gaps(book: Book, role: str) -> str:
+    """Rows may be left out only if their gaps have nothing to do with their outcome."""
+    gaps, name = book.roles[role].is_null().to_numpy(), column_of(book, role)
+    if role == "deaths" or (role == "event" and book.shape == "lives" and book.roles[role].drop_nulls().all()):
+        formula = f"coalesce(`{name}`, 0)" if role == "deaths" else f"not missing(`{name}`)"
+        return f"If a gap means no death, write 0 there, or map `data.{role}` to a `derived` column: {formula}."
+    died = book.roles["deaths" if book.shape == "cells" else "event"].cast(pl.Float64).fill_null(0).to_numpy() > 0
+    if role == "id" or (role == "event" and book.shape == "census"):
+        return "Fill it in."
+    if role != "event" and goes_with_outcome(gaps, died):
+        who = "mostly deaths" if died[gaps].mean() > died.mean() else "survivors"
+        return f"Fill it in. These rows are {who}, so leaving them out would give a wrong result."
+    return f"Fill it in, {_LEAVE_OUT}."
 
 
 def _faults(book: Book) -> Iterator[tuple[str, pl.Expr, str, str]]:
     """Role, rows at fault, problem and fix."""
     col, present = pl.col, book.roles.columns
     for role in ("id", "life", "weight", "issue_date", "age", "event", "duration", "deaths", "exposure", "policy_year"):
-        if role in present:
-            yield role, col(role).is_null(), "the value is missing", f"Fill it in, {_LEAVE_OUT}."
+        if role in present and book.roles[role].has_nulls():
+            yield role, col(role).is_null(), MISSING, _fix_for_gaps(book, role)
     fix = "Give the age at issue in years, or check the dates that it comes from."
     yield "age", ~col("age").is_between(0, MAX_AGE), f"the age is not from 0 to {MAX_AGE}", fix
-    for role in ("duration", "entry", "deaths", "exposure", "amount", "death_amount", "weight"):
-        if role in present:
-            yield role, col(role) < 0, "the value is negative", f"Correct it, {_LEAVE_OUT}."
+    for role in ("duration", "entry", "deaths", "exposure", "amount", "death_amount", "weight", *SECOND_MOMENTS):
+        if role in present and not (book.shape == "census" and role in ("duration", "entry")):
+            yield role, col(role) < 0, "the value is negative", "Correct it."
     if book.shape == "cells":
         whole = (col("policy_year") % 1 == 0) & col("policy_year").is_between(1, MAX_AGE)
         yield "policy_year", ~whole, "the policy year is not 1, 2, 3, …", "Count the first policy year as 1."
@@ -37,14 +67,16 @@ def _faults(book: Book) -> Iterator[tuple[str, pl.Expr, str, str]]:
         yield "weight", (col("weight") == 0) & (col("weight").max() == 0), "every weight is 0", "Correct them."
     fix = "Map another column as `data.id`; or if these are one person's policies or spells, map it as `data.life`."
     if book.study.data.id:
-        yield "id", col("id").is_duplicated(), "duplicate ids", fix
+        yield "id", col("id").is_duplicated() & col("id").is_not_null(), "duplicate ids", fix
     if "life" in present:
         death = col("duration").filter(col("event")).min().over(policy_roles(book))
         fix = "Mark the death on the person's last spell alone."
         yield "event", (col("entry") >= death) & (col("entry") > 0), "the spell starts after this person's death", fix
-    yield "entry", col("entry") > col("duration"), "entry is after the end of follow-up", "Count both from issue."
+    late = (col("entry") > col("duration")) & (col("duration") >= 0)
+    yield "entry", late, "entry is after the end of follow-up", "Count both from issue."
     fix = "Check `data.duration_unit`." if book.shape == "lives" else "Check the dates."
-    yield "duration", col("age") + col("duration") > MAX_AGE + 20, f"follow-up runs past age {MAX_AGE + 20}", fix
+    too_long = (col("age") + col("duration") > MAX_AGE + 20) & (col("age") <= MAX_AGE)
+    yield "duration", too_long, f"follow-up runs past age {MAX_AGE + 20}", fix
 
 
 def column_of(book: Book, role: str) -> str:
@@ -54,8 +86,18 @@ def column_of(book: Book, role: str) -> str:
     return data.mapped.get(role) or behind.get(role) or role
 
 
-def check_book(book: Book) -> None:
-    """Raise the error for the first fault."""
+def book_faults(book: Book, unread: Mapping[str, Collection[int]] | None = None) -> Iterator[InputError]:
+    """An error for each fault. `unread` has each role's rows whose values have had an error of their own."""
+    unread = unread or {}
     for role, faulty, problem, fix in _faults(book):
-        if rows := book.roles.select(pl.col("row").filter(faulty)).to_series().to_list():
-            raise InputError(problem, file=book.source, column=column_of(book, role), rows=rows, fix=fix)
+        rows = book.roles.select(pl.col("row").filter(faulty)).to_series().to_list()
+        # A role that is not mapped is worked out from others.
+        for told in [unread[role]] if role in unread else unread.values():
+            rows = [row for row in rows if row not in told]
+        if rows:
+            yield InputError(problem, file=book.source, column=column_of(book, role), rows=rows, fix=fix)
+
+
+def check_book(book: Book) -> None:
+    """Raise one error for all the faults."""
+    Problems(book_faults(book)).raise_any()

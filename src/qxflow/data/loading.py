@@ -1,73 +1,68 @@
 """Reading a study's file into a book."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import replace
-from difflib import get_close_matches
 
 import numpy as np
 import polars as pl
 
-from qxflow.data import codes
+from qxflow.data import census, codes
 from qxflow.data.book import Book
-from qxflow.data.checks import check_book
-from qxflow.data.dates import parse_dates
+from qxflow.data.checks import book_faults
+from qxflow.data.columns import DATE_ROLES as DATE_ROLES
+from qxflow.data.columns import ColumnReader
+from qxflow.data.columns import parse_roles as parse_roles
 from qxflow.data.expressions import parse
-from qxflow.data.inputs import feature_inputs, sources, with_derived
-from qxflow.data.numbers import parse_numbers
+from qxflow.data.inputs import feature_inputs, sources
 from qxflow.data.people import people_notes
-from qxflow.data.raw import RawTable, fold_name
+from qxflow.data.raw import fold_name, match_name
 from qxflow.data.reading import read_raw, source_hash
 from qxflow.data.roles import SHAPE_ROLES, cohort_roles
-from qxflow.data.values import parse_categories, parse_ids, typed
-from qxflow.errors import InputError, describe_rows
+from qxflow.data.subtotals import without_subtotals
+from qxflow.errors import InputError, Problems, describe_rows
+from qxflow.ledger import one_job
 from qxflow.study import Study
-from qxflow.study.data import DataSpec
 
-DATE_ROLES = ("birth_date", "issue_date", "exit_date")
 _ELIGIBILITY = {"filter": pl.String, **dict.fromkeys(("removed", "of_which_unknown"), pl.Int64)}
 _ELIGIBILITY |= {"deaths_removed": pl.Float64, "remaining": pl.Int64}
-
-
-def parse_roles(table: RawTable, spec: DataSpec, roles: Iterable[str]) -> dict[str, pl.Series]:
-    """The column of each of these roles, read as that role is."""
-    given = {role: table.column(spec.mapped[role], f"`data.{role}`") for role in roles}
-    dated = [role for role in DATE_ROLES if role in given]
-    parsed = dict(zip(dated, parse_dates(table, [given[role] for role in dated]), strict=True))
-    for role, values in given.items():
-        if role in ("id", "life"):
-            parsed[role] = parse_ids(values)
-        elif role in ("sex", "smoker"):
-            parsed[role] = (codes.parse_sex if role == "sex" else codes.parse_smoker)(table, values)
-        elif role in ("event", "status"):
-            parsed[role] = codes.parse_deaths(table, values, spec.death_values)
-        elif role == "age_basis_column":
-            parsed[role] = codes.decode(table, values, codes.AGE_BASES, "an age basis", "Write ANB or ALB.")
-        elif role == "underwriter_class":
-            parsed[role] = parse_categories(table, values)
-        elif role not in dated:
-            parsed[role] = parse_numbers(table, values)
-    return parsed
 
 
 def load_book(
     study: Study, *, columns: Collection[str] | None = None, check: bool = True, in_window: bool = True
 ) -> Book:
-    """Read the study's data and apply its eligibility filters.
+    """Read the study's data and apply its eligibility filters. One error tells all the faults that are found.
 
     With `columns`, only those and the ones that the roles, filters and formulas need are read. Without `check`, the
     caller must validate the book. Without `in_window`, policies outside a census's period stay, with no exposure.
     """
+    problems = Problems()
+    with problems.caught():
+        book = salvage_book(study, problems, columns, check, in_window)[0]
+    problems.raise_any()
+    return book
+
+
+@one_job()
+def salvage_book(
+    study: Study, problems: Problems, columns: Collection[str] | None = None, check: bool = True, in_window: bool = True
+) -> tuple[Book, set[str]]:
+    """The book as far as it can be read, with its faults in `problems`; and its columns that are not read whole."""
     spec = study.data
     by_formula = [name for text in (*study.eligibility, *study.derived.values()) for name in parse(text).columns]
     listed = [*feature_inputs(study).values(), *study.protected] if columns is None else columns
     needed = sources([*spec.mapped.values(), *listed, *by_formula], study.derived)
-    table = read_raw(spec.path, spec, needed, only_wanted=columns is not None)
-    given = parse_roles(table, spec, [role for role, name in spec.mapped.items() if name not in study.derived])
+    # Any column of grouped cells can be the one that marks their subtotals.
+    table = read_raw(spec.path, spec, needed, only_wanted=columns is not None and spec.shape != "cells")
+    if spec.shape == "cells":
+        filtered = sources([name for text in study.eligibility for name in parse(text).columns], study.derived)
+        with problems.caught():
+            table = without_subtotals(table, spec, {match_name(name, table.frame.columns) or "" for name in filtered})
+    reader = ColumnReader(table, study, problems)
+    given = reader.roles([role for role, name in spec.mapped.items() if name not in study.derived])
     if columns is not None:  # a name that the file lacks is the caller's to report
         needed = [name for name in needed if name in by_formula or table.find(name) is not None]
-    frame = _typed_columns(table, spec, given, needed, everything=columns is None)
-    frame = _derive(frame, study, table)
-    given |= parse_roles(replace(table, frame=frame), spec, [role for role in spec.mapped if role not in given])
+    frame = reader.derived(reader.columns(given, needed, everything=columns is None))
+    given |= reader.roles([role for role in spec.mapped if role not in given], frame)
 
     places = pl.int_range(1, len(table) + 1, eager=True).cast(pl.String)
     roles = {"row": pl.Series(table.rows), "id": places, **cohort_roles(spec, given)}
@@ -75,48 +70,25 @@ def load_book(
     if not spec.age:
         frame = frame.with_columns(age=roles["age"])
     book = Book(study, frame, pl.DataFrame(roles), table.source, source_hash(spec.path), pl.DataFrame())
-    book = _in_the_study(book, table, given, in_window)
-    book = _with_study_spellings(replace(book, notes=(*dict.fromkeys(table.notes), *_notes(book))))
-    if check:
-        check_book(book)
-    return book
+    book = _in_the_study(book, reader, given, in_window)
+    unread = {role: reader.unread.get(fold_name(name), set()) for role, name in spec.mapped.items()}
+    for error in book_faults(book, unread) if check or problems else ():
+        problems.add(error)
+    notes = (*dict.fromkeys(table.notes), *(() if problems else _notes(book)))
+    spoilt = {name for name in frame.columns if fold_name(name) in reader.unread}
+    return _with_study_spellings(replace(book, notes=notes, units=table.units)), spoilt
 
 
-def _typed_columns(
-    table: RawTable, spec: DataSpec, given: dict[str, pl.Series], needed: list[str], everything: bool
-) -> pl.DataFrame:
-    found = {spec.mapped[role]: values for role, values in given.items() if role != "status"}
-    by_key = {fold_name(name): values for name, values in found.items()}
-    for name in needed:
-        if name in found:
-            continue
-        if name == "age" and spec.birth_date and not spec.age:
-            found[name] = cohort_roles(spec, given)["age"]
-        elif fold_name(name) in by_key and name not in table.frame.columns:
-            found[name] = by_key[fold_name(name)]
-        else:
-            found[name] = typed(table, table.column(name, "the study"), strict=name != spec.status)
-    if everything:
-        taken = {fold_name(name) for name in found}
-        others = (column for column in table.frame if fold_name(column.name) not in taken)
-        found |= {column.name: typed(table, column, strict=False) for column in others}
-    return pl.DataFrame(found)
-
-
-def _derive(frame: pl.DataFrame, study: Study, table: RawTable) -> pl.DataFrame:
-    try:
-        return with_derived(frame, study.derived)
-    except InputError as error:
-        raise InputError(f"under `derived`, {error.problem}", file=table.source, fix=error.fix) from None
-
-
-def _in_the_study(book: Book, table: RawTable, given: dict[str, pl.Series], in_window: bool) -> Book:
+def _in_the_study(book: Book, reader: ColumnReader, given: dict[str, pl.Series], in_window: bool) -> Book:
     """Apply the filters in order, then a census's window, and count what each removes."""
     deaths = book.roles["deaths" if book.shape == "cells" else "event"].cast(pl.Float64).fill_null(0).to_numpy()
-    tests = [parse(text).holds(book.columns) for text in book.study.eligibility]
+    tests = []
+    for text in book.study.eligibility:
+        with reader.problems.caught():
+            tests += [parse(text).holds(book.columns)] if reader.can_work_out(text, book.columns) else []
     if book.shape == "census":
         eligible = np.logical_and.reduce([np.ones(len(book), bool), *(t.fill_null(False).to_numpy() for t in tests)])
-        _check_dates(table, given, eligible, book.study.data)
+        _check_dates(reader, given, eligible)
         inside = (book.roles["first_day"] <= book.roles["last_day"]).fill_null(True)
         if not in_window:
             idle = {name: pl.col(name) * inside for name in ("entry", "duration")}
@@ -134,34 +106,16 @@ def _in_the_study(book: Book, table: RawTable, given: dict[str, pl.Series], in_w
     return book if keep.all() else book.filter(keep)
 
 
-def _check_dates(table: RawTable, given: dict[str, pl.Series], eligible: np.ndarray, spec: DataSpec) -> None:
-    exit_date, died = given["exit_date"], given["status"]
-    faults = {
-        "the exit date {} is before the issue date": exit_date < given["issue_date"],
-        "a death has no exit date": died & exit_date.is_null(),
-    }
-    for problem, faulty in faults.items():
+def _check_dates(reader: ColumnReader, given: dict[str, pl.Series], eligible: np.ndarray) -> None:
+    table, spec = reader.table, reader.study.data
+    unread = [row for name in (spec.exit_date, spec.status) for row in reader.unread.get(fold_name(name or ""), ())]
+    eligible = eligible & ~np.isin(table.rows, unread)
+    for faulty, problem, fix in census.date_faults(table, given, spec):
         if (rows := faulty.fill_null(False).to_numpy() & eligible).any():
-            table.refuse(exit_date, rows, problem, "Correct it, or leave such rows out with an `eligibility` filter.")
-    if (status := table.find(spec.status or "")) is None:
-        return
-    keys = codes.category_key(status)
-    if not died.any():
-        found = ", ".join(keys.drop_nulls().unique().sort().head(10))
-        table.note(f"No status is one of `data.death_values`, so there are no deaths. The statuses are: {found}.")
-    others = keys.filter(~died.fill_null(True)).unique().sort().head(1000)
-    for word in map(str.casefold, spec.death_values):
-        if alike := [
-            key for key in others if len(word) > 3 and (word in key or get_close_matches(word, [key], 1, 0.75))
-        ]:
-            table.note(
-                f"The status '{alike[0]}' is not under `data.death_values`, so it counts as another kind of exit."
-            )
-    undated = pl.DataFrame({"key": keys, "open": exit_date.is_null()})
-    odd = undated.select(pl.col("open") & (pl.col("open").mean().over("key") < 0.5)).to_series().to_numpy() & eligible
-    if odd.any():
-        rows_text = describe_rows(table.rows[odd].tolist())
-        table.note(f"Some policies ({rows_text}) have a status of exit but no exit date. They count as in force.")
+            with reader.problems.caught():
+                table.refuse(given["exit_date"], rows, problem, fix)
+    if eligible.any() and not reader.problems:
+        census.note_doubts(table, given, eligible, spec)
 
 
 def _notes(book: Book) -> list[str]:
@@ -177,6 +131,8 @@ def _notes(book: Book) -> list[str]:
             notes.append(f"'{study.data.mapped[role]}' is unknown in {describe_rows(rows)}; there {rates} apply.")
     if "weight" in roles.columns and (rows := roles["row"].filter(roles["weight"] == 0).to_list()):
         notes.append(f"'{study.data.weight}' is 0 in {describe_rows(rows)}, which count for nothing.")
+    if book.shape == "cells" and (deaths := roles["deaths"].sum()) > (years := roles["exposure"].sum()):
+        notes.append(f"There are {deaths:,.0f} deaths in only {years:,.0f} years. Check that exposure is in years.")
     return [*notes, *people_notes(book)]
 
 

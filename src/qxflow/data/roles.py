@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 
 from qxflow.data import calendar
-from qxflow.study.data import DataSpec
+from qxflow.study.data import SECOND_MOMENTS, DataSpec
 
 SHORTEST_EXPOSURE = 0.5 / 365.25
 """Years of exposure for a death with no follow-up: half a day."""
 
-_UNITS_A_YEAR = {"days": 365.25, "months": 12.0, "years": 1.0}
+UNITS_A_YEAR = {"days": 365.25, "weeks": 365.25 / 7, "months": 12.0, "quarters": 4.0, "years": 1.0}
 _AS_GIVEN = ("id", "life", "weight", "age", "sex", "smoker", "issue_year", "amount", "underwriter_class")
 
 
@@ -41,7 +41,7 @@ def cohort_roles(spec: DataSpec, given: Mapping[str, pl.Series]) -> dict[str, pl
 
 
 def lives_roles(spec: DataSpec, given: Mapping[str, pl.Series]) -> dict[str, pl.Series]:
-    units = _UNITS_A_YEAR[spec.duration_unit or "years"]
+    units = UNITS_A_YEAR[spec.duration_unit or "years"]
     # numpy divides exactly, where polars multiplies by the reciprocal and so can put 12 months past one year.
     duration = pl.Series(given["duration"].to_numpy() / units, nan_to_null=True)
     entry = pl.Series(given["entry"].fill_null(0).to_numpy() / units if "entry" in given else np.zeros(len(duration)))
@@ -68,7 +68,7 @@ def census_roles(spec: DataSpec, given: Mapping[str, pl.Series]) -> dict[str, pl
 
 
 def cells_roles(spec: DataSpec, given: Mapping[str, pl.Series]) -> dict[str, pl.Series]:
-    roles = {role: given[role] for role in ("deaths", "exposure", "death_amount") if role in given}
+    roles = {role: given[role] for role in ("deaths", "exposure", "death_amount", *SECOND_MOMENTS) if role in given}
     if "policy_year" in given:
         year = given["policy_year"]
     elif spec.by_attained_age:

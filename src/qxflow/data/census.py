@@ -1,0 +1,97 @@
+"""Whether a census's statuses and dates agree with each other, and with the study."""
+
+import re
+from collections.abc import Iterator, Mapping
+from datetime import date
+from difflib import get_close_matches
+
+import numpy as np
+import polars as pl
+
+from qxflow.data import codes
+from qxflow.data.raw import RawTable
+from qxflow.errors import describe_rows
+from qxflow.study.data import DataSpec
+
+_NEVER = 2099  # from this year on, a date stands for none
+_AN_EXIT = r"^(laps|surr|cancel|terminat|matur|expir|withdr|not.?taken|ntu$|void|rescind|storno|r[eé]sili)"
+_IN_FORCE = r"^(active|in.?force|premium.?paying|current|live)$"
+
+Fault = tuple[pl.Series, str, str]
+"""The rows at fault, the problem and the fix."""
+
+
+def _is_open(exit_date: pl.Series, end: date) -> pl.Series:
+    return (exit_date.dt.year() >= max(_NEVER, end.year + 1)).fill_null(True)
+
+
+def date_faults(table: RawTable, given: Mapping[str, pl.Series], spec: DataSpec) -> Iterator[Fault]:
+    """No fix is to leave the rows out: they are picked by their outcome, so the rest would give a wrong A/E."""
+    exit_date, died = given["exit_date"], given["status"]
+    is_open = _is_open(exit_date, spec.study_end or date.today())
+    early = (exit_date < given["issue_date"]).fill_null(False)
+    if early.any():
+        day = exit_date.filter(early).mode().min()
+        same = early & (exit_date == day)
+        if exit_date.filter(same).dt.year()[0] <= 1901 or (same.sum() >= 3 and same.sum() == (exit_date == day).sum()):
+            fix = f"If {day!s} stands for no date, list it under `data.missing_values`. If not, correct it."
+            yield same, "the exit date {} is before the issue date", fix
+            early &= ~same
+    yield early, "the exit date {} is before the issue date", "Correct the dates."
+    fix = "Fill in the date of death, or your best estimate of it."
+    yield died & exit_date.is_null(), "a death has no exit date", fix
+    yield died & is_open & exit_date.is_not_null(), "a death is dated {}, which stands for no date", fix
+    if (status := table.find(spec.status or "")) is not None:
+        keys = codes.category_key(status)
+        lacking = _never_dated(keys, is_open) & keys.str.contains(_AN_EXIT)
+        lacking &= ~keys.str.contains("pend")
+        if lacking.any():
+            problem = (
+                f"the status '{status.filter(lacking)[0]}' has no exit date in any row, so all would stay in force"
+            )
+            yield lacking, problem, "Give their dates in this column, or join two under `derived` with coalesce."
+
+
+def _never_dated(keys: pl.Series, is_open: pl.Series) -> pl.Series:
+    return pl.DataFrame({"key": keys, "open": is_open}).select(pl.col("open").all().over("key")).to_series()
+
+
+def note_doubts(table: RawTable, given: Mapping[str, pl.Series], eligible: np.ndarray, spec: DataSpec) -> None:
+    exit_date, died, end = given["exit_date"].filter(eligible), given["status"].filter(eligible), spec.study_end
+    assert end is not None
+    table, is_open = table.filter(eligible), _is_open(exit_date, end)
+    exits = exit_date.filter(~is_open).sort()
+    latest = max([*exits.tail(1), *given["issue_date"].drop_nulls().sort().tail(1)], default=end)
+    if (
+        len(exits) >= 30
+        and is_open.any()
+        and (end - latest).days > max(366, 10 * (latest - exits[0]).days / len(exits))
+    ):
+        table.note(f"Nothing in the file is dated after {latest}, yet policies are exposed to `data.study_end`, {end}.")
+    if (status := table.find(spec.status or "")) is None:
+        return
+    keys = codes.category_key(status)
+    if not given["status"].any():
+        found = ", ".join(keys.drop_nulls().unique().sort().head(10))
+        table.note(f"No status is one of `data.death_values`, so there are no deaths. The statuses are: {found}.")
+    others = keys.filter(~died.fill_null(True)).unique().sort().head(1000)
+    for word in map(str.casefold, spec.death_values):
+        if alike := [
+            key for key in others if len(word) > 3 and (word in key or get_close_matches(word, [key], 1, 0.75))
+        ]:
+            table.note(
+                f"The status '{alike[0]}' is not under `data.death_values`, so it counts as another kind of exit."
+            )
+    share_open = pl.DataFrame({"key": keys, "open": is_open}).select(pl.col("open").mean().over("key")).to_series()
+    named_exit = keys.str.contains(_AN_EXIT).fill_null(False)
+    if (odd := (is_open & ((share_open < 0.5) | named_exit)).to_numpy()).any():
+        rows_text = describe_rows(table.rows[odd].tolist())
+        table.note(f"Some policies ({rows_text}) have a status of exit but no exit date. They count as in force.")
+    staying = keys.filter((share_open == 1) & ~named_exit).drop_nulls().unique().sort().to_list()
+    if len(staying) > 1 and not all(re.search(_IN_FORCE, key) for key in staying):
+        table.note(f"These statuses have no exit dates, so all count as in force: {', '.join(staying[:10])}.")
+    cut_short = (keys.str.contains(_IN_FORCE) & (exit_date < end)).fill_null(False)
+    if exit_date.filter(cut_short).n_unique() > 1:
+        table.note_rows(
+            exit_date, cut_short, "these policies are in force, yet were taken to leave on dates such as {}."
+        )
