@@ -116,7 +116,7 @@ def test_real_samples(shared):
     ours, theirs = read_table(samples / "ALQ_D.XPT"), pd.read_sas(samples / "ALQ_D.XPT")
     assert ours.shape == theirs.shape
     assert ours["ALQ130"].sum() == pytest.approx(theirs["ALQ130"].sum())
-    with pytest.raises(InputError, match=r"several sheets.*data\.sheet"):
+    with pytest.raises(InputError, match=r"several sheets.*FILE#sheet="):
         read_table(samples / "ilec_2012_2019_appendices.xlsx")
 
 

@@ -9,14 +9,16 @@ import polars as pl
 
 from qxflow.bundle.schema import Field
 from qxflow.data import RawTable, codes
+from qxflow.data.bands import parse_ages
 from qxflow.data.checks import MAX_AGE
+from qxflow.data.columns import parse_roles
 from qxflow.data.dates import parse_dates
 from qxflow.data.expressions import parse
-from qxflow.data.inputs import TREND_YEAR, cohort_inputs, feature_inputs, sources, with_derived
-from qxflow.data.loading import parse_roles
-from qxflow.data.numbers import parse_numbers
+from qxflow.data.inputs import TREND_YEAR, cohort_inputs, feature_inputs, pair_columns, sources, with_derived
+from qxflow.data.measurements import check_pairs, in_one_unit, split_measurements, unit_called, unit_in_name
+from qxflow.data.numbers import NOT_A_NUMBER_FIX, try_numbers
 from qxflow.data.roles import cohort_roles
-from qxflow.data.values import parse_ids
+from qxflow.data.values import ids_of
 from qxflow.study import Study
 from qxflow.tables.basis import SEXES, SMOKERS, code_of
 from qxflow.underwriting.cohorts import band_of, cell_of, is_smoker
@@ -61,17 +63,48 @@ def read_field(field: Field, table: RawTable, values: pl.Series) -> pl.Series:
         return (codes.parse_sex if field.kind == "sex" else codes.parse_smoker)(table, values)
     if field.kind == "date":
         return parse_dates(table, [values])[0]
-    if field.kind in ("number", "flag"):
-        if field.kind == "flag" and not values.dtype.is_numeric():
-            values = codes.map_distinct(values, codes.flag_as_digit, pl.String)
-        return parse_numbers(table, values)
-    blanks = {None, *map(codes.key_of, table.options.missing_values)}
-    meaning = codes.tidy if field.kind == "text" else lambda word: level_of(field, word)
-    return codes.map_distinct(values, lambda word: None if codes.key_of(word) in blanks else meaning(word), pl.String)
+    if field.kind == "number":
+        return _read_number(field, table, values)
+    if field.kind == "flag":
+        digits = values if values.dtype.is_numeric() else codes.map_distinct(values, codes.flag_as_digit, pl.String)
+        numbers, stray = try_numbers(table, digits)
+        if stray.any():
+            table.refuse(values, stray, "{} is neither yes nor no", NOT_A_NUMBER_FIX)
+        return numbers
+    if values.dtype == pl.String and not any(map(codes.is_marked_gap, field.levels)):
+        values = codes.without_marked_gaps(table, values)
+    blanks = set(map(codes.key_of, table.options.missing_values)) - {None}
+
+    def meaning(word: str) -> str | None:
+        if field.kind != "text":
+            return None if codes.key_of(word) in blanks else level_of(field, word)
+        return None if codes.key_of(word) in {None, *blanks} else codes.tidy(word)
+
+    return codes.map_distinct(values, meaning, pl.String)
+
+
+def _read_number(field: Field, table: RawTable, values: pl.Series) -> pl.Series:
+    """A unit must be the one that training had, or convert to it. A limit must not hide a value that is worse."""
+    numbers, stray = try_numbers(table, values)
+    if not stray.any():
+        return numbers
+    named = unit_called(field.unit or "") or unit_in_name(field.name)
+    is_age = tuple(field.possible) == (0, MAX_AGE)
+    found = split_measurements(table, values, is_money=named is None and abs(float(field.example or 0)) >= 1000)
+    numbers = in_one_unit(table, found, "years" if is_age else named or ("%" if found.units == ["%"] else None))
+    usual, (_, highest_normal) = float(field.example or 0), field.normal
+    vague = ((found.bound == "<") & (numbers > usual)) | (
+        (found.bound == ">") & (numbers < max(usual, highest_normal or usual))
+    )
+    if (vague := (vague | (found.bound.is_not_null() & is_age)).fill_null(False)).any():
+        table.refuse(found.text, vague, "{} leaves open whether the value is usual or far from it", "Give the number.")
+    return numbers
 
 
 def level_of(field: Field, word: object) -> str | None:
     """A category's key, allowing for 1 where training had 'yes', and for leading zeros that a spreadsheet lost."""
+    if word is not None and codes.as_written(word) in field.levels:
+        return codes.as_written(word)
     key = codes.key_of(word)
     if key is None or key in field.levels:
         return key
@@ -87,12 +120,15 @@ def read_applicants(
     If `lenient`, an input that the file lacks is missing for all.
     """
     data, age = study.data, cohort_inputs(study)["age"]
-    table = replace(table, options=data)
+    if table.kind == "frame":  # a file has been read with these keys already, and with any after its name
+        table = replace(table, options=data)
     if not data.age and data.birth_date and (table.find(data.birth_date) is not None or table.find(age) is None):
         dated = [role for role in ("birth_date", "issue_date", "issue_year") if role in data.mapped]
         table = replace(
             table, frame=table.frame.with_columns(cohort_roles(data, parse_roles(table, data, dated))["age"].alias(age))
         )
+    if data.age_bands and (ages := table.find(age)) is not None:
+        table = replace(table, frame=table.frame.with_columns(parse_ages(table, ages, True)))
     columns = {}
     for field in fields:
         values = table.find(field.name)
@@ -101,14 +137,14 @@ def read_applicants(
         columns[field.name] = read_field(
             field, table, pl.Series(field.name, [None] * len(table), pl.String) if values is None else values
         )
-    given = table.find(data.id or "id")
-    ids = pl.int_range(first, first + len(table), eager=True).cast(pl.String) if given is None else parse_ids(given)
-    return assemble(study, table, ids, columns)
+    return assemble(study, table, ids_of(table, data.id or "id", first), columns)
 
 
 def assemble(study: Study, table: RawTable, ids: pl.Series, fields: Mapping[str, pl.Series]) -> Applicants:
     """From the fields, each already read, to the model's inputs."""
     data, derived = study.data, {}
+    for name in pair_columns(study.derived) & {*fields}:
+        check_pairs(table, fields[name])
     for name, formula in study.derived.items():
         if all(column in fields or column in derived for column in parse(formula).columns):
             derived[name] = formula
@@ -145,4 +181,4 @@ def wanted_columns(study: Study, fields: Sequence[Field]) -> list[str]:
     """Every column that `read_applicants` may look for."""
     data = study.data
     dated = [data.mapped[role] for role in ("birth_date", "issue_date", "issue_year") if role in data.mapped]
-    return [data.id or "id", *(field.name for field in fields), *sources(dated, study.derived)]
+    return [data.id or "id", "id", *(field.name for field in fields), *sources(dated, study.derived)]

@@ -81,7 +81,7 @@ class Bundle:
 
     def read_file(self, path: str | Path, sheet: str | None = None) -> Iterator[tuple[RawTable, Applicants]]:
         """A file's applicants in batches of bounded size."""
-        options, first = self.study.data.model_copy(update={"sheet": sheet}), 1
+        options, first = self.study.data.for_another_file(sheet), 1
         for table in read_batches(path, options, wanted_columns(self.study, self.fields), only_wanted=True):
             yield table, read_applicants(self.study, self.fields, table, first)
             first += len(table)

@@ -8,7 +8,7 @@ import polars as pl
 
 from qxflow.bundle.schema import Field
 from qxflow.data import Book
-from qxflow.data.codes import category_key
+from qxflow.data.codes import level_key
 from qxflow.study.inputs import InputSpec
 from qxflow.tuning.splits import deaths_of
 
@@ -64,7 +64,7 @@ def with_coverage(fields: Sequence[Field], book: Book, rows: np.ndarray, known: 
     covered = {}
     for field in optional:
         column, entry, found = book.columns[field.name].filter(rows), known.get(field.name, blank), field
-        column = category_key(column) if column.dtype == pl.String else column.to_physical().cast(pl.Float64)
+        column = level_key(column) if column.dtype == pl.String else column.to_physical().cast(pl.Float64)
         given = column.is_not_null().to_numpy()
         values = column.filter(given)
         if field in unknown and given.any() and field.kind == "number":

@@ -7,11 +7,12 @@ from pathlib import Path
 from qxflow.bundle.applicants import Applicants, wanted_columns
 from qxflow.bundle.bundle import Bundle
 from qxflow.data import Book, RawTable, TableWriter, load_book, read_raw
+from qxflow.data.columns import parse_roles
 from qxflow.data.inputs import sources
-from qxflow.data.loading import parse_roles
 from qxflow.data.raw import match_name
 from qxflow.data.writing import check_not_input
 from qxflow.errors import InputError
+from qxflow.ledger import one_job, warn_once
 from qxflow.study.data import OUTCOME_ROLES, DataSpec
 from qxflow.study.underwriting import REFER, Intervals
 
@@ -35,8 +36,7 @@ def score_file(
             writer.write(scores := bundle.score(applicants, reasons=reasons, intervals=intervals))
             referred += int((scores["risk_class"] == REFER).sum())
             notes |= dict.fromkeys(table.notes)
-    for text in notes:
-        log.warning("%s", text)
+    warn_once(notes)
     if referred:
         log.warning(
             "%s of %s applicants are referred; see `rules` and `warnings`.", f"{referred:,}", f"{writer.rows:,}"
@@ -58,7 +58,7 @@ def _extract_date(table: RawTable, data: DataSpec) -> date | None:
     return data.study_end
 
 
-def book_with_outcomes(bundle: Bundle, table: RawTable) -> Book | None:
+def book_with_outcomes(bundle: Bundle, table: RawTable, path: str | None = None) -> Book | None:
     """The file of `table` as a book of all its rows, if it has the outcome's columns. Nothing is filtered out.
 
     Outcomes that cannot be read are noted on the table, and give None.
@@ -74,22 +74,22 @@ def book_with_outcomes(bundle: Bundle, table: RawTable) -> Book | None:
         for role in optional
         if role in data.mapped and not match_name(data.mapped[role], [*header, *study.derived])
     }
-    stated = data.model_copy(update={"path": table.source, "sheet": table.options.sheet, **absent})
+    stated = data.model_copy(update={"path": path or table.source, "sheet": table.options.sheet, **absent})
     try:
         if data.shape == "census":
             stated = stated.model_copy(update={"study_end": _extract_date(table, data)})
         return load_book(study.model_copy(update={"data": stated, "eligibility": ()}), columns=(), in_window=False)
     except InputError as error:
-        table.note(text := f"The file's outcomes are not used. {error}")
-        log.warning("%s", text)
+        table.note(f"The file's outcomes are not used. {error}")
         return None
 
 
+@one_job()
 def read_lives(
     bundle: Bundle, path: str | Path, sheet: str | None = None, lenient: bool = False
 ) -> tuple[RawTable, Applicants, Book | None]:
     """A whole file: as it is, as applicants, and as a book if it has outcomes. All three have the same rows."""
-    table = read_raw(
-        path, bundle.study.data.model_copy(update={"sheet": sheet}), wanted_columns(bundle.study, bundle.fields)
-    )
-    return table, bundle.read(table, lenient), book_with_outcomes(bundle, table)
+    table = read_raw(path, bundle.study.data.for_another_file(sheet), wanted_columns(bundle.study, bundle.fields))
+    applicants, book = bundle.read(table, lenient), book_with_outcomes(bundle, table, str(path))
+    warn_once(table.notes)
+    return table, applicants, book

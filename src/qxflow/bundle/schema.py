@@ -9,9 +9,9 @@ import polars as pl
 
 from qxflow.data import Book
 from qxflow.data.checks import MAX_AGE
-from qxflow.data.codes import category_key
+from qxflow.data.codes import level_key
 from qxflow.data.expressions import parse
-from qxflow.data.inputs import feature_inputs, sources
+from qxflow.data.inputs import feature_inputs, pair_columns, sources
 from qxflow.dictionary import plain_name
 from qxflow.study.inputs import InputSpec
 from qxflow.study.underwriting import Rule
@@ -88,9 +88,7 @@ def _field(column: pl.Series, role: str | None, required: bool, is_input: bool, 
         return Field(name, "date", required, is_input, example=str(column.drop_nulls().cast(pl.Date).min()))
     if column.dtype != pl.String:
         return _number_field(name, column.drop_nulls().cast(pl.Float64).to_numpy(), role == "age", required, is_input)
-    counts = (
-        category_key(column).drop_nulls().alias("key").value_counts().sort("count", "key", descending=[True, False])
-    )
+    counts = level_key(column).drop_nulls().alias("key").value_counts().sort("count", "key", descending=[True, False])
     if free_text or len(counts) > _MOST_LEVELS:
         return Field(name, "text", required, is_input)
     return Field(
@@ -123,6 +121,7 @@ def describe_fields(book: Book, rules: Sequence[Rule], known: Mapping[str, Input
     searched = {name for text in study.derived.values() if "contains" in text for name in parse(text).columns} - {
         *inputs
     }
+    searched |= pair_columns(study.derived)
     fields = [
         _field(book.columns[name], cohort.get(name), name in required, name in required + modelled, name in searched)
         for name in dict.fromkeys([*required, *modelled, *ruled])
@@ -130,4 +129,5 @@ def describe_fields(book: Book, rules: Sequence[Rule], known: Mapping[str, Input
     year = data.issue_year or data.issue_date
     if study.trend_adjust and year and year not in [field.name for field in fields]:
         fields.append(Field(year, "number" if data.issue_year else "date", is_input=False))
-    return [_shown(field, known.get(field.name)) for field in fields]
+    fields = [_shown(field, known.get(field.name)) for field in fields]
+    return [replace(field, unit=book.units.get(field.name, field.unit)) for field in fields]

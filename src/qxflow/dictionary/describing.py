@@ -61,9 +61,12 @@ def _with_own(name: str, keys: dict[str, Any], stated: InputSpec, values: pl.Ser
     return keys | {"normal": [float(entry.worse == "lower")] * 2}
 
 
-def describe_column(name: str, values: pl.Series, own: Mapping[str, InputSpec]) -> tuple[InputSpec | None, str | None]:
+def describe_column(
+    name: str, values: pl.Series, own: Mapping[str, InputSpec], typed_in: str | None = None
+) -> tuple[InputSpec | None, str | None]:
     """A column's entry in its own unit, if it has one, and a warning if the shipped one does not fit its values."""
     entry, stated, named = entries_for(name, own)
+    named = named or (unit_meant(typed_in, entry) if typed_in and entry else None)
     values, keys, warning = values.drop_nulls(), dict[str, Any](), None
     values = values if values.dtype == pl.String else values.gather_every(len(values) // _SAMPLE + 1)
     try:
@@ -115,7 +118,7 @@ def describe_inputs(book: Book, names: Iterable[str] | None = None) -> Descripti
         names = [*inputs, *sources(inputs, study.derived)] if study.input_dictionary else []
         _check_keys(study.inputs, book)
     for name in (name for name in dict.fromkeys(names) if name not in study.data.mapped.values()):
-        entry, warning = describe_column(name, values := book.columns[name], study.inputs)
+        entry, warning = describe_column(name, values := book.columns[name], study.inputs, book.units.get(name))
         warnings += [warning] if warning else []
         if entry:
             known[name] = entry

@@ -8,10 +8,12 @@ import polars as pl
 from qxflow.bundle import Bundle
 from qxflow.bundle.files import read_lives
 from qxflow.data import write_table
+from qxflow.data.writing import check_outputs
 from qxflow.errors import InputError
 from qxflow.explain.explanation import explain
 from qxflow.report import Report, write_report
 from qxflow.report.explanation import explanation_report
+from qxflow.study.reading import shown
 
 
 def explain_file(
@@ -41,9 +43,10 @@ def explain_file(
         "associations": found.associations,
         "hazard_ratios": found.ratios,
     }
+    check_outputs(*(folder / f"{name}.csv" for name, table in tables.items() if table is not None))
     for name, table in tables.items():
         if table is not None:
             write_table(table, folder / f"{name}.csv")
-    report = explanation_report(found, bundle.title, Path(path).name, len(applicants))
+    report = explanation_report(found, bundle.title, Path(shown(path)).name, len(applicants))
     write_report(report, folder / "report.html")
     return report

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from qxflow.data.codes import SEXES, SMOKERS, flag_as_digit, key_of, map_distinct, meaning_of
+from qxflow.data.codes import SEXES, SMOKERS, as_written, flag_as_digit, key_of, level_key, map_distinct, meaning_of
 from qxflow.data.inputs import TREND_YEAR
 from qxflow.data.numbers import parse_numbers
 from qxflow.data.raw import RawTable
@@ -45,9 +45,11 @@ class Input:
         if self.levels is not None:
             places = {level: place for place, level in enumerate(self.levels)}
             known = _CODED[self.name][0] if self.name in _CODED and self.levels == _CODED[self.name][1] else {}
-            return map_distinct(
-                column, lambda word: places.get(meaning_of(word, known) or key_of(word) or ""), pl.Float64
-            ).to_numpy()
+
+            def place_of(word: str) -> int | None:
+                return places.get(meaning_of(word, known) or as_written(word), places.get(key_of(word) or ""))
+
+            return map_distinct(column, place_of, pl.Float64).to_numpy()
         if column.dtype.is_temporal():
             column = column.cast(pl.Date).cast(pl.Int32) / 365.25 + 1970
         elif not column.dtype.is_numeric() and column.dtype not in (pl.Boolean, pl.Null):
@@ -75,7 +77,7 @@ def _describe(table: RawTable, column: pl.Series, categorical: bool) -> Input:
         column = typed(table, column)
     if not categorical and column.dtype != pl.String:
         return Input(column.name, is_flag=column.dtype == pl.Boolean)
-    counts = map_distinct(column, key_of, pl.String).drop_nulls().alias("key").value_counts()
+    counts = level_key(column).drop_nulls().alias("key").value_counts()
     return Input(column.name, counts.sort("count", "key", descending=[True, False])["key"].head(MOST_LEVELS).to_list())
 
 

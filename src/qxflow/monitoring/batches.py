@@ -14,6 +14,7 @@ from qxflow.data.writing import replacing
 from qxflow.environment import state_folder
 from qxflow.monitoring.drift import Drift
 from qxflow.service.log import logged_applications
+from qxflow.study.reading import shown
 
 FEWEST_LOGGED = 50
 """With fewer new applications than this, the next run looks at them again together with later ones."""
@@ -34,7 +35,7 @@ class Batch:
 def file_batch(bundle: Bundle, path: str, sheet: str | None = None) -> Batch:
     """An input that the file lacks counts as gone blank."""
     table, applicants, book = read_lives(bundle, path, sheet, lenient=True)
-    return Batch(PurePath(path).name, source_hash(path)[:16], applicants, book, notes=tuple(table.notes))
+    return Batch(PurePath(shown(path)).name, source_hash(path)[:16], applicants, book, notes=tuple(table.notes))
 
 
 def logged_batch(bundle: Bundle) -> Batch | None:

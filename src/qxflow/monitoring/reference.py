@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from qxflow.data.codes import category_key
+from qxflow.data.codes import level_key
 
 if TYPE_CHECKING:
     from qxflow.bundle.schema import Field
@@ -22,7 +22,7 @@ _MOST_LEVELS = 30
 
 def describe(values: pl.Series, like: Distribution | None = None) -> Distribution:
     """The distribution of a column, on the bins of `like` or else on its own tenths or commonest levels."""
-    known = (category_key(values) if values.dtype == pl.String else values.cast(pl.Float64)).drop_nulls()
+    known = (level_key(values) if values.dtype == pl.String else values.cast(pl.Float64)).drop_nulls()
     found: Distribution = {"missing": len(values) - len(known)}
     if values.dtype == pl.String:
         counted = dict(known.alias("key").value_counts().sort("count", "key", descending=[True, False]).rows())

@@ -1,6 +1,7 @@
 """Applications as JSON: their schema, and their checking."""
 
 import math
+import re
 from collections.abc import Sequence
 from datetime import date
 from typing import Any
@@ -12,6 +13,8 @@ from qxflow.bundle import Bundle
 from qxflow.bundle.applicants import Applicants, assemble, level_of
 from qxflow.bundle.schema import Field
 from qxflow.data import RawTable, codes
+from qxflow.data.inputs import pair_columns
+from qxflow.data.measurements import PAIR
 from qxflow.data.raw import fold_name
 
 LONGEST_TEXT, _LARGEST_NUMBER = 10_000, 1e15
@@ -59,6 +62,8 @@ def _value(bundle: Bundle, field: Field, given: Any) -> Any:
     if isinstance(given, str) and (len(given) > LONGEST_TEXT or given.encode(errors="replace").decode() != given):
         raise ValueError(f"must be valid text of at most {LONGEST_TEXT:,} characters")
     key = codes.key_of(given) if spec.missing_values or not isinstance(given, int | float) or given != given else ""
+    if field.kind == "category" and isinstance(given, str) and codes.as_written(given) in field.levels:
+        return codes.as_written(given)
     if key is None or key in map(codes.key_of, spec.missing_values):
         return None
     if field.kind in ("sex", "smoker"):
@@ -72,6 +77,8 @@ def _value(bundle: Bundle, field: Field, given: Any) -> Any:
         except ValueError:
             raise ValueError("must be a date such as 2020-12-31") from None
     if field.kind in ("text", "category"):
+        if field.name in pair_columns(bundle.study.derived) and not re.match(PAIR, str(given)):
+            raise ValueError("must be a pair of numbers such as 120/80")
         return codes.tidy(str(given)) if field.kind == "text" else level_of(field, given)
     return _number(field, given)
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from qxflow.bundle import Bundle
 from qxflow.data import Book
-from qxflow.data.codes import category_key
+from qxflow.data.codes import level_key
 from qxflow.data.people import applicant_sample
 from qxflow.replay import History, NoHistory
 
@@ -80,7 +80,7 @@ def _bands(values: np.ndarray) -> tuple[list[str], np.ndarray]:
 
 
 def _categories(values: pl.Series) -> tuple[list[str], np.ndarray]:
-    keys = category_key(values)
+    keys = level_key(values)
     counted = pl.DataFrame({"key": keys}).drop_nulls().group_by("key").len()
     common = counted.sort("len", "key", descending=[True, False])["key"].head(_MOST_LEVELS).to_list()
     places = {key: place for place, key in enumerate(common)}
