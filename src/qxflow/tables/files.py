@@ -1,54 +1,65 @@
-"""A user's own table as a long file: `age, q`, with any of `sex`, `smoker` and `policy_year`."""
+"""A user's own table of rates, from a file."""
 
+from dataclasses import replace
 from pathlib import PurePath
 
-import numpy as np
 import polars as pl
 
-from qxflow.data.codes import parse_sex, parse_smoker
-from qxflow.data.numbers import parse_numbers
 from qxflow.data.raw import RawTable
 from qxflow.data.reading import read_raw
-from qxflow.tables.rates import AGES, RateTable
+from qxflow.errors import InputError
+from qxflow.study.reading import TableOptions, shown
+from qxflow.tables.columns import Group as Group
+from qxflow.tables.columns import column_called as column_called
+from qxflow.tables.columns import keys_of
+from qxflow.tables.columns import whole_ages as whole_ages
+from qxflow.tables.joining import (
+    BANDS_NOTE,
+    is_abridged,
+    joined,
+    lined_up,
+    ultimate_note,
+    with_doubts,
+    yearly_from_bands,
+)
+from qxflow.tables.layouts import Rates, read_rates
+from qxflow.tables.rates import RateTable
 
-Group = tuple[str | None, str | None]
-"""Sex and smoker status; None stands for any."""
+_WANTED = ("age", "issue_age", "attained_age", "q", "qx", "mx", "sex", "gender", "smoker", "policy_year", "duration")
+_ALSO_WANTED = ("year", "male", "female", "ult", "ultimate")
 
 
-def column_called(table: RawTable, *names: str) -> pl.Series:
-    """The first of these columns that the file has."""
-    found = next((column for column in map(table.find, names) if column is not None), None)
-    return table.column(names[0], "a table") if found is None else found
+def read_whole(path: str, options: TableOptions | None, wanted: tuple[str, ...]) -> RawTable:
+    """A table's file, with all of a workbook's sheets that hold rates unless one is named."""
+    options = options or TableOptions()
+    return read_raw(path, options.model_copy(update={"sheet": options.sheet or "*"}), wanted)
 
 
-def whole_ages(table: RawTable, values: pl.Series) -> pl.Series:
-    ages = parse_numbers(table, values)
-    if (bad := (~ages.is_between(0, AGES - 1) | (ages % 1 != 0)).fill_null(True)).any():
-        table.refuse(values, bad, f"{{}} is not a whole age from 0 to {AGES - 1}", "Give a row for each whole age.")
-    return ages
+def read_rate_tables(path: str, options: TableOptions | None = None) -> dict[Group, RateTable]:
+    """A table for each sex and smoker status that the file tells apart. `qxflow.tables.layouts` has its forms."""
+    table = read_whole(path, options, (*_WANTED, *_ALSO_WANTED))
+    rates, name = read_rates(table), PurePath(shown(path)).stem
+    if not rates.frame["q"].is_between(0, 1, closed="none").any():
+        raise InputError("no rate lies between 0 and 1", file=table.source, fix="Check the column.")
+    parts = rates.frame.group_by("sex", "smoker", maintain_order=True)
+    found = {(sex, smoker): _one_table(name, part, rates, table) for (sex, smoker), part in parts}
+    return {group: replace(one, notes=(*table.notes, *map(table.worded, one.notes))) for group, one in found.items()}
 
 
-def read_rate_tables(path: str) -> dict[Group, RateTable]:
-    """In a row with a `policy_year` the age is at issue; in one without, it is attained."""
-    table = read_raw(path, wanted=("age", "q", "sex", "smoker", "policy_year"))
-    given_age, given_q = column_called(table, "age", "attained_age", "issue_age"), column_called(table, "q", "qx")
-    rates = pl.DataFrame({"age": whole_ages(table, given_age), "q": parse_numbers(table, given_q)})
-    if (bad := (~rates["q"].is_between(0, 1)).fill_null(True)).any():
-        table.refuse(given_q, bad, "{} is not a rate from 0 to 1", "Give q itself, not a rate per 1,000.")
-    for name, parse in (("sex", parse_sex), ("smoker", parse_smoker)):
-        given = table.find(name)
-        rates = rates.with_columns((pl.lit(None, pl.String) if given is None else parse(table, given)).alias(name))
-    years = next((column for column in map(table.find, ("policy_year", "duration")) if column is not None), None)
-    year = pl.Series(np.zeros(len(table))) if years is None else parse_numbers(table, years)
-    if years is not None and (bad := (year < 1) | (year % 1 != 0)).any():
-        table.refuse(years, bad, "{} is not a policy year", "Count from 1, and leave it empty for ultimate rates.")
-    rates = rates.with_columns(year=year.fill_null(0))
-    if (repeated := rates.drop("q").is_duplicated()).any():
-        fix = "Give one rate for each age, sex, smoker status and policy year."
-        table.refuse(given_age, repeated, "age {} has more than one rate", fix)
-    if not rates["q"].is_between(0, 1, closed="none").any():
-        table.refuse(given_q, rates["q"].is_not_null(), "no rate lies between 0 and 1", "Check the column.")
-    return {
-        (sex, smoker): RateTable.of(PurePath(path).stem, *(part[name].to_numpy() for name in ("age", "year", "q")))
-        for (sex, smoker), part in rates.group_by("sex", "smoker", maintain_order=True)
-    }
+def _one_table(name: str, part: pl.DataFrame, rates: Rates, table: RawTable) -> RateTable:
+    keys, (age, year, q) = keys_of(table), (part[column].to_numpy() for column in ("age", "year", "q"))
+    if rates.by_band:
+        age, q = yearly_from_bands(age, q)
+        return with_doubts(RateTable.of(name, age, 0 * age, q), BANDS_NOTE)
+    if is_abridged(age):
+        problem = "has the ages 0, 1, 5, 10, …, as an abridged table does, so its rates may be for five years"
+        fix = "Give a rate for each age; or if each is the chance of dying within its band, call the column nqx."
+        raise InputError(problem, file=table.source, fix=fix)
+    select_age, notes = keys.select_age or rates.select_age, []
+    if select_age == "attained" and not keys.select_age:
+        notes.append("Each row was taken to be for one attained age. If it is for one at issue, set `data.select_age`.")
+    assumed = "attained" if select_age == "attained" else rates.ultimate_age
+    if keys.ultimate_age or not assumed or select_age == "attained" or year.all() or not year.any():
+        return with_doubts(joined(name, age, year, q, select_age, keys.ultimate_age or "attained"), *notes)
+    found, kind = lined_up(name, age, year, q, select_age, assumed)
+    return with_doubts(found, *([ultimate_note(found, kind)] if rates.is_wide or kind != assumed else []))

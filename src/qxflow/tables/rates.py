@@ -22,12 +22,13 @@ def force_of(q: np.ndarray) -> np.ndarray:
 class RateTable:
     """`ultimate` is q by attained age and `select` by issue age and policy year.
 
-    Both are NaN where there is no rate.
+    Both are NaN where there is no rate. `notes` say what had to be assumed in reading it, and are not stored.
     """
 
     name: str
     ultimate: np.ndarray
     select: np.ndarray
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, name: str, age: np.ndarray, year: np.ndarray, q: np.ndarray) -> "RateTable":
