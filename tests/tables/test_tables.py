@@ -38,7 +38,7 @@ def test_what_is_no_table_is_refused(tmp_path):
     (tmp_path / "own.csv").write_text("age,q\n40,1.7\n")
     for given, message in {
         tmp_path / "own.csv": "not a rate from 0 to 1",
-        3135: "not one table of rates",
+        3135: "holds an improvement scale",
         99999999: "no SOA table",
     }.items():
         with pytest.raises(InputError, match=message):

@@ -45,6 +45,12 @@ class Basis:
     def __repr__(self) -> str:
         return f"Basis({self.name!r})"
 
+    @property
+    def notes(self) -> list[str]:
+        """What had to be assumed in reading the tables and the scale."""
+        own = (f"The table {table.name}: {text}" for table in self.tables for text in table.notes)
+        return list(dict.fromkeys([*own, *(self.improvement.notes if self.improvement else ())]))
+
     def _group(self, sex: str | None, smoker: str | None, age_basis: str) -> tuple[np.ndarray, np.ndarray]:
         places = self.choices.get(f"{sex}/{smoker}/{age_basis}", ())
         if not places and sex is None:

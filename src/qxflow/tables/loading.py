@@ -4,18 +4,21 @@ import functools
 import itertools
 import re
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
+from qxflow.data.sources import local_path
 from qxflow.errors import InputError, UnsupportedError
+from qxflow.ledger import one_job
 from qxflow.study import Study
 from qxflow.study.basis import TABLE_KEYS, VBT, BasisSpec, is_file_name
+from qxflow.study.reading import TableOptions, shown, split_keys
 from qxflow.study.section import parse_section
 from qxflow.tables.basis import AGE_BASES, SEXES, SMOKERS, Basis
 from qxflow.tables.files import Group, read_rate_tables
 from qxflow.tables.improvement import load_improvement
+from qxflow.tables.published import mortality_in
 from qxflow.tables.rates import RateTable
-from qxflow.tables.xtbml import rate_table
+from qxflow.tables.xtbml import find_document, rate_table
 
 _VBT_NAMES = ("vbt2015", "2015vbt", "vbt")
 _VBT_DISTINCT, _VBT_UNISMOKE = {"nearest": 3265, "last": 3269}, {"nearest": 3273, "last": 3275}
@@ -23,7 +26,7 @@ _VBT_DISTINCT, _VBT_UNISMOKE = {"nearest": 3265, "last": 3269}, {"nearest": 3273
 
 def names_a_table(text: str) -> bool:
     """Whether `text` is the 2015 VBT, a table id or a file, and so not a model's name."""
-    return _is_vbt(text) or text.isdigit() or is_file_name(text)
+    return _is_vbt(text) or split_keys(text)[0].isdigit() or is_file_name(text)
 
 
 def _is_vbt(text: str) -> bool:
@@ -54,16 +57,17 @@ def _vbt(sex: str | None, smoker: str | None, age_basis: str) -> list[RateTable]
     return [_soa(_VBT_DISTINCT[age_basis] + (sex == "female") + 2 * (smoker == "smoker")), *unismoke]
 
 
-def _read(name: str) -> dict[Group, RateTable]:
-    if name.isdigit():
+def _read(name: str, options: TableOptions) -> dict[Group, RateTable]:
+    if name.isdigit() and options == TableOptions():
         return {(None, None): _soa(int(name))}
-    if name.lower().endswith((".xml", ".xtbml")):
-        return {(None, None): rate_table(name)}
-    if is_file_name(name) or Path(name).exists():
-        return read_rate_tables(name)
+    if split_keys(name)[0].isdigit() or is_file_name(name) or local_path(name).exists():
+        if document := find_document(name):
+            return {(None, None): mortality_in(document, shown(name), options.with_keys_of(name))}
+        return read_rate_tables(name, options)
     raise InputError(f"'{name}' is no table", fix=f"Give {VBT}, an SOA table id, a CSV or XTbML file, or model:NAME.")
 
 
+@one_job()
 def load_basis(given: Any = VBT, age_basis: str = "nearest", *, ultimate: bool = False) -> Basis:
     """The basis for `vbt2015`, a table id, a file, or a mapping as under `basis` in a study."""
     spec = basis_spec(given)
@@ -88,7 +92,8 @@ def _standard(age_basis: str, ultimate: bool) -> Basis:
 
 def _assemble(spec: BasisSpec, age_basis: str, ultimate: bool) -> Basis:
     names = {key: getattr(spec, key) for key in TABLE_KEYS if getattr(spec, key)}
-    read = {name: _read(name) for name in set(names.values()) if not _is_vbt(name)}
+    options = TableOptions(**{key: getattr(spec, key) for key in TableOptions.model_fields})
+    read = {name: _read(name, options) for name in set(names.values()) if not _is_vbt(name)}
     tables: list[RateTable] = []
     choices = {}
     for sex, smoker, ages in itertools.product(SEXES, SMOKERS, AGE_BASES):
