@@ -38,7 +38,7 @@ def command(
     sheet: SheetOption = None,
 ) -> None:
     """Premiums for term cover, and annuity values, from a model or a table."""
-    from qxflow.data.writing import check_ending, check_not_input, write_table
+    from qxflow.data.writing import check_ending, check_not_input, check_outputs, write_table
     from qxflow.errors import InputError
     from qxflow.pricing import Terms, price
 
@@ -50,6 +50,7 @@ def command(
     check_ending(out)
     check_not_input(out, file, model)
     quotes = price(model, file, terms, sheet)
+    check_outputs(out, report)
     write_table(quotes.table, out)
     if report:
         from qxflow.report import write_report

@@ -14,6 +14,7 @@ from qxflow.data.outcome import Outcome, as_outcome
 from qxflow.data.raw import snake_name
 from qxflow.data.values import parse_ids
 from qxflow.errors import InputError, UnsupportedError
+from qxflow.ledger import warn_once
 from qxflow.metrics.clock import clock_of, timed
 from qxflow.models import MortalityModel, create_for_study
 from qxflow.pricing.premiums import premiums
@@ -110,7 +111,7 @@ def _by_diagnosis(ratings: Ratings, hazards: np.ndarray, diagnoses: pl.Series, h
     for name in diagnoses.unique().sort():
         rows = (diagnoses == name).to_numpy()
         outcome, judged = ratings.outcome[rows], dict[str, Any]()
-        if outcome.observed_deaths >= _FEWEST_DEATHS and outcome.duration.max() > horizon:
+        if outcome.observed_deaths >= _FEWEST_DEATHS and outcome.duration.max() >= horizon:
             judged = _judge(name, hazards[rows], outcome, horizon)[0]
         measures = {
             key: judged.get(key) for key in ("c_index", "c_index_lower", "c_index_upper", "precision", "recall")
@@ -138,9 +139,10 @@ def _check(book: Book, outcome: Outcome, basis: Basis) -> None:
         )
         problem = f"Pricing impaired lives needs individual lives followed from diagnosis, and these are {found}"
         raise UnsupportedError(problem, file=book.source, fix="Give one row a patient, as at diagnosis.")
-    for key in ("horizon", "years_survived"):
-        if getattr(book.study.impaired, key) >= outcome.duration.max():
-            problem = f"`impaired.{key}` is past the longest follow-up, {outcome.duration.max():.1f} years"
+    spec, longest = book.study.impaired, outcome.duration.max()
+    for key, too_late in (("horizon", spec.horizon > longest), ("years_survived", spec.years_survived >= longest)):
+        if too_late:
+            problem = f"`impaired.{key}` is past the longest follow-up, {longest:.3g} years"
             raise InputError(problem, fix="Lower it.")
     if rows := book.roles["row"].filter(~basis.covered[basis.lines(book.roles), 0]).to_list():
         problem = f"{basis.name} has no rate for these lives"
@@ -151,6 +153,7 @@ def price_impaired(book: Book) -> Impaired:
     """Fit the models under `impaired` in the study, and price every life on the one with the best likelihood."""
     study, spec, outcome, basis = book.study, book.study.impaired, as_outcome(book.outcome()), basis_for(book.study)
     _check(book, outcome, basis)
+    warn_once(basis.notes)
     diagnoses, followed = _diagnoses(book), int(outcome.last_year.max()) + 1
     waits = sorted({*range(min(followed - 1, _MOST_WAITED + 1)), spec.years_survived})
     years, fold = max(followed, waits[-1] + spec.term, 10), assign_folds(book, study.tuning.folds, study.seed)

@@ -5,14 +5,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from qxflow.data import read_raw
-from qxflow.data.numbers import parse_numbers
 from qxflow.data.outcome import as_outcome
 from qxflow.metrics import Estimate, expected_from
 from qxflow.metrics.clock import clock_of, timed
 from qxflow.metrics.tally import Tally
 from qxflow.study.pricing import Cover, Terms
-from qxflow.tables.files import column_called
+from qxflow.tables.curves import read_curve
 
 
 def discount_factors(cover: Cover, years: int) -> np.ndarray:
@@ -20,18 +18,7 @@ def discount_factors(cover: Cover, years: int) -> np.ndarray:
     time = np.arange(years + 1)
     if not cover.yield_curve:
         return (1 + cover.interest) ** -time.astype(float)
-    table = read_raw(cover.yield_curve, wanted=("term", "rate"))
-    terms, rates = (
-        parse_numbers(table, column_called(table, *names))
-        for names in (("term", "year", "maturity"), ("rate", "spot", "yield"))
-    )
-    if (bad := (~rates.is_between(-0.1, 0.3)).fill_null(True)).any():
-        table.refuse(rates, bad, "{} is not a yearly spot rate", "Write 1.5% as 0.015.")
-    if (bad := (terms.is_duplicated() | (terms < 0)).fill_null(True)).any():
-        table.refuse(terms, bad, "the term {} is missing, negative or repeated", "Give each term in years, once.")
-    return (1 + np.interp(time, terms.sort().to_numpy(), rates.gather(terms.arg_sort()).to_numpy())) ** -time.astype(
-        float
-    )
+    return (1 + np.interp(time, *read_curve(cover.yield_curve))) ** -time.astype(float)
 
 
 def _in_force(q: np.ndarray, lapse: np.ndarray | float = 0.0) -> np.ndarray:

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from qxflow.ledger import one_job, warn_once
 from qxflow.metrics import Estimate
 from qxflow.metrics.clock import clock_of, timed
 from qxflow.pricing.premiums import claims_and_earned, loss_ratio, premiums, whole_life_annuity
@@ -63,11 +64,13 @@ class Quotes:
         return [f"{count:,} of {len(self.table):,} prices {text}." for text, count in counts.items() if count]
 
 
+@one_job()
 def price(source: str, path: str, terms: Terms, sheet: str | None = None) -> Quotes:
     """Price each life of a file on a registered model, or on `vbt2015`, an SOA table id or a table's file."""
     scale, least = load_improvement(terms.improvement) if terms.improvement else None, terms.years_survived + terms.term
+    warn_once(scale.notes if scale else ())
     if names_a_table(source):
-        basis = load_basis(source)
+        warn_once((basis := load_basis(source)).notes)
         source, parts = basis.name, table_mortality(basis, path, least, sheet)
     else:
         parts = model_mortality(source, path, least, sheet)

@@ -8,13 +8,14 @@ import polars as pl
 
 from qxflow.data import RawTable, codes, read_batches
 from qxflow.data.checks import MAX_AGE
-from qxflow.data.numbers import parse_numbers
+from qxflow.data.measurements import parse_quantities
 from qxflow.data.outcome import Outcome, as_outcome
-from qxflow.data.values import parse_ids
+from qxflow.data.values import ids_of
+from qxflow.ledger import warn_once
 from qxflow.study.data import ReadOptions
 from qxflow.tables import Basis
 from qxflow.tables.basis import SEXES, code_of
-from qxflow.tables.files import column_called
+from qxflow.tables.columns import column_called
 from qxflow.tables.rates import HIGHEST_Q, YEARS, force_of
 
 _LIVES_A_PART, _OLDEST = 20_000, 120
@@ -72,7 +73,7 @@ def model_mortality(reference: str, path: str, least_years: int, sheet: str | No
 
 def _roles(table: RawTable) -> pl.DataFrame:
     given = column_called(table, "age", "issue_age")
-    roles = {"age": parse_numbers(table, given)}
+    roles = {"age": parse_quantities(table, given, "years")}
     if (bad := (~roles["age"].is_between(0, MAX_AGE)).fill_null(True)).any():
         table.refuse(given, bad, f"the age is missing, or not from 0 to {MAX_AGE}", "Give the age at issue in years.")
     for role, names, parse in (
@@ -87,19 +88,16 @@ def _roles(table: RawTable) -> pl.DataFrame:
 def table_mortality(basis: Basis, path: str, least_years: int, sheet: str | None) -> Iterator[Mortality]:
     """The file gives `age`, and if the table needs them `sex` and `smoker`."""
     done = 0
-    for table in read_batches(path, ReadOptions(sheet=sheet), ("id", "age", "sex", "smoker")):
-        roles, given = _roles(table), table.find("id")
+    for table in read_batches(path, ReadOptions(sheet=sheet), ("id", "age", "issue_age", "sex", "gender", "smoker")):
+        roles = _roles(table)
         lines, age = basis.lines(roles), roles["age"].to_numpy()
         if (outside := ~basis.covered[lines, 0]).any():
             fix = "Choose another table, or check the columns `age`, `sex` and `smoker`."
             table.refuse(
                 roles["age"], outside, f"{basis.name} has no rate at age {{}} for that sex and smoker status", fix
             )
-        ids = (
-            pl.int_range(done + 1, done + len(table) + 1, eager=True).cast(pl.String)
-            if given is None
-            else parse_ids(given)
-        )
+        ids = ids_of(table, "id", done + 1)
+        warn_once(table.notes)
         rates, covered = basis.rates[lines, : _years(age, least_years)], basis.covered[lines]
         absent = [role for role in ("sex", "smoker") if role not in roles.columns and _differs_by(basis, role)]
         doubts = (

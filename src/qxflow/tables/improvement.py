@@ -1,22 +1,33 @@
 """Mortality improvement: a flat yearly rate, an SOA projection scale, or a file such as a Lee-Carter projection."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from qxflow.data.codes import parse_sex
 from qxflow.data.numbers import parse_numbers
-from qxflow.data.reading import read_raw
 from qxflow.errors import InputError
 from qxflow.study.basis import is_file_name
-from qxflow.tables.files import column_called, whole_ages
+from qxflow.study.reading import shown, split_keys
+from qxflow.tables.columns import (
+    column_called,
+    column_like,
+    group_called,
+    groups_of,
+    parse_rates,
+    refuse_splits,
+    whole_ages,
+    with_part,
+)
+from qxflow.tables.document import Document
+from qxflow.tables.files import read_whole
 from qxflow.tables.rates import AGES
-from qxflow.tables.xtbml import read_xtbml
+from qxflow.tables.xtbml import find_document
 
-_FIRST_YEAR, _LAST_YEAR = 1850, 2350
-_LARGEST_RATE = 0.25
+LARGEST_RATE = 0.25
+_FIRST_YEAR, _LAST_YEAR, _HIGH_RATE = 1850, 2350, 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +38,7 @@ class Improvement:
     """
 
     rates: np.ndarray
+    notes: tuple[str, ...] = ()
 
     def factor(self, sex: np.ndarray, age: np.ndarray, year: np.ndarray, base_year: int) -> np.ndarray:
         """What q at attained `age` in `base_year` is multiplied by in calendar `year`."""
@@ -37,47 +49,105 @@ class Improvement:
 
 def load_improvement(scale: str | float | Mapping[str, str]) -> Improvement:
     """From a rate such as 0.01, a table id, a file, or one of those for `male` and one for `female`."""
-    by_sex = []
+    by_sex, notes = [], list[str]()
     for sex in ("female", "male"):
         if isinstance(scale, Mapping) and sex not in scale:
             raise InputError(f"`improvement` has no scale for {sex} lives", fix="Give one for each sex.")
-        by_sex.append(_grid(str(scale[sex] if isinstance(scale, Mapping) else scale), sex))
-    return Improvement(np.stack([*by_sex, np.mean(by_sex, axis=0)]))
+        source, own = str(scale[sex] if isinstance(scale, Mapping) else scale), list[str]()
+        by_sex.append(_grid(*_points(source, sex, own)))
+        notes += [f"The improvement scale {shown(source)}: {text}" for text in own]
+    return Improvement(np.stack([*by_sex, np.mean(by_sex, axis=0)]), tuple(dict.fromkeys(notes)))
 
 
-def _grid(source: str, sex: str) -> np.ndarray:
-    age, year, rate = _points(source, sex)
-    if not len(rate) or not (np.abs(rate) <= _LARGEST_RATE).all():
-        problem = f"The improvement scale '{source}' has a missing rate, or one beyond ±{_LARGEST_RATE:.0%} a year"
-        raise InputError(problem, fix="Write 1% a year as 0.01.")
+def _grid(age: np.ndarray, year: np.ndarray, rate: np.ndarray) -> np.ndarray:
     years = np.unique(year)
     by_year = [np.interp(np.arange(AGES), age[year == one], rate[year == one]) for one in years]
     nearest = np.searchsorted(years, np.arange(_FIRST_YEAR, _LAST_YEAR + 1)).clip(max=len(years) - 1)
     return np.array(by_year).T[:, nearest]
 
 
-def _points(source: str, sex: str) -> tuple[np.ndarray, ...]:
+def _points(source: str, sex: str, notes: list[str]) -> tuple[np.ndarray, ...]:
     """Ages in rising order, with their years (0 for any) and rates."""
-    if (source.isdigit() and int(source)) or source.lower().endswith((".xml", ".xtbml")):
-        document = read_xtbml(source)
-        if "scale" not in document.content.lower() or len(document.parts) != 1:
-            fix = "Give a projection scale's id, or a yearly rate: 1% is 0.01."
-            raise InputError(f"Table {source}, '{document.name}', is no improvement scale", fix=fix)
-        part = document.parts[0]
-        return part.first, np.nan_to_num(part.second), part.values
-    if not is_file_name(source):
+    is_id = (name := split_keys(source)[0]).isdigit() and int(name)
+    if (is_id or is_file_name(source)) and (document := find_document(source)):
+        return _published(document, name, notes)
+    if is_file_name(source):
+        age, year, rate = _from_a_file(source, sex, notes)
+    else:
         try:
-            return np.zeros(1), np.zeros(1), np.array([float(source)])
+            age, year, rate = (
+                np.zeros(1),
+                np.zeros(1),
+                np.array([float(source.rstrip("% ")) / (100 if "%" in source else 1)]),
+            )
         except ValueError:
             fix = "Give a yearly rate such as 0.01, an SOA table id, or a file."
             raise InputError(f"'{source}' is no improvement scale", fix=fix) from None
-    table = read_raw(source, wanted=("age", "improvement", "sex", "year"))
-    year, of_sex = table.find("year"), table.find("sex")
-    points = pl.DataFrame({"age": whole_ages(table, table.column("age"))}).with_columns(
-        year=pl.lit(0.0) if year is None else parse_numbers(table, year).fill_null(0),
-        rate=parse_numbers(table, column_called(table, "improvement", "rate")),
-        mine=pl.lit(True) if of_sex is None else (parse_sex(table, of_sex) == sex).fill_null(True),
+    if not len(rate) or not (np.abs(rate) <= LARGEST_RATE).all():
+        problem = (
+            f"The improvement scale '{shown(source)}' has a missing rate, or one beyond ±{LARGEST_RATE:.0%} a year"
+        )
+        raise InputError(
+            problem if len(rate) else f"'{shown(source)}' has no {sex} rates", fix="Write 1% a year as 0.01."
+        )
+    if rate.max() <= 0 > rate.min():
+        notes.append("It is negative throughout, so mortality worsens. Write a fall of 1% a year as 0.01.")
+    elif np.median(rate) > _HIGH_RATE:
+        notes.append(f"It takes around {np.median(rate):.0%} a year off mortality. Write a fall of 1% a year as 0.01.")
+    return age, year, rate
+
+
+def _published(document: Document, source: str, notes: list[str]) -> tuple[np.ndarray, ...]:
+    fix = "Give a projection scale's id, or a yearly rate: 1% is 0.01."
+    if (
+        "scale" not in document.content.lower()
+        or len(document.parts) != 1
+        or not (np.abs(document.parts[0].values) < 1).all()
+    ):
+        raise InputError(f"Table {source}, '{document.name}', is no improvement scale", fix=fix)
+    if "trend factors" in document.name.lower():
+        raise InputError(f"Table {source}, '{document.name}', holds a formula's trend, and no yearly rates", fix=fix)
+    part = document.parts[0]
+    if falling := part.values.max() <= 0:  # no published scale has mortality worsen at every age
+        notes.append("It gives the change in mortality, so its negative values were read as improvement.")
+    return part.first, np.nan_to_num(part.second), -part.values if falling else part.values
+
+
+def _from_a_file(source: str, sex: str, notes: list[str]) -> tuple[np.ndarray, ...]:
+    """`age, improvement` with any of `sex` and `year`; or a column for each sex, or for each year."""
+    table = read_whole(source, None, ("age", "improvement", "rate", "sex", "gender", "year", "male", "female"))
+    years, names = column_like(table, "year|calendar_year"), table.frame.columns
+    columns: dict[str, tuple[str | None, int]] = {
+        name: (None, int(name[:4])) for name in names if re.fullmatch(r"(19|2\d)\d\d\+?", name)
+    }
+    if not columns and (plain := column_like(table, "improvement", "improvement_.*rate|rate|scale")) is not None:
+        columns = {plain.name: (None, 0)}
+    columns = columns or {name: (group[0], 0) for name in names if (group := group_called(name)) and group[0]}
+    ages = column_called(table, "age", "attained_age").name
+    taken = {
+        ages,
+        *(columns or [table.column("improvement", "a scale").name]),
+        *(() if years is None else [years.name]),
+    }
+    table = with_part(table, taken)
+    groups = groups_of(table, taken)
+    if groups["smoker"].n_unique() > 1:
+        raise InputError(
+            "has rates by smoker status, which a scale cannot have", file=table.source, fix="Give one set."
+        )
+    year = (
+        pl.Series(np.zeros(len(table))) if years is None else parse_numbers(table, table.frame[years.name]).fill_null(0)
     )
-    if (repeated := points.drop("rate").is_duplicated() & points["mine"]).any():
-        table.refuse(table.column("age"), repeated, "age {} has two rates", "Give one for each age, sex and year.")
-    return tuple(points.filter("mine").drop("mine").sort("age").to_numpy().T)
+    keys = pl.DataFrame({"age": whole_ages(table, table.frame[ages]), "sex": groups["sex"], "year": year})
+    refuse_splits(table, keys, taken, "age")
+    points = pl.concat(
+        keys.with_columns(
+            pl.col("sex").fill_null(pl.lit(of_sex, pl.String)),
+            pl.col("year") + of_year,
+            rate=parse_rates(table, table.frame[name], LARGEST_RATE),
+        )
+        for name, (of_sex, of_year) in columns.items()
+    )
+    points = points.filter((pl.col("sex") == sex).fill_null(True)).sort("age", "sex", nulls_last=True)
+    notes += table.notes
+    return tuple(points.unique(["age", "year"], keep="first", maintain_order=True).drop("sex").to_numpy().T)

@@ -41,7 +41,7 @@ class BookExperience:
 
 def book_experience(book: Book) -> BookExperience:
     basis, rows, totals = basis_for(book.study), 0, []
-    expected, outside, warnings, years = [], [], [], list[pl.DataFrame]()
+    expected, outside, warnings, years = [], [], basis.notes, list[pl.DataFrame]()
     outcome, done = as_outcome(book.outcome()), 0
     for part, table in pseudo_tables(book, basis, outside="extend"):
         expected.append(np.bincount(table["life"].to_numpy(), table["expected"].to_numpy(), len(part)))

@@ -10,7 +10,7 @@ from qxflow.data import read_raw
 from qxflow.data.codes import parse_sex
 from qxflow.data.numbers import parse_numbers
 from qxflow.errors import InputError
-from qxflow.tables.files import column_called, whole_ages
+from qxflow.tables.columns import column_called, whole_ages
 from qxflow.transfer import simulated
 from qxflow.transfer.config import TransferConfig
 from qxflow.transfer.population import SEXES, Population, read_population
