@@ -27,17 +27,20 @@ def command(
 ) -> None:
     """Compare actual with expected deaths, by count and by amount."""
     from qxflow.data import load_book, write_table
-    from qxflow.data.writing import check_ending, check_not_input
+    from qxflow.data.writing import check_ending, check_not_input, check_outputs
     from qxflow.experience import experience_study, graduated_table
     from qxflow.experience.request import ENDINGS, with_options, write_experience
     from qxflow.study import load_study
 
     check_ending(out, ENDINGS)
+    if graduate:
+        check_ending(graduate)
     settled = with_options(load_study(study, data), split_names(by), basis, exposure=exposure, outside=outside)
     for path in filter(None, (out, graduate)):
         check_not_input(path, settled.data.path)
     result = experience_study(book := load_book(settled))
     warn(result.warnings)
+    check_outputs(out, graduate)
     rates = graduated_table(book, smoothing) if graduate else None
     write_experience(result, out, rates)
     if graduate and rates is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -26,6 +27,10 @@ class TableBasis:
     def name(self) -> str:
         return self.table.name
 
+    @property
+    def notes(self) -> Sequence[str]:
+        return self.table.notes
+
     def expect(self, periods: pl.DataFrame, book: Book, outside: Outside, kind: str) -> tuple[np.ndarray, np.ndarray]:
         """Each period's expected deaths, and whether its rate comes from extending the basis."""
         found = with_expected(periods, book, self.table, outside, kind)
@@ -37,6 +42,7 @@ class ModelBasis:
     """A model's A/E is always on its cumulative hazard over each life's own observed time."""
 
     bundle: Bundle
+    notes: Sequence[str] = ()
 
     @property
     def name(self) -> str:

@@ -1,6 +1,7 @@
 """An experience study from the options of the command or the flow, and its files."""
 
 import logging
+import re
 from collections.abc import Sequence
 from pathlib import Path, PurePath
 
@@ -12,6 +13,7 @@ from qxflow.errors import InputError
 from qxflow.experience.study import Experience
 from qxflow.study import Study
 from qxflow.study.basis import ExperienceSpec
+from qxflow.study.reading import shown
 from qxflow.study.section import parse_section
 from qxflow.tables.loading import basis_spec
 
@@ -20,14 +22,19 @@ log = logging.getLogger(__name__)
 ENDINGS = (*TABLE_ENDINGS, ".html")
 
 
+def _named(text: str) -> tuple[str, str]:
+    """An equals sign after a table's name, or in a URL, belongs to its keys or its query."""
+    if found := re.fullmatch(r"([^=#?/\\]+)=(.+)", text):
+        return found[1], found[2]
+    return PurePath(shown(text.removeprefix("model:"))).stem, text
+
+
 def with_options(study: Study, by: Sequence[str] | None, bases: Sequence[str] | None, **settings: str | None) -> Study:
     """The study with these options in force. The first of `bases` replaces its `basis`; each may be NAME=BASIS."""
     stated = study.experience.model_dump() | {key: value for key, value in {**settings, "by": by}.items() if value}
     basis = study.basis
     if bases:
-        named = [
-            text.split("=", 1) if "=" in text else [PurePath(text.removeprefix("model:")).stem, text] for text in bases
-        ]
+        named = [_named(text) for text in bases]
         if len({name for name, _ in named[1:]}) < len(named) - 1:
             raise InputError("Two bases have the same name", fix="Name each, as in --basis old=tables/2010.csv.")
         basis, stated["bases"] = basis_spec(named[0][1]), {name: basis_spec(text) for name, text in named[1:]}

@@ -1,6 +1,6 @@
 """A/E by count and by amount."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from qxflow.experience.groups import OF_A_PERIOD, Grouping
 from qxflow.exposure.table import periods_of, slices
 from qxflow.metrics.estimates import ae_columns, credibility
 from qxflow.metrics.tally import claim_size
+from qxflow.study.data import SECOND_MOMENTS
 from qxflow.tables.loading import basis_spec
 
 _MOST_GROUPS = 200_000
@@ -53,24 +54,23 @@ def experience_study(book: Book, by: Sequence[str] | None = None, bases: Mapping
     sums = _totals(parts, keys, list(opened), weighted)
     if len(sums) > _MOST_GROUPS:
         raise InputError(f"That makes {len(sums):,} groups", fix="Band the numbers, as in age:10.")
-    figures = _figures(sums.drop(keys), list(opened))
+    figures = _figures(sums.drop(keys), list(opened), kind)
     labels = [
         one.labels(sums[key]).alias(f"{one.name} (group)" if one.name in figures else one.name)
         for one, key in zip(groupings, keys, strict=True)
     ]
 
-    warnings = [*book.notes, *book.removals()]
+    warnings = [*book.notes, *book.removals(), *dict.fromkeys(text for one in opened.values() for text in one.notes)]
     for suffix, rows in beyond.items():
         if rows:
             warnings.append(
                 f"Rates past the ages or durations of {opened[suffix].name} were extended for {describe_rows(rows)}."
             )
-    if "amount" in book.roles.columns and (rows := book.roles["row"].filter(book.roles["amount"].is_null()).to_list()):
-        warnings.append(f"The amount is missing in {describe_rows(rows)}, which count only in the figures by count.")
+    total = _figures(_totals(parts.drop(keys), [], list(opened), weighted), list(opened), kind)
+    warnings += _amount_warnings(book, total)
     if "weight" in book.roles.columns:
         warnings.append(f"Deaths and exposure are weighted by '{study.data.weight}'; `observed_deaths` counts people.")
     names = {suffix: basis.name for suffix, basis in opened.items()}
-    total = _figures(_totals(parts.drop(keys), [], list(opened), weighted), list(opened))
     return Experience(book, groupings, names, kind, figures.select(*labels, pl.all()), total, warnings)
 
 
@@ -83,14 +83,16 @@ def _sums(
 ) -> pl.DataFrame:
     settings, names = book.study.experience, {one.name for one in groupings}
     by_calendar = bool(names & {"calendar_year", "calendar_period"}) and book.shape == "census"
-    periods = periods_of(
-        book, "both" if by_calendar and settings.split == "policy" else settings.split, settings.period
-    )
+    split = "both" if by_calendar and settings.split == "policy" else settings.split
+    periods = periods_of(book, split, settings.period, spans=kind == "initial")
     life, deaths = periods["life"].to_numpy(), periods["deaths"].cast(pl.Float64).to_numpy()
     exposure = periods[f"{kind}_exposure"].to_numpy()
     columns = {"deaths": deaths, "exposure": exposure} | {
         name: periods[name].to_numpy() for name in ("central_exposure", "initial_exposure")
     }
+    if "span" in periods.columns and (split, settings.period) != ("policy", "year"):
+        span = np.maximum(periods["span"].to_numpy(), 1e-12)
+        columns |= {f"spans{power}": np.minimum(exposure / span, 1) * span**power for power in range(3)}
     amount = _amounts(book)[life] if "amount" in book.roles.columns else None
     if amount is not None:
         claims = (
@@ -104,7 +106,8 @@ def _sums(
         beyond[suffix] += book.roles["row"].gather(np.unique(life[extended])).to_list()
         columns[f"expected{suffix}"] = expected
         if amount is not None:
-            columns |= {f"expected_amount{suffix}": expected * amount, f"squares{suffix}": expected * amount**2}
+            squares = expected * _mean_squares(book, life, amount, columns["expected"])
+            columns |= {f"expected_amount{suffix}": expected * amount, f"squares{suffix}": squares}
     keys = [one.keys(_values(one, book, periods)).alias(f"\0{place}") for place, one in enumerate(groupings)]
     rows = pl.DataFrame(columns)
     if {"life", "weight"} & set(book.roles.columns):
@@ -144,6 +147,49 @@ def _amounts(book: Book) -> np.ndarray:
     return amount / np.maximum(book.roles["exposure"].to_numpy(), 1e-300) if book.shape == "cells" else amount
 
 
+def _mean_squares(book: Book, life: np.ndarray, amount: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Of the sums assured in each row. It is never less than the square of their mean, `amount`."""
+    for role, divisor in (("amount_squared", None), ("expected_amount_squared", expected)):
+        if role in book.roles.columns:
+            total = book.roles["exposure"].to_numpy()[life] if divisor is None else divisor
+            given = book.roles[role].fill_null(0).to_numpy()[life]
+            return np.maximum(given / np.where(total > 0, total, np.inf), amount**2)
+    return amount**2
+
+
+def _amount_warnings(book: Book, total: pl.DataFrame) -> Iterator[str]:
+    if "amount" not in book.roles.columns:
+        return
+    if rows := book.roles["row"].filter(book.roles["amount"].is_null()).to_list():
+        yield f"The amount is missing in {describe_rows(rows)}, which count only in the figures by count."
+    if book.shape != "cells":
+        return
+    narrow = "The intervals by amount are too narrow: they take all the sums assured in a cell to be equal."
+    role = next((role for role in SECOND_MOMENTS if role in book.roles.columns), None)
+    if role is None:
+        yield f"{narrow} Map their second moment as `data.amount_squared` or `data.expected_amount_squared`."
+        return
+    rate = total["expected"][0] / total["exposure"][0] if role == "expected_amount_squared" else 1
+    least = float((book.roles["amount"].fill_null(0).to_numpy() * _amounts(book)).sum()) * rate
+    if book.roles[role].has_nulls() or book.roles[role].sum() < least * (0.99 if rate == 1 else 0.1):
+        yield f"{narrow} That is so where '{book.study.data.mapped[role]}' is missing or too small."
+
+
+def _yearly_q(total: Mapping[str, np.ndarray], kind: str) -> np.ndarray:
+    """On the kind of exposure that the study is on. The rate of periods shorter than a year is compounded to one."""
+    deaths, exposure = total["deaths"], np.where(total["exposure"] > 0, total["exposure"], np.nan)
+    if kind == "central":
+        return -np.expm1(-deaths / exposure)
+    if "spans0" not in total:
+        return deaths / exposure
+    # The periods' lengths are taken as gamma with their mean and variance, so that the force has a closed form.
+    periods = np.where(total["spans0"] > 0, total["spans0"], np.nan)
+    mean, surviving = total["spans1"] / periods, np.maximum(1 - deaths / periods, 1e-12)
+    scale = np.maximum(total["spans2"] / periods - mean**2, 1e-12) / mean
+    force = np.expm1(np.minimum(-np.log(surviving) * scale / mean, 50)) / scale
+    return -np.expm1(-force)
+
+
 def _values(grouping: Grouping, book: Book, periods: pl.DataFrame) -> pl.Series:
     if grouping.name in OF_A_PERIOD and grouping.name in periods.columns:
         return periods[grouping.name]
@@ -153,7 +199,7 @@ def _values(grouping: Grouping, book: Book, periods: pl.DataFrame) -> pl.Series:
     return grouping.of_lives(book).gather(periods["life"])
 
 
-def _figures(sums: pl.DataFrame, suffixes: list[str]) -> pl.DataFrame:
+def _figures(sums: pl.DataFrame, suffixes: list[str], kind: str) -> pl.DataFrame:
     total = {name: sums[name].to_numpy() for name in sums.columns}
     deaths = total["deaths"]
     found = {"deaths": deaths.astype(np.int64) if (deaths % 1 == 0).all() else deaths, "exposure": total["exposure"]}
@@ -162,10 +208,8 @@ def _figures(sums: pl.DataFrame, suffixes: list[str]) -> pl.DataFrame:
         size = total.get(f"size{suffix}", 1)
         found |= {f"{name}{suffix}": values for name, values in ae_columns(deaths / size, expected / size).items()}
         found.setdefault("credibility", credibility(deaths / size))
-    force = deaths / np.where(total["central_exposure"] > 0, total["central_exposure"], np.nan)
-    found |= {"q_observed": -np.expm1(-force)} | {
-        name: total[name] for name in ("central_exposure", "initial_exposure")
-    }
+    found["q_observed"] = _yearly_q(total, kind)
+    found |= {name: total[name] for name in ("central_exposure", "initial_exposure")}
     if "deaths_amount" in total:
         found |= {name: total[name] for name in ("deaths_amount", "exposure_amount")}
         for suffix in suffixes:

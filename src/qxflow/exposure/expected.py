@@ -21,7 +21,8 @@ def with_expected(
 ) -> pl.DataFrame:
     """`table`, whose `life` is a place in `book`, with `expected` and whether the row is `outside_table`.
 
-    Cells are taken on the kind of exposure that they give.
+    Cells are taken on the kind of exposure that they give. On initial exposure, the chance of dying in a `span` of f
+    years is 1 − (1 − q)^f, of which a life that leaves sooner takes its share. So no split or period moves the A/E.
     """
     kind = book.study.data.exposure_kind or kind
     life, year = table["life"].to_numpy(), np.minimum(table["policy_year"].to_numpy(), YEARS) - 1
@@ -32,9 +33,13 @@ def with_expected(
     else:
         q = basis.improved(lines, year, _calendar_years(table, book))
         rate = force_of(q) if kind == "central" else q
-    expected, beyond = rate * table[f"{kind}_exposure"].to_numpy(), ~basis.covered.take(cells)
+    exposure = table[f"{kind}_exposure"].to_numpy()
+    if kind == "initial" and "span" in table.columns:
+        span = np.maximum(table["span"].to_numpy(), 1e-12)
+        rate, exposure = 1 - (1 - rate) ** span, np.minimum(exposure / span, 1)
+    expected, beyond = rate * exposure, ~basis.covered.take(cells)
     if outside == "stop" and beyond.any():
-        fix = "Choose a table that covers them, leave them out with `eligibility`, or pass --outside extend."
+        fix = "Choose a table that covers them, or set `experience.outside` to extend."
         raise outside_error(book, basis, life[beyond], year[beyond], fix)
     column = pl.Series(expected)
     if outside == "blank" and beyond.any():

@@ -9,6 +9,7 @@ import polars as pl
 from qxflow.data import Book, TableWriter
 from qxflow.errors import describe_rows
 from qxflow.exposure.table import pseudo_tables
+from qxflow.ledger import warn_once
 from qxflow.study.basis import Period, Split
 from qxflow.study.data import SAMPLING_ROLES
 from qxflow.tables import basis_for
@@ -22,6 +23,7 @@ def write_pseudo_table(book: Book, path: str | Path, split: Split, period: Perio
     Any `life` and `weight` are columns too; exposure and deaths are not weighted.
     """
     basis, beyond = basis_for(book.study), []
+    warn_once(basis.notes)
     with TableWriter(path) as writer:
         for part, table in pseudo_tables(book, basis, split=split, period=period, outside="blank"):
             if table["expected"].has_nulls():

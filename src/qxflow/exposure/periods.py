@@ -1,5 +1,7 @@
 """Periods of exposure from durations, and from dates. Exposure is in years; `life` is the place in the book."""
 
+from datetime import date
+
 import numpy as np
 import polars as pl
 
@@ -18,10 +20,13 @@ def spread(first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray,
     return np.repeat(np.arange(len(counts), dtype=np.uint32), counts), number, ends - 1
 
 
-def policy_years(entry: np.ndarray, duration: np.ndarray, event: np.ndarray, a_year: int = 1) -> pl.DataFrame:
+def policy_years(
+    entry: np.ndarray, duration: np.ndarray, event: np.ndarray, a_year: int = 1, spans: bool = False
+) -> pl.DataFrame:
     """A row for each policy year, or part of it, in (entry, duration]. A death at an anniversary ends the year before.
 
-    A survivor with no follow-up keeps one row, with no exposure.
+    A survivor with no follow-up keeps one row, with no exposure. With `spans`, a row's `span` is the years from its
+    start to the end of its period.
     """
     start, stop = entry * a_year, duration * a_year
     first = np.floor(start + _EDGE)
@@ -29,10 +34,11 @@ def policy_years(entry: np.ndarray, duration: np.ndarray, event: np.ndarray, a_y
     life, number, final = spread(first, last)
     central, deaths = np.full(len(life), 1 / a_year), np.zeros(len(life), dtype=np.int32)
     central[final - (last - first).astype(np.int64)] = (first + 1 - start) / a_year
+    within = {"span": central.copy()} if spans else {}
     central[final] = (stop - np.maximum(last, start)) / a_year
     initial = central.copy()
     initial[final[event]], deaths[final[event]] = (last + 1 - np.maximum(last, start))[event] / a_year, 1
-    within = {} if a_year == 1 else {"policy_period": number % a_year + 1}
+    within |= {} if a_year == 1 else {"policy_period": number % a_year + 1}
     year = number + 1 if a_year == 1 else number // a_year + 1
     exposures = {"central_exposure": central, "initial_exposure": initial, "deaths": deaths}
     return pl.DataFrame({"life": life, "policy_year": year, **within, **exposures})
@@ -56,11 +62,12 @@ def _cut(
     )
 
 
-def dated_periods(roles: pl.DataFrame, split: Split, months: int) -> pl.DataFrame:
+def dated_periods(roles: pl.DataFrame, split: Split, months: int, spans_to: date | None = None) -> pl.DataFrame:
     """A row for each period in force, with both its dates counted.
 
     A day is a 365th or 366th of its policy year whatever the split, so exposure adds up across splits exactly.
     Under `calendar` a row still ends at an anniversary, since rates change there; see `merge_calendar_periods`.
+    With `spans_to`, a row's `span` is the years from its start to where it would end for a life in force to that date.
     """
     issue, first, last = (calendar.days_of(roles[name]) for name in ("issue_date", "first_day", "last_day"))
     month, day = calendar.month_and_day(issue)
@@ -72,7 +79,7 @@ def dated_periods(roles: pl.DataFrame, split: Split, months: int) -> pl.DataFram
     rows = {"life": life, "policy_year": year + 1, "days": year_ends - calendar.day_in(began, day)}
     if step < 12:
         rows["policy_period"] = number % (12 // step) + 1
-    end = np.minimum(after - 1, last[life])
+    end, due = np.minimum(after - 1, last[life]), after
     if split != "policy":
         zero = np.zeros(len(life), dtype=np.int32)
         piece, number, start, calendar_after, pieces_final = _cut(zero, zero, zero, start, end, months)
@@ -80,7 +87,10 @@ def dated_periods(roles: pl.DataFrame, split: Split, months: int) -> pl.DataFram
         if months < 12:
             rows["calendar_period"] = number % (12 // months) + 1
         end, final = np.minimum(calendar_after - 1, end[piece]), pieces_final[final]
-        after = calendar_after if split == "calendar" else np.minimum(calendar_after, after[piece])
+        due = np.minimum(calendar_after, after[piece])
+        after = calendar_after if split == "calendar" else due
+    if spans_to:
+        rows["span"] = (np.minimum(due, calendar.days_of(pl.Series([spans_to])) + 1) - start) / rows["days"]
     died, deaths = final[roles["event"].to_numpy()], np.zeros(len(start), dtype=np.int32)
     central = (end - start + 1) / rows.pop("days")
     initial, issued = central.copy(), issue[rows["life"][died]]

@@ -16,26 +16,28 @@ _MONTHS = {"year": 12, "quarter": 3, "month": 1}
 _LIFE_MONTHS_A_SLICE = 600_000
 
 
-def periods_of(book: Book, split: Split = "policy", period: Period = "year") -> pl.DataFrame:
-    """The periods of a book, with `life` as the place in it, and `attained_age`."""
+def periods_of(book: Book, split: Split = "policy", period: Period = "year", spans: bool = False) -> pl.DataFrame:
+    """The periods of a book, with `life` as the place in it, and `attained_age`.
+
+    With `spans`, lives' periods also have the `span` that expected deaths on initial exposure need.
+    """
     if split not in ("policy", "calendar", "both") or period not in _MONTHS:
         raise InputError(
             f"There is no split '{split}' by '{period}'", fix="Choose policy, calendar or both; year, quarter or month."
         )
     roles, months = book.roles, _MONTHS[period]
     if book.shape == "census":
-        table = dated_periods(roles, split, months)
+        table = dated_periods(roles, split, months, book.study.data.study_end if spans else None)
     elif split != "policy":
         fix = "Give a census with `issue_date` and `exit_date`, or split by policy year."
         raise UnsupportedError("a calendar split needs dates", file=book.source, fix=fix)
-    elif months == 12:
+    elif book.shape == "cells" and months == 12:
         table = yearly_periods(book)
     elif book.shape == "cells":
         raise UnsupportedError("grouped cells cannot be cut any finer", file=book.source, fix="Use yearly periods.")
     else:
-        table = policy_years(
-            roles["entry"].to_numpy(), roles["duration"].to_numpy(), roles["event"].to_numpy(), 12 // months
-        )
+        entry, duration, event = (roles[name].to_numpy() for name in ("entry", "duration", "event"))
+        table = policy_years(entry, duration, event, 12 // months, spans)
     nearest = (
         (roles["age_basis"] == "nearest").to_numpy()
         if "age_basis" in roles.columns

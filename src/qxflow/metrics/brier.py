@@ -10,12 +10,16 @@ from qxflow.metrics.curves import censoring_survival, step_value, survival_curve
 
 
 def status_weights(outcome: Outcome, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Weights, shape (lives, times), of those known to be dead and of those known to be alive. NaN once G is 0."""
+    """Weights, shape (lives, times), of those known to be dead and known to be alive. NaN past the last exit."""
     if outcome.has_late_entry or outcome.cells:
         raise UnsupportedError("Scores at a horizon need lives followed from issue, with no late entry")
-    both = censoring_survival(outcome, np.concatenate([times, outcome.duration]))
+    # Where all who are left are censored together at the study's end, they are known to be alive then.
+    end = outcome.duration.max()
+    places = np.concatenate([times, outcome.duration])
+    both = censoring_survival(outcome, np.where(places == end, np.nextafter(end, 0), places))
     at_times, at_exit = np.where(both[: len(times)] > 0, both[: len(times)], np.nan), both[len(times) :]
-    ended = outcome.duration[:, None] <= times
+    lasting = (outcome.duration == end) & ~outcome.died
+    ended = (outcome.duration[:, None] <= times) & ~(lasting[:, None] & (times == end))
     weight = (outcome.weights / outcome.weights.mean())[:, None]
     return weight * ended * (outcome.deaths / np.maximum(at_exit, 1e-12))[:, None], weight * ~ended / at_times
 
