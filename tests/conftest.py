@@ -1,7 +1,9 @@
 """Fixtures for every test: a home of its own, the shared data, the command, a Prefect server and a browser."""
 
 import json
+import logging
 import os
+import shlex
 import shutil
 import socket
 import subprocess
@@ -89,6 +91,38 @@ def qxflow():
         return done
 
     return run
+
+
+@pytest.fixture
+def command(monkeypatch, capsys, tmp_path):
+    """Runs a command in this process and in `tmp_path`, which is quicker. Gives its status and all that it printed."""
+    from qxflow.cli import main
+
+    log = logging.getLogger("qxflow")
+    for name in ("handlers", "propagate", "level"):
+        monkeypatch.setattr(log, name, getattr(log, name))
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, status=0):
+        monkeypatch.setattr(sys, "argv", ["qxflow", *shlex.split(line)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        printed = capsys.readouterr()
+        assert status in (None, ended.value.code), printed.err
+        return SimpleNamespace(status=ended.value.code, out=printed.out, said=" ".join(printed.err.split()))
+
+    return run
+
+
+@pytest.fixture
+def case(shared, tmp_path):
+    """Copies one of the shared cases to `tmp_path`."""
+
+    def copy(name):
+        for file in (shared / "cases" / name).iterdir():
+            shutil.copyfile(file, tmp_path / file.name)
+
+    return copy
 
 
 @pytest.fixture(scope="session")

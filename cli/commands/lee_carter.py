@@ -20,10 +20,12 @@ def command(
 ) -> None:
     """Project a population's mortality. The result can be read as a basis, and as an improvement scale."""
     from qxflow.data import write_table
+    from qxflow.data.writing import check_ending
     from qxflow.errors import InputError, suggest
     from qxflow.transfer import read_population
     from qxflow.transfer.config import PopulationSpec
 
+    check_ending(out)
     files = (
         {"hmd": {country or "the country": {"deaths": file, "exposures": exposures}}} if exposures else {"path": file}
     )

@@ -3,20 +3,19 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from qxflow.data import read_raw
-from qxflow.data.codes import parse_sex
-from qxflow.data.numbers import parse_numbers
 from qxflow.errors import InputError, suggest
+from qxflow.tables.improvement import LARGEST_RATE
 from qxflow.transfer.config import PopulationSpec
 from qxflow.transfer.lee_carter import LeeCarter, fit_lee_carter
+from qxflow.transfer.population_files import SEXES as SEXES
+from qxflow.transfer.population_files import read_hmd, read_long
 
-SEXES = ("female", "male")
-_KEYS = ("country", "sex", "year", "age")
+FEWEST_DEATHS = 100
+_HIGHEST_RATE = 0.25  # of a whole population's deaths to its exposure
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +40,29 @@ class Population:
                 raise InputError(
                     f"has no {sex} population for '{country}'", file=self.source, fix=suggest(country, self.countries)
                 )
-            (ages, age), (years, year) = (
-                np.unique(rows[name].to_numpy(), return_inverse=True) for name in ("age", "year")
+            self._check_totals(rows, country, sex)
+            # An age at which nobody was alive still gets a rate, if there are people on both sides of it.
+            within = pl.col("age").is_between(rows["age"].min(), rows["age"].max())
+            ages = np.unique(self.frame.filter(within, country=country, sex=sex)["age"].to_numpy())
+            age, (years, year) = (
+                np.searchsorted(ages, rows["age"]),
+                np.unique(rows["year"].to_numpy(), return_inverse=True),
             )
             grids = np.zeros((2, len(ages), len(years)))
             grids[:, age, year] = rows["deaths", "exposure"].to_numpy().T
             self._fits[country, sex] = fit_lee_carter(grids[0], grids[1], ages, years)
         return self._fits[country, sex]
+
+    def _check_totals(self, rows: pl.DataFrame, country: str, sex: str) -> None:
+        young = rows.filter(pl.col("age") < 80)
+        deaths, exposure = (float(young[name].sum()) for name in ("deaths", "exposure"))
+        if deaths > _HIGHEST_RATE * exposure:
+            problem = f"has {deaths:,.0f} {sex} deaths under 80 in {exposure:,.0f} years for '{country}'"
+            fix = "Give exposure in years, not thousands, and check that deaths and exposure have not changed places."
+            raise InputError(problem, file=self.source, fix=fix)
+        if (total := float(rows["deaths"].sum())) < FEWEST_DEATHS or (rows["deaths"] < 1).all():
+            problem = f"has {total:,.1f} {sex} deaths for '{country}', too few for a trend, or rates in their place"
+            raise InputError(problem, file=self.source, column="deaths", fix="Give numbers of deaths, over more years.")
 
     def force(self, country: str, cells: pl.DataFrame) -> np.ndarray:
         """The Lee-Carter rate for each row's `sex`, `age` and `year`."""
@@ -65,69 +80,24 @@ class Population:
 
     def projection(self, country: str, years: Sequence[int]) -> pl.DataFrame:
         """`age, sex, year, q, improvement`. For one year it can be read back as a basis, or as an improvement scale."""
+        if bad := [year for year in years if not 1800 <= year <= 2300]:
+            raise InputError(f"{bad[0]} is no year to project to", fix="Give a calendar year, such as 2030.")
         parts = []
         for sex in SEXES:
             fit = self.lee_carter(country, sex)
+            if (wild := np.abs(fit.improvement) > LARGEST_RATE).any():
+                problem = f"gives {sex} mortality at age {fit.ages[wild][0]} a trend of over {LARGEST_RATE:.0%} a year"
+                raise InputError(problem, file=self.source, fix="Check the data there, or fit other years.")
             for year in years:
                 rates = {"q": -np.expm1(-fit.force(fit.ages, year)), "improvement": fit.improvement}
                 parts.append(pl.DataFrame({"age": fit.ages, "sex": sex, "year": year, **rates}))
         return pl.concat(parts)
 
 
-def _read_long(path: str) -> pl.DataFrame:
-    table = read_raw(path, wanted=(*_KEYS, "deaths", "exposure"))
-    columns = {
-        "country": table.column("country").cast(pl.String).str.strip_chars(),
-        "sex": parse_sex(table, table.column("sex")),
-    }
-    columns |= {name: parse_numbers(table, table.column(name)) for name in ("year", "age", "deaths", "exposure")}
-    for name, values in columns.items():
-        if (
-            bad := values.is_null()
-            if values.dtype == pl.String
-            else ((values < 0) | ((values % 1 != 0) & (name in _KEYS))).fill_null(True)
-        ).any():
-            table.refuse(
-                values,
-                bad,
-                "the value is missing, negative, or an age or year that is not whole",
-                "Correct it, or remove the row.",
-            )
-    frame = pl.DataFrame(columns).with_columns(pl.col("year", "age").cast(pl.Int64))
-    if (repeated := frame.select(_KEYS).is_duplicated()).any():
-        table.refuse(
-            columns["age"], repeated, "age {} is given twice", "Give one row for each country, sex, year and age."
-        )
-    return frame
-
-
-def _read_hmd(path: str, name: str) -> pl.DataFrame:
-    """`Year Age Female Male Total` under a title.
-
-    A year of a change of territory is given twice; the later form is kept.
-    """
-    try:
-        lines = [line.split() for line in Path(path).read_text(encoding="utf-8-sig", errors="replace").splitlines()]
-        start = next(place for place, words in enumerate(lines) if words[:4] == ["Year", "Age", "Female", "Male"])
-        rows = [
-            (sex, int(words[0].rstrip("+")), int(words[1].rstrip("+")), float(value))
-            for words in lines[start + 1 :]
-            if words and not words[0].endswith("-")
-            for sex, value in zip(SEXES, words[2:4], strict=True)
-            if value != "."
-        ]
-    except (OSError, StopIteration, ValueError, IndexError) as error:
-        fix = "Give the 1x1 file, with the columns Year, Age, Female, Male and Total."
-        raise InputError(
-            f"is not a Human Mortality Database file ({error or 'it has no header'})", file=path, fix=fix
-        ) from None
-    return pl.DataFrame(rows, schema=["sex", "year", "age", name], orient="row")
-
-
 def read_population(spec: PopulationSpec) -> Population:
-    parts = [_read_long(spec.path)] if spec.path else []
+    parts = [read_long(spec.path)] if spec.path else []
     for country, files in spec.hmd.items():
-        both = _read_hmd(files.deaths, "deaths").join(_read_hmd(files.exposures, "exposure"), on=_KEYS[1:])
+        both = read_hmd(files.deaths, files.exposures)
         parts = [
             *(part.filter(pl.col("country") != country) for part in parts),
             both.select(pl.lit(country).alias("country"), pl.all()),

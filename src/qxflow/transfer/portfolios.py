@@ -27,6 +27,7 @@ def read_portfolio(country: str, spec: Portfolio, config: TransferConfig, notes:
         name="portfolio", data=spec.data, features=tuple(names), derived=spec.derived, eligibility=spec.eligibility
     )
     book, parts = load_book(study), []
+    notes += [f"{country}: {text}" for text in book.notes]
     for part in slices(book):
         periods = periods_of(part, "both" if part.shape == "census" else "policy")
         life = periods["life"]
