@@ -53,11 +53,22 @@ def show_result(result: Any) -> None:
         print(f"Report: {result.folder / 'report.html'}")
 
 
+def check_first(job: str, study: Path, data: str | None, models: list[str] | None = None) -> None:
+    """Tell every mistake before a server is started. The flow gives the warnings."""
+    from qxflow.checking import check_study
+    from qxflow.memory import release_memory
+
+    checked = check_study(study, data, job, models)
+    checked.raise_any()
+    rows = len(checked.book or ())
+    del checked
+    release_memory(rows)
+
+
 def run_on_study(flow: str, study: Path, data: str | None, out: Path | None, **parameters: Any) -> None:
     """Run a flow that takes a study, and print its result."""
+    check_first(flow, study, data)
     from qxflow.flows.session import run_flow
-    from qxflow.study import load_study
 
-    load_study(study, data)  # a mistake in the file need not wait for a server to start
     paths = {"study": absolute(study), "data": absolute_if_given(data), "out": absolute_if_given(out)}
     show_result(run_flow(flow, **paths, **parameters))

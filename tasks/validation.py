@@ -5,7 +5,6 @@ ranges. Every other JSON file in `expectations/`, in the home's `expectations/` 
 the user's own columns. A failed expectation of severity `critical` stops the run.
 """
 
-import json
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from typing import Any
 import polars as pl
 
 from qxflow import expectations
+from qxflow.checking.checks import read_suite
 from qxflow.data import Book
 from qxflow.data.checks import check_book, column_of
 from qxflow.data.raw import match_name
@@ -62,6 +62,7 @@ def validate(book: Book) -> Validation:
             problem = f"{config.meta.get('problem', f'fails `{check}` of {path.name}')} ({observed})"
             faulty = book.roles["row"].gather(result.result.get("partial_unexpected_index_list", [])[:5]).to_list()
             if critical:
+                check_book(book)  # it tells every such fault, with the fix that suits this book
                 fix = config.meta.get("fix", f"Correct the data, or change the check in {path}.")
                 raise InputError(problem, file=book.source, column=column, rows=faulty, fix=fix)
             warnings.append(
@@ -79,12 +80,7 @@ def _expectations(path: Path, book: Book, frame: pl.DataFrame, required: bool) -
     """
     limits = book.study.validation
     values = {"$min_deaths": limits.min_deaths, "$least_present": 1 - limits.max_missing}
-    try:
-        listed = [{**one, "kwargs": dict(one["kwargs"])} for one in json.loads(path.read_bytes())["expectations"]]
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        fix = "Give a suite as Great Expectations saves it, with a list under `expectations`."
-        raise InputError(f"is not a suite ({error!r})", file=path, fix=fix) from None
-    for one in listed:
+    for one in read_suite(path):
         given: dict[str, Any] = {
             key: values.get(value, value) if isinstance(value, str) else value for key, value in one["kwargs"].items()
         }

@@ -11,6 +11,7 @@ from qxflow.cli.options import (
     StudyArgument,
     absolute,
     absolute_if_given,
+    check_first,
     split_names,
 )
 
@@ -29,10 +30,9 @@ def command(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to fit on.")] = None,
 ) -> None:
     """Validate the data, tune models, replay history against the underwriters, and register the best."""
+    check_first("train", study, data, split_names(models))
     from qxflow.flows.session import run_flow
-    from qxflow.study import load_study
 
-    load_study(study, data)  # a mistake in the file need not wait for a server to start
     result = run_flow(
         "train",
         study=absolute(study),

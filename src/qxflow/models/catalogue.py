@@ -1,5 +1,7 @@
 """The registry of models. Adding one takes a file and a line here."""
 
+from __future__ import annotations
+
 import functools
 import importlib
 import typing
@@ -9,9 +11,11 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from qxflow.data.inputs import cohort_inputs, feature_inputs
 from qxflow.errors import InputError, suggest
-from qxflow.models.base import MortalityModel
 from qxflow.study import Study
 from qxflow.tables import basis_for
+
+if typing.TYPE_CHECKING:
+    from qxflow.models.base import MortalityModel
 
 _COMPARED = {
     "cox": "cox:Cox",
@@ -70,8 +74,8 @@ def create(name: str, **parameters: Any) -> MortalityModel:
     return model
 
 
-def create_for_study(name: str, study: Study, **parameters: Any) -> MortalityModel:
-    """A new model with the study's basis, seed, trend adjustment, constraints, dictionary and fixed parameters."""
+def check_model_keys(study: Study) -> dict[str, str]:
+    """Refuse a `trend_adjust` or `monotone` that cannot apply. Gives the model's name for each input's column."""
     names = {label: input_name for input_name, label in (cohort_inputs(study) | feature_inputs(study)).items()}
     for key in ("trend_adjust", "monotone"):
         for column in getattr(study, key):
@@ -79,6 +83,12 @@ def create_for_study(name: str, study: Study, **parameters: Any) -> MortalityMod
                 raise InputError(f"`{key}` names '{column}', which is no input", fix=suggest(column, names))
     if study.trend_adjust and not (study.data.issue_year or study.data.issue_date):
         raise InputError("`trend_adjust` needs each life's issue year", fix="Map `data.issue_year`.")
+    return names
+
+
+def create_for_study(name: str, study: Study, **parameters: Any) -> MortalityModel:
+    """A new model with the study's basis, seed, trend adjustment, constraints, dictionary and fixed parameters."""
+    names = check_model_keys(study)
     from_study = {
         "basis": basis_for(study),
         "random_state": study.seed,

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from qxflow.data import Book
 from qxflow.errors import InputError, suggest
-from qxflow.models import MODEL_NAMES, create_for_study, model_class
+from qxflow.models import MODEL_NAMES, create, model_class
+from qxflow.models.catalogue import check_model_keys
 from qxflow.study import Study
 
 BASELINE = "baseline"
@@ -12,14 +13,25 @@ DEFAULT_MODELS = ("cox", "poisson_glm", "xgboost", "catboost", "blend")
 KNOWN_MODELS = (*MODEL_NAMES, "scorecard", BASELINE)
 
 
+def asked_models(study: Study, models: Sequence[str] | None) -> tuple[str, ...]:
+    asked = [name.strip().casefold() for name in models or study.models or DEFAULT_MODELS]
+    return tuple(dict.fromkeys(one for name in asked for one in (MODEL_NAMES if name == "all" else [name])))
+
+
+def check_model(name: str, study: Study) -> None:
+    """Refuse a name that is no model's, or a parameter of the study's that the model does not have."""
+    if name not in KNOWN_MODELS:
+        raise InputError(f"There is no model '{name}'", fix=suggest(name, KNOWN_MODELS))
+    if name in study.parameters:
+        create(name, **study.parameters[name])
+
+
 def with_overrides(study: Study, models: Sequence[str] | None, trials: int | None) -> Study:
     """The study as this run takes it: with its models spelt out, and the run's own models and trials in force."""
-    asked = [name.strip().casefold() for name in models or study.models or DEFAULT_MODELS]
-    names = tuple(dict.fromkeys(one for name in asked for one in (MODEL_NAMES if name == "all" else [name])))
+    names = asked_models(study, models)
     for name in (*names, *study.parameters):
-        if name not in KNOWN_MODELS:
-            raise InputError(f"There is no model '{name}'", fix=suggest(name, KNOWN_MODELS))
-        create_for_study(name, study)  # refuses a parameter that the model does not have
+        check_model(name, study)
+    check_model_keys(study)
     if trials is not None and trials < 0:
         raise InputError(f"The number of trials cannot be {trials}", fix="Give 0 for the default parameters, or more.")
     tuning = study.tuning if trials is None else study.tuning.model_copy(update={"trials": trials})

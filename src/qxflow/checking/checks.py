@@ -1,0 +1,190 @@
+"""The checks of a study, from its keys to its data. The models' libraries are imported only if a key needs them."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qxflow.checking.keys import salvage_study
+from qxflow.data import Book
+from qxflow.data.checks import book_faults, column_of
+from qxflow.data.leaks import declared_at_issue, examine_inputs
+from qxflow.data.loading import salvage_book
+from qxflow.data.raw import match_name
+from qxflow.dictionary import describe_inputs
+from qxflow.errors import InputError, Problems
+from qxflow.experience.groups import OF_A_PERIOD, Grouping
+from qxflow.exposure import expected_deaths
+from qxflow.exposure.table import slices
+from qxflow.ledger import one_job
+from qxflow.models.catalogue import check_model_keys
+from qxflow.study import Study
+from qxflow.study.basis import BasisSpec
+from qxflow.study.study import study_content
+from qxflow.tables import basis_for
+from qxflow.tables.curves import read_curve
+from qxflow.training.plan import asked_models, check_model, refusal
+from qxflow.underwriting import class_order
+
+
+@dataclass(frozen=True)
+class Checked:
+    """`problems` stop a job, and `warnings` do not. There is a `book` if the data could be read at all."""
+
+    problems: tuple[InputError, ...]
+    warnings: tuple[str, ...]
+    book: Book | None = None
+
+    def raise_any(self) -> None:
+        Problems(self.problems).raise_any()
+
+
+@one_job()
+def check_study(
+    path: str | Path, data: str | Path | None = None, job: str | None = None, models: Sequence[str] | None = None
+) -> Checked:
+    """For every job; or with a `job`, such as 'train', only what would stop that one. `models` replace the study's."""
+    problems, warnings, book, study = Problems(), list[str](), None, None
+    with problems.caught():
+        study = salvage_study(study_content(path, data), path, problems)
+    if study is None:
+        return Checked(tuple(problems), ())
+
+    def run(checks: Iterator[Callable[[], Any]]) -> None:
+        for check in checks:
+            with problems.caught():
+                found = check()
+                warnings.extend(found if isinstance(found, list) else ())
+
+    run(_of_the_keys(study, job, models))
+    with problems.caught():
+        book, spoilt = salvage_book(study, problems)
+        warnings += [*book.notes, *book.removals()]
+        run(_of_the_columns(book, job))
+        faulty = [row for error in problems if error.file == book.source and error.rows for row in error.rows]
+        sound = book.filter(~np.isin(book.roles["row"].to_numpy(), faulty)) if faulty else book
+        if len(sound) > len(book) / 2 and not any(book_faults(sound)):
+            run(_of_the_outcomes(sound, spoilt, job, models))
+    return Checked(tuple(problems), tuple(dict.fromkeys(warnings)), book)
+
+
+def _of_the_keys(study: Study, job: str | None, models: Sequence[str] | None) -> Iterator[Callable[[], Any]]:
+    yield partial(_table_notes, study, study.basis)
+    if job is None:
+        for spec in (spec for spec in study.experience.bases.values() if not spec.model):
+            yield partial(_table_notes, study, spec)
+    for name, cover in (("market", study.market), ("impaired", study.impaired)):
+        if job in (None, name) and cover.yield_curve:
+            yield partial(read_curve, cover.yield_curve)
+    if job in (None, "train"):
+        yield partial(check_model_keys, study)
+        yield from (partial(check_model, name, study) for name in (*asked_models(study, models), *study.parameters))
+        yield from (partial(read_suite, Path(path)) for path in study.validation.suites)
+        if study.points_manual:
+            from qxflow.replay.manual import load_manual
+
+            yield partial(load_manual, study.points_manual)
+
+
+def _of_the_columns(book: Book, job: str | None) -> Iterator[Callable[[], Any]]:
+    study = book.study
+    if job is None:
+        yield from (partial(_check_grouping, book, text) for text in study.experience.by)
+    if job in (None, "train"):
+        yield partial(declared_at_issue, book)
+        yield lambda: list(describe_inputs(book).warnings)
+        if study.tuning.out_of_time_from and "issue_year" not in book.roles.columns:
+            from qxflow.tuning.splits import out_of_time_mask
+
+            yield partial(out_of_time_mask, book)
+
+
+def _of_the_outcomes(
+    book: Book, spoilt: set[str], job: str | None, models: Sequence[str] | None
+) -> Iterator[Callable[[], Any]]:
+    """`spoilt` columns could not be read whole."""
+    study = book.study
+    if job in (None, "train"):
+        yield partial(_check_deaths, book)
+        yield partial(_check_models_take, book, models)
+        if (
+            "underwriter_class" in book.roles.columns
+            and book.shape != "cells"
+            and book.roles["underwriter_class"].count()
+        ):
+            yield partial(class_order, book)
+        if study.rules or study.thresholds.shares or study.thresholds.target_ae:
+            yield partial(_check_offers, book)
+    if job is None:
+        yield partial(_ages_outside, book)
+        yield partial(_leaks, book, spoilt)
+
+
+def _table_notes(study: Study, spec: BasisSpec) -> list[str]:
+    return basis_for(study, spec).notes
+
+
+def read_suite(path: Path) -> list[dict[str, Any]]:
+    """The expectations in a file of Great Expectations'."""
+    try:
+        return [{**one, "kwargs": dict(one["kwargs"])} for one in json.loads(path.read_bytes())["expectations"]]
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        fix = "Give a suite as Great Expectations saves it, with a list under `expectations`."
+        raise InputError(f"is not a suite ({error!r})", file=path, fix=fix) from None
+
+
+def _check_grouping(book: Book, text: str) -> None:
+    if (grouping := Grouping.parse(text)).name not in OF_A_PERIOD:
+        grouping.keys(grouping.of_lives(book))
+
+
+def _check_deaths(book: Book) -> None:
+    role, least = "deaths" if book.shape == "cells" else "event", book.study.validation.min_deaths
+    if (deaths := book.roles[role].sum()) < least:
+        fix = f"Check the column and `data.death_values`; `validation.min_deaths` sets the least, {least}."
+        problem = f"too few deaths to fit a model (found {deaths:,.6g})"
+        raise InputError(problem, file=book.source, column=column_of(book, role), fix=fix)
+
+
+def _check_models_take(book: Book, models: Sequence[str] | None) -> None:
+    """A run goes on without the models that cannot take its data, as long as one can."""
+    if book.shape == "cells" or book.roles["entry"].gt(0).any():
+        reasons = []
+        for name in asked_models(book.study, models):
+            if not (reason := refusal(name, book)):
+                return
+            reasons.append(reason)
+        raise InputError(reasons[0])
+
+
+def _check_offers(book: Book) -> None:
+    from qxflow.bundle.building import check_offers
+    from qxflow.replay import History, find_history
+
+    history = find_history(book)
+    check_offers(book, history.order if isinstance(history, History) else None)
+
+
+def _ages_outside(book: Book) -> list[str]:
+    try:
+        basis = basis_for(book.study)
+    except InputError:
+        return []  # it has been told
+    try:
+        for part in slices(book) if book.study.experience.outside == "stop" else ():
+            expected_deaths(part, basis)
+    except InputError as error:
+        return [f"`experience` would stop, and `train` would extend the table. {error}"]
+    return []
+
+
+def _leaks(book: Book, spoilt: set[str]) -> list[str]:
+    features = tuple(name for name in book.study.features if name not in spoilt)
+    vouched = tuple(name for name in book.study.known_at_issue if match_name(name, book.columns.columns))
+    study = book.study.model_copy(update={"features": features, "known_at_issue": vouched})
+    leaks, doubts = examine_inputs(replace(book, study=study))
+    return [*map(str, leaks), *doubts]
