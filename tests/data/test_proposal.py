@@ -1,3 +1,4 @@
+import polars as pl
 import pytest
 import yaml
 
@@ -59,3 +60,49 @@ def test_odd_names_stay_text_and_gaps_are_marked(tmp_path):
     study = yaml.safe_load(study_text(propose(tmp_path / "a.csv"), tmp_path))
     assert study["features"] == ["a: #b", "no"]
     assert study["data"]["age"] == study["data"]["sex_codes"]["male"] == "CHOOSE"
+
+
+@pytest.fixture
+def cohort(simulated, tmp_path):
+    """Nothing in it is named as usual."""
+    frame, low = simulated.frame.head(12_000), pl.col("age") // 5 * 5
+    frame.select(
+        "bmi",
+        "issue_year",
+        male=(pl.col("sex") == "male").cast(pl.Int8),
+        risk_state=pl.col("smoker").replace_strict({0: "NonSmoker", 1: "Smoker"}),
+        agegrp=pl.format("{}-{}", low, low + 4),
+        span=pl.col("years") * 4,
+        outcome=pl.col("died") + 1,
+        autopsy=pl.when(died=1).then(pl.col("age") % 2),
+    ).write_csv(tmp_path / "cohort.csv")
+    return frame
+
+
+def test_roles_by_their_values_and_as_flags(cohort, command):
+    command("init cohort.csv --event outcome --death-values 2 --duration span --out study.yaml")
+    book = load_book(load_study("study.yaml"))
+    assert book.study.features == ("bmi",)
+    assert book.roles["sex"].equals(cohort["sex"]) and (book.roles["smoker"] == "smoker").equals(cohort["smoker"] == 1)
+    assert book.roles["duration"].to_numpy() == pytest.approx(cohort["years"].clip(0.5 / 365.25).to_numpy(), abs=2e-3)
+    assert (book.roles["age"] - cohort["age"]).abs().max() == 2
+
+
+def test_leaks_are_checked_while_something_is_still_to_choose(cohort, command):
+    text = command("init cohort.csv --event outcome --death-values 2").out
+    assert "duration: CHOOSE" in text and "# - autopsy: it leaks" in text
+
+
+def test_a_study_is_refined_and_keeps_what_it_says(cohort, command, tmp_path):
+    assert "not checked for leaks" in command("init cohort.csv --out first.yaml").said
+    text = (tmp_path / "first.yaml").read_text().replace("event: CHOOSE", "event: outcome\n  death_values: 2")
+    (tmp_path / "first.yaml").write_text(text.replace("  sex: male\n", "") + "tuning: {trials: 1}\n")
+    command("init first.yaml --duration span --out second.yaml")
+    study = load_study("second.yaml")
+    assert (study.features, study.data.duration_unit, study.tuning.trials, study.data.sex) == (
+        ("bmi",),
+        "quarters",
+        1,
+        None,
+    )
+    assert "unknown key 'evnt'" in command("init cohort.csv --set evnt=outcome", 2).said

@@ -1,60 +1,41 @@
 """Proposing a study for a file: which column has which role, and which must not be inputs."""
 
 import re
-from dataclasses import dataclass, field
-from datetime import date
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
-from qxflow.data import codes
+from qxflow.data import proposed_keys
 from qxflow.data.book import Book
-from qxflow.data.dates import parse_dates
-from qxflow.data.leaks import likely_leaks, named_like_an_outcome
+from qxflow.data.inputs import sources
+from qxflow.data.leaks import declared_at_issue, likely_leaks, named_like_an_outcome
 from qxflow.data.loading import load_book
-from qxflow.data.people import PERSON_NAMES, person_column
-from qxflow.data.raw import RawTable, snake_name
+from qxflow.data.measurements import PAIR
+from qxflow.data.people import person_column
+from qxflow.data.proposed_keys import TODO as TODO
+from qxflow.data.proposed_keys import Proposal as Proposal
+from qxflow.data.raw import RawTable, fold_name, match_name, snake_name
 from qxflow.data.reading import read_raw
+from qxflow.data.role_finding import find_roles
 from qxflow.data.values import parse_ids, typed
 from qxflow.errors import InputError
+from qxflow.ledger import one_job
 from qxflow.study import Study
-from qxflow.study.data import ReadOptions
+from qxflow.study.data import COLUMN_ROLES, DataSpec
+from qxflow.study.reading import ReadOptions, as_list, split_keys, value_of
+from qxflow.study.section import beside, parse_section
+from qxflow.study.study import study_content
 from qxflow.underwriting import class_order
 from qxflow.underwriting.classes import UnsettledOrderError
 
-TODO = "CHOOSE"
-# For each role, patterns for a column's name in snake case, the likeliest first.
-_NAMES = {
-    "id": (r"id|seqn|pid|(policy|pol|patient|life|member|applicant|person|contract)_?(id|no|num|number)", r".*_id"),
-    "age": (r"(issue|entry)_?age|age_at_(issue|entry|diagnosis)", r"age", r"entry_age_.*"),
-    "attained_age": (r"attained_?age|att_age",),
-    "birth_date": (r"dob|birth_?date|date_of_birth|born",),
-    "sex": (r"sex|gender",),
-    "smoker": (r"smoker|smoker_status|tobacco|tobacco_use", r"smoking|smoking_status"),
-    "issue_year": (r"issue_?year|year_of_(issue|diagnosis)|entry_year", r"year"),
-    "issue_date": (r"(issue|start|entry|inception|effective|commencement)_?(date|dt)|date_of_issue|issued",),
-    "exit_date": (r"(exit|term|termination|end|status)_?(date|dt)|date_of_exit", r"death_date|date_of_death"),
-    "status": (r"(policy_|pol_)?status|(exit|termination)_(reason|cause)",),
-    "deaths": (r"deaths|death_count|n_deaths|claims|claim_count", r"deaths_.*"),
-    "exposure": (r"(central_|initial_)?exposures?|policies_exposed|person_years",),
-    "policy_year": (r"policy_?year|pol_yr|duration",),
-    "event": (r"died|dead|death|event|deceased|is_dead.*|death_flag", r".*survival_status|vital_status|status"),
-    "duration": (
-        r"duration|time|dtime|futime|months|years|days|follow_?up.*",
-        r"(months|years|days)_(from|observed|follow).*|duration_.*|(overall_)?survival_(months|years|days|time)|time_.*",
-    ),
-    "entry": (r"entry|entry_(time|duration|days|months|years)",),
-    "amount": (r"amount|face|face_amount|sum_(assured|insured)|amount_exposed",),
-    "death_amount": (r"death_claim_amount|claim_amount|death_amount",),
-    "underwriter_class": (r"(underwriter|underwriting|uw|risk|manual|rate)_?class",),
+_COMPLETE = {
+    "lives": proposed_keys.complete_lives,
+    "census": proposed_keys.complete_census,
+    "cells": proposed_keys.complete_cells,
 }
-_SHAPE_ROLES = {
-    "cells": ("deaths", "exposure", "policy_year", "attained_age", "death_amount"),
-    "census": ("issue_date", "exit_date", "status"),
-    "lives": ("event", "duration", "entry"),
-}
-_ANY_SHAPE = ("id", "life", "age", "birth_date", "sex", "smoker", "issue_year", "amount", "underwriter_class")
 _PROTECTED = r"(^|_)(race|ethnic|ethnicity|religion|nationality|origin|orientation|disability|genetic|community)(_|$)"
 _NO_INPUT = {
     r"(^|_)(id|ssn|name|surname|email|phone|address)$": "it identifies a person or a record",
@@ -66,116 +47,103 @@ _NO_INPUT = {
 }
 
 
-@dataclass
-class Proposal:
-    """`data` holds the study's keys under `data`, with `TODO` where the file does not tell, and `remarks` on some."""
+@one_job()
+def propose(path: str | Path, sheet: str | None = None, stated: Mapping[str, Any] | None = None) -> Proposal:
+    """For a data file; or for a study file, which keeps what it says and has its gaps filled and its features checked.
 
-    data: dict[str, Any]
-    remarks: dict[str, str] = field(default_factory=dict)
-    features: list[str] = field(default_factory=list)
-    protected: list[str] = field(default_factory=list)
-    left_out: dict[str, str] = field(default_factory=dict)
-    eligibility: list[str] = field(default_factory=list)
-    risk_classes: dict[str, list[str]] = field(default_factory=dict)
-    problem: str | None = None
-
-
-def _find_roles(table: RawTable) -> tuple[str, dict[str, str]]:
-    found: dict[str, str] = {}
-    for role, patterns in _NAMES.items():
-        names = [
-            name for pattern in patterns for name in table.frame.columns if re.fullmatch(pattern, snake_name(name))
-        ]
-        if role == "id":
-            names = [name for name in names if table.frame[name].n_unique() > 0.9 * len(table)]
-        found |= {role: names[0]} if names else {}
-    shape = next((shape for shape, roles in _SHAPE_ROLES.items() if set(roles[:2]) <= set(found)), "lives")
-    if "age" in found:
-        found.pop("birth_date", None)
-    if "id" in found and re.fullmatch(PERSON_NAMES, snake_name(found["id"])) and shape != "cells":
-        found |= {"life": found.pop("id")} if table.frame[found["id"]].n_unique() < len(table) else {}
-    dated = ("issue_date",) if shape == "lives" and "birth_date" in found else ()
-    return shape, {role: found[role] for role in (*_ANY_SHAPE, *dated, *_SHAPE_ROLES[shape]) if role in found}
-
-
-def propose(path: str | Path, sheet: str | None = None) -> Proposal:
-    table = read_raw(path, ReadOptions(sheet=sheet))
-    shape, roles = _find_roles(table)
-    proposal = Proposal({"path": str(Path(path).resolve()) if "://" not in str(path) else str(path), **roles})
-    if sheet:
-        proposal.data["sheet"] = sheet
-    if not {"age", "birth_date", "attained_age"} & set(roles):
-        proposal.data["age"] = TODO
-    {"lives": _complete_lives, "census": _complete_census, "cells": _complete_cells}[shape](proposal, table)
-    for role, known, key in (("sex", codes.SEXES, "sex_codes"), ("smoker", codes.SMOKERS, "smoker_codes")):
-        try:
-            if role in roles:
-                codes.decode(table, table.frame[roles[role]], known, role, "")
-        except InputError as error:
-            proposal.data[key] = dict.fromkeys(dict.fromkeys(known.values()), TODO)
-            proposal.remarks[key] = error.problem
-    for column in table.frame:
-        if column.name not in roles.values():
-            _place_column(proposal, table, column)
+    `stated` keys under `data`, such as the roles, are taken as they are.
+    """
+    is_study = str(path).lower().endswith((".yaml", ".yml"))
+    kept, data = _to_refine(Path(path)) if is_study else ({}, {"path": str(path)})
+    data["path"], after_name = split_keys(data["path"])
+    data |= {key: value_of(key, text) for key, text in after_name.items()} | ({"sheet": sheet} if sheet else {})
+    data |= stated or {}
+    DataSpec.check_keys(data, path)
+    options = parse_section({key: data[key] for key in ReadOptions.model_fields if key in data}, ReadOptions, path)
+    mapped = {role: str(data[role]) for role in COLUMN_ROLES if role in data}
+    table = read_raw(data["path"], options, list(mapped.values()))
+    derived = dict(kept.pop("derived", None) or {})
+    for role, name in mapped.items():
+        if name not in derived:
+            mapped[role] = match_name(table.column(name, f"`data.{role}`").name, table.frame.columns) or name
+    shape, roles, guessed = find_roles(table, mapped)
+    if is_study:  # a role that the study does without stays so, unless its shape needs it
+        roles = {role: name for role, name in roles.items() if role in {*mapped, *_NEEDED} - _replaced(mapped)}
+    source = data["path"] if "://" in data["path"] else str(Path(data["path"]).expanduser().resolve())
+    proposal = Proposal({"path": source, **roles} | {key: data[key] for key in data if key not in (*roles, "path")})
+    proposal.kept, proposal.derived = kept, derived
+    proposal.remarks = dict.fromkeys(guessed & {*roles}, "check this: it goes by the column's values")
+    proposed_keys.complete_cohort(proposal, table)
+    _COMPLETE[shape](proposal, table)
+    _place_columns(proposal, table)
     _try_out(proposal)
     return proposal
 
 
-def _complete_lives(proposal: Proposal, table: RawTable) -> None:
-    data = proposal.data
-    for role in ("event", "duration"):
-        data.setdefault(role, TODO)
-    data["duration_unit"] = next(
-        (unit for unit in ("days", "months", "years") if unit[:-1] in snake_name(data["duration"])), TODO
-    )
-    if TODO in (data["event"], data["duration"]):
+_NEEDED = ("age", "event", "duration", "issue_date", "exit_date", "status", "deaths", "exposure")
+
+
+def _replaced(mapped: Mapping[str, str]) -> set[str]:
+    return {"age"} - {*mapped} if {"birth_date", "attained_age"} & {*mapped} else set()
+
+
+def _to_refine(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A study's other keys, and those under `data` that have been chosen."""
+    kept = study_content(path)
+    if not isinstance(kept, dict) or not isinstance(kept.get("data"), dict) or not kept["data"].get("path"):
+        raise InputError("has no `data.path`", file=path, fix="Give a study, or the data file itself.")
+    data = {key: value for key, value in kept.pop("data").items() if value is not None and not _is_open(key, value)}
+    return kept, data | {"path": beside(str(data["path"]), path.resolve().parent)}
+
+
+def _is_open(key: str, value: Any) -> bool:
+    return key != "path" and TODO in str(value)
+
+
+def _place_columns(proposal: Proposal, table: RawTable) -> None:
+    kept, taken = proposal.kept, {proposal.data[role] for role in COLUMN_ROLES if role in proposal.data}
+    taken |= set(sources(taken, proposal.derived))
+    proposal.protected = as_list(kept.pop("protected", None) or [])
+    proposal.eligibility += as_list(kept.pop("eligibility", None) or [])
+    if "features" not in kept:
+        for column in (column for column in table.frame if column.name not in {*taken, *proposal.protected}):
+            _place_column(proposal, table.on_trial(), column)
         return
-    duration = typed(table, table.frame[data["duration"]], strict=False)
-    if data["duration_unit"] == TODO and duration.dtype.is_numeric() and duration.count():
-        longest = duration.drop_nulls().to_numpy().max()
-        data["duration_unit"] = "days" if longest > 700 else "months" if longest > 60 else "years"
-        proposal.remarks["duration_unit"] = f"check this: it is a guess from the longest duration, {longest:g}"
-    for name in (data["event"], data["duration"], data.get("age", TODO)):
-        if name != TODO and codes.category_key(table.frame[name]).has_nulls():
-            proposal.eligibility.append(f"not missing(`{name}`)")
+    for name in (name for name in as_list(kept.pop("features") or []) if name not in taken):
+        given = None if name in proposal.derived else table.find(name)
+        if given is None or not _split_pairs(proposal, table, given):
+            proposal.features.append(name)
 
 
-def _complete_census(proposal: Proposal, table: RawTable) -> None:
-    data = proposal.data
-    statuses: Any = (
-        codes.category_key(table.frame[data["status"]]).drop_nulls().unique().sort() if "status" in data else []
-    )
-    data.setdefault("status", TODO)
-    data["death_values"] = [word for word in statuses if codes.meaning_of(word, codes.EVENTS) == "dead"] or [TODO]
-    proposal.remarks["death_values"] = f"the statuses are: {', '.join(list(statuses)[:12])}"
+def _split_pairs(proposal: Proposal, table: RawTable, column: pl.Series) -> bool:
+    """Derive two inputs from a column of values such as 120/80."""
     try:
-        dates = pl.concat(parse_dates(table, [table.frame[data[role]] for role in ("issue_date", "exit_date")]))
-        data["study_end"] = dates.filter(dates <= date.today()).max() or TODO
-        proposal.remarks["study_end"] = "check this: it is the latest date in the file"
+        typed(table.on_trial(), column)
     except InputError as error:
-        data["study_end"], proposal.problem = TODO, str(error)
-
-
-def _complete_cells(proposal: Proposal, table: RawTable) -> None:
-    name = snake_name(proposal.data["exposure"])
-    proposal.data["exposure_kind"] = "initial" if "initial" in name or "exposed" in name else "central"
-    proposal.remarks["exposure_kind"] = (
-        "check this: central is time observed; initial runs to the end of a death's year"
-    )
+        if "pair of numbers" not in error.problem:
+            return False
+        first = column.str.extract(PAIR, 1).cast(pl.Float64).drop_nulls().to_numpy()
+        is_pressure = 90 <= np.median(first) <= 180 and not {"sbp", "dbp"} & {*table.frame.columns, *proposal.derived}
+        names = ("sbp", "dbp") if is_pressure else (f"{snake_name(column.name)}_{place}" for place in (1, 2))
+        proposal.derived |= {name: f"part(`{column.name}`, {place + 1})" for place, name in enumerate(names)}
+        return True
+    return False
 
 
 def _place_column(proposal: Proposal, table: RawTable, column: pl.Series) -> None:
     name, key = column.name, snake_name(column.name)
     if re.search(_PROTECTED, key):
         return proposal.protected.append(name)
+    if _split_pairs(proposal, table, column):
+        return None
     reason = next((why for pattern, why in _NO_INPUT.items() if re.search(pattern, key)), None)
     values = typed(table, column, strict=False)
     distinct, count = values.drop_nulls().n_unique(), values.count()
     try:
         typed(table, column)
     except InputError as error:
-        if distinct <= 20 and "could" not in error.problem:
-            proposal.data.setdefault("categorical", []).append(name)
+        if distinct <= 20 and "the rest of the column" in error.problem:
+            proposal.data["categorical"] = [*as_list(proposal.data.get("categorical", [])), name]
         else:
             reason = reason or f"{error.problem}; correct that, then list it"
     if distinct < 2 and count in (0, len(values)):
@@ -192,22 +160,42 @@ def _place_column(proposal: Proposal, table: RawTable, column: pl.Series) -> Non
     return proposal.features.append(name)
 
 
+def _on_trial(proposal: Proposal) -> Study | None:
+    """The proposal as a study, with stand-ins for what is still to be chosen. None if that is who died."""
+    data = {key: value for key, value in proposal.data.items() if not _is_open(key, value)}
+    undecided, derived = proposal.data.keys() - data.keys(), dict(proposal.derived)
+    if undecided - {"age", "duration", "duration_unit", "sex_codes", "smoker_codes"}:
+        return None
+    for role, constant in (("age", "50"), ("duration", "1")):
+        if role in undecided:
+            data[role], derived[f"_{role}"] = f"_{role}", constant
+    data |= {"duration_unit": "years"} if "duration_unit" in undecided else {}
+    data = {key: value for key, value in data.items() if f"{key}_codes" not in undecided}
+    others = {key: value for key, value in proposal.kept.items() if key in ("known_at_issue", "risk_classes")}
+    keys = {"features": proposal.features, "eligibility": proposal.eligibility, "derived": derived, **others}
+    return parse_section({"name": "proposal", "data": data, **keys}, Study, "the proposal")
+
+
 def _try_out(proposal: Proposal) -> None:
     """Load the proposal as a study, to find the leaks and whatever else would stop it."""
-    if TODO in str({**proposal.data, "path": ""}):
-        proposal.problem = (
-            proposal.problem or f"Replace each {TODO}. Until then the features are not checked for leaks."
-        )
-        return
+    undecided = [key for key, value in proposal.data.items() if _is_open(key, value)]
+    flags = " ".join(
+        f"--set {key}=..." if key.endswith("_codes") else f"--{key.replace('_', '-')} ..." for key in undecided
+    )
+    choose = f"Replace each {TODO}, and run init on this study again; or give init {flags}" if undecided else None
+    proposal.problem = proposal.problem or choose
     try:
-        keys = {"data": proposal.data, "features": proposal.features, "eligibility": proposal.eligibility}
-        book = load_book(Study.model_validate({"name": "proposal", **keys}))
+        if (study := _on_trial(proposal)) is None:
+            proposal.problem = f"{proposal.problem} Until then the features are not checked for leaks."
+            return
+        book = load_book(study)
+        proposal.warnings += book.notes
         if book.shape != "cells" and "life" not in proposal.data and (person := person_column(book)):
             proposal.data["life"], proposal.remarks["life"] = person, "check this: it seems to name the person"
             proposal.features = [name for name in proposal.features if name != person]
             proposal.left_out.pop(person, None)
         _leave_out_leaks(proposal, book)
-        if "underwriter_class" in book.roles.columns:
+        if "underwriter_class" in book.roles.columns and "risk_classes" not in proposal.kept and not undecided:
             proposal.risk_classes = class_order(book)[0].model_dump(mode="json")
     except UnsettledOrderError as error:
         proposal.problem = str(error)
@@ -219,6 +207,11 @@ def _leave_out_leaks(proposal: Proposal, book: Book) -> None:
     names = [name for name in proposal.features if name in book.columns.columns]
     found = {leak.column: f"it leaks the outcome: {leak.reason}" for leak in likely_leaks(book, names)}
     # A proposal is there to be checked, so here a name is enough to ask.
-    doubt = "it is named like an outcome, though its values do not show it to be one; list it if it was known at issue"
-    proposal.left_out |= {name: doubt for name in names if named_like_an_outcome(name)} | found
+    doubt = (
+        "it is named like an outcome, though its values do not show it to be one; "
+        "if it was known at issue, list it under `features` and `known_at_issue`"
+    )
+    vouched = declared_at_issue(book)
+    named = [name for name in names if named_like_an_outcome(name) and fold_name(name) not in vouched]
+    proposal.left_out |= dict.fromkeys(named, doubt) | found
     proposal.features = [name for name in proposal.features if name not in proposal.left_out]

@@ -9,6 +9,7 @@ from typing import Any
 import yaml
 
 from qxflow.data.proposal import Proposal
+from qxflow.study.reading import shown
 
 
 def _value(value: Any) -> str:
@@ -28,23 +29,23 @@ def study_text(proposal: Proposal, folder: Path | None) -> str:
         with contextlib.suppress(ValueError):  # on Windows, a path on another drive cannot be relative
             relative = Path(os.path.relpath(source, folder.resolve()))
             data["path"] = (source if relative.parts.count("..") > 2 else relative).as_posix()
-    name = re.sub(r"\W+", "_", source.name.split(".")[0]).strip("_")[:100] or "study"
+    name = re.sub(r"\W+", "_", Path(shown(str(proposal.data["path"]))).name.split(".")[0]).strip("_")[:100] or "study"
     lines = ["# Proposed by `qxflow init` from the columns' names and values. Check every line."]
     if proposal.problem:
         lines.append(_comment(f"Not ready: {proposal.problem}"))
-    lines += [f"name: {_value(name)}", "", "# The column that plays each role.", "data:"]
+    kept = dict(proposal.kept)
+    lines += [f"name: {_value(kept.pop('name', name))}", "", "# The column that plays each role.", "data:"]
     for key, value in data.items():
         remark = f"  {_comment(proposal.remarks[key])}" if key in proposal.remarks else ""
         lines.append(f"  {key}: {_value(value)}{remark}")
     if proposal.risk_classes:
         lines += ["", "# Best first. Check the order.", "risk_classes:"]
         lines += [f"  {status}: {_value(scale)}" for status, scale in proposal.risk_classes.items()]
+    if proposal.derived:
+        lines += ["", "# Columns that are worked out from others.", "derived:"]
+        lines += [f"  {_value(name)}: {_value(formula)}" for name, formula in proposal.derived.items()]
     if proposal.eligibility:
-        lines += [
-            "",
-            "# Some rows have no outcome or no age. These filters leave them out, and count them.",
-            "eligibility:",
-        ]
+        lines += ["", "# Rows that fail these filters are left out, and counted.", "eligibility:"]
         lines += [f"  - {_value(test)}" for test in proposal.eligibility]
     lines += [
         "",
@@ -62,4 +63,6 @@ def study_text(proposal: Proposal, folder: Path | None) -> str:
             "# Left out:",
             *(_comment(f"- {column}: {reason}") for column, reason in proposal.left_out.items()),
         ]
+    if kept:
+        lines += ["", yaml.safe_dump(kept, allow_unicode=True, sort_keys=False, default_flow_style=None).rstrip()]
     return "\n".join(lines) + "\n"
