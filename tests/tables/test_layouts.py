@@ -44,6 +44,9 @@ SELECT = {
     ),
     "wide, in notation": lines("[x],q[x],q[x]+1,q[x]+2,qx+3", lambda x: [(x, *(q(x + t, t + 1) for t in range(4)))]),
     "long": lines("age,duration,qx", lambda x: [*((x, t + 1, q(x + t, t + 1)) for t in range(3)), (x, "Ult", q(x))]),
+    "long, from wide": lines(
+        "issue_age,duration,q", lambda x: [(x, t + 1 if t < 3 else "Ult", q(x + t, t + 1)) for t in range(4)]
+    ),
     "long, by attained age": lines(
         "attained_age,policy_year,q", lambda x: [*((x, t + 1, q(x, t + 1)) for t in range(3)), (x, "", q(x))]
     ),
@@ -66,6 +69,9 @@ def test_select_tables(layout, saved):
 BY_SEX = {
     "columns": lines("Age,Male,Female", lambda x: [(x, q(x), q(x, sex="female"))]),
     "qx and qy": lines("x,qx,qy", lambda x: [(x, q(x), q(x, sex="female"))]),
+    "mx and my": lines("x,mx,my", lambda x: [(x, *(-np.log1p(-q(x, sex=sex)) for sex in ("male", "female")))]),
+    "px": lines("Age (years),px_male,px_female", lambda x: [(f"{x}-{x + 1}", 1 - q(x), 1 - q(x, sex="female"))]),
+    "German": lines("Alter qx qy", lambda x: [(x, q(x), q(x, sex="f"))]).translate(str.maketrans(" ,.", ";;,")),
     "an unknown name": lines("age,table,q", lambda x: [(x, sex.title(), q(x, sex=sex)) for sex in ("male", "female")]),
     "per cent": lines(
         "age,gender,rate", lambda x: [(x, s[0], f"{100 * q(x, sex=s):.6f}%") for s in ("male", "female")]
@@ -129,13 +135,20 @@ def test_the_human_mortality_databases_tables(saved):
         "5x1", [(0, 0), (1, "1-4"), *((x, f"{x}-{x + 4}") for x in range(5, 90, 5)), (90, "90+")], [2018]
     )
     assert 1 - (1 - load_basis(saved(bands, name="b.txt")).q(62, sex="female")) ** 5 == pytest.approx(q(60), abs=1e-6)
-    rates = "Atlantis, {} (period 1x1), \tLast modified\n\n Year Age Female Male Total\n 2019 90 0.2 0.3 0.25\n 2019 91 . . ."
+    rates = "Atlantis, {} (period 1x1)\n\n Year Age Female Male Total\n 2019 90 0.2 0.3 0.25\n 2019 91 . . ."
     assert load_basis(saved(rates.format("Death rates"))).q(90, sex="male") == pytest.approx(1 - np.exp(-0.3))
     with pytest.raises(InputError, match="file of deaths"):
         load_basis(saved(rates.format("Deaths")))
 
 
 def test_doubtful_tables(saved):
+    with pytest.raises(InputError, match="column 'third': holds rates"):
+        load_basis(saved(SELECT["wide"].replace("age,1,2,3", "age,1.0,2.0,third")))
+    with pytest.raises(InputError, match="column 'qx_Frauen': holds rates, and so does 'qx'"):
+        load_basis(saved(BY_SEX["qx and qy"].replace("qy", "qx_Frauen")))
+    for header in ("age,width_in_years,nqx", "age,width_in_years,5qx", "age,n,q"):
+        bands = lines(header, lambda x: [(x, 5, 1 - (1 - q(x)) ** 5)], range(30, 71, 5))
+        assert load_basis(saved(bands)).q(47, smoker="smoker") == pytest.approx(q(45))
     with pytest.raises(InputError, match="abridged"):
         load_basis(saved(lines("age,q", lambda x: [(x, q(x))], [0, 1, *range(5, 80, 5)])))
     assert "rate_unit" in load_basis(saved(lines("age,q", lambda x: [(x, 100 * q(x))], range(20, 55)))).notes[0]

@@ -20,7 +20,7 @@ _IN_A_NAME = {
     "percent": r"%|per[ _]?cent|pct",
     "per_mille": r"‰|per[ _]?mille|(per|x|\*)?[ _]?1[,. ]?000(?![,. ]?0)|per[ _]thousand",
 }
-_RATE_WORD = "(?:q|qx|rates?|improvement|mortality)?"
+_RATE_WORD = "(?:q|qx|mx|lx|px|rates?|improvement|mortality)?"
 _GROUP = re.compile(
     rf"{_RATE_WORD}(?:(females?|women|f)|(males?|men|m)|(unisex|total))?"
     rf"(?:(nonsmokers?|nontobacco|ns|nt|n)|(smokers?|tobacco|sm|s|t))?{_RATE_WORD}"
@@ -53,7 +53,11 @@ def column_called(table: RawTable, *names: str) -> pl.Series:
 
 def whole_ages(table: RawTable, values: pl.Series, gaps: bool = False) -> pl.Series:
     """The last age can be open, as 110+ is."""
-    text = values.str.replace(r"^\s*\[?(\d+)\]?\s*\+?\s*$", "${1}") if values.dtype == pl.String else values
+    text = (
+        values.str.replace(r"(?i)^\s*\[?(\d+)\]?\s*(?:\+|and (?:over|older))?\s*$", "${1}")
+        if values.dtype == pl.String
+        else values
+    )
     fix = "Give a row for each whole age."
     if values.dtype == pl.String and (bands := values.str.contains(r"^\s*\d+\s*(-|–|to)\s*\d+\s*$")).any():
         table.refuse(values, bands, "{} is a band of ages, as in an abridged table", fix)
@@ -72,13 +76,15 @@ def parse_rates(table: RawTable, values: pl.Series, highest: float = 1.0) -> pl.
             table.refuse(values, bare, "{} has no per cent sign, where others have", "Write them all one way.")
         return numbers / text.str.contains("‰").replace_strict({True: 1000.0, False: 100.0}, default=100.0)
     numbers, unit = parse_numbers(table, values), keys_of(table).rate_unit
-    named = next((one for one, pattern in _IN_A_NAME.items() if re.search(pattern, values.name, re.IGNORECASE)), None)
+    units = column_like(table, "units?")
+    label = " ".join([values.name, *([] if units is None else units.cast(pl.String).drop_nulls().unique())])
+    named = next((one for one, pattern in _IN_A_NAME.items() if re.search(pattern, label, re.IGNORECASE)), None)
     if named and not unit:
         # A cell that a spreadsheet shows as 2% holds 0.02.
         if named == "percent" and table.kind == "workbook" and not (numbers.abs() > highest).any():
             problem = "{} could be a fraction or a per cent, since a spreadsheet shows either with a per cent sign"
             table.refuse(values, numbers.is_not_null(), problem, "Set `data.rate_unit` to fraction or percent.")
-        table.note(f"'{values.name}' was read as {named.replace('_', ' ')}, by its name.")
+        table.note(f"'{values.name}' was read as {named.replace('_', ' ')}, as it is labelled.")
     return numbers / _SIZES[unit or named or "fraction"]
 
 
@@ -122,9 +128,13 @@ def _group_meant(word: str) -> Group | None:
     return (None, smoker) if smoker else group_called(word)
 
 
+def parts_asked(table: RawTable) -> list[str]:
+    return [word.strip() for word in (keys_of(table).part or "").split(",") if word.strip()]
+
+
 def with_part(table: RawTable, taken: set[str]) -> RawTable:
     """The rows that the key `part` picks: a value of a column that is not `taken`, or several, as in A,B."""
-    for word in filter(None, (keys_of(table).part or "").split(",")):
+    for word in (word for word in parts_asked(table) if not match_name(word, taken)):
         others = [parse_ids(column) for column in table.frame if column.name not in taken]
         matches = [map_distinct(column, key_of, pl.String).eq_missing(key_of(word)) for column in others]
         if not any(rows.any() for rows in matches):

@@ -76,5 +76,7 @@ def _years(table: RawTable, given: pl.Series) -> pl.Series:
                 given, terms == known.max(), "{} is too long for a term in years", f"{fix} Or set `data.term_unit`."
             )
         table.note(f"The terms run to {known.max():g}, and were taken as months. If not so, set `data.term_unit`.")
+    elif not stated and len(known) in (60, 120) and known.max() == len(known) and given.name.lower() in ("term", "t"):
+        table.note(f"The terms 1 to {len(known)} were taken as years. If they are months, set `data.term_unit`.")
     in_months = stated == "months" if stated else like_months or "month" in snake_name(given.name)
     return pl.Series(given.name, terms.to_numpy() / (12 if in_months else 1), nan_to_null=True)

@@ -62,4 +62,4 @@ def _one_table(name: str, part: pl.DataFrame, rates: Rates, table: RawTable) -> 
     if keys.ultimate_age or not assumed or select_age == "attained" or year.all() or not year.any():
         return with_doubts(joined(name, age, year, q, select_age, keys.ultimate_age or "attained"), *notes)
     found, kind = lined_up(name, age, year, q, select_age, assumed)
-    return with_doubts(found, *([ultimate_note(found, kind)] if rates.is_wide or kind != assumed else []))
+    return with_doubts(found, *([ultimate_note(found, kind)] if rates.is_open or kind != assumed else []))

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from qxflow.tables.rates import AGES, RateTable
+from qxflow.tables.rates import RateTable
 
 AgeKind = Literal["issue", "attained"]
 
@@ -89,5 +89,7 @@ def _doubts(table: RateTable) -> Iterator[str]:
     by_age = np.where(np.isnan(table.ultimate), grid[:, min(1, grid.shape[1] - 1)], table.ultimate)
     if len(known := np.flatnonzero(~np.isnan(by_age))) > 2 and np.median(np.diff(known)) > 1:
         yield "It has rates at only some ages. Each was taken as a one-year rate at that age alone."
-    if np.isfinite(young := by_age[20 : min(51, AGES)]).any() and np.nanmedian(young) > 0.06:
+    if np.isfinite(old := by_age[60:81]).any() and np.nanmedian(old) < 2e-4:
+        yield f"At ages 60 to 80, q is only around {np.nanmedian(old):.2g}. If not so, set `data.rate_unit`."
+    if np.isfinite(young := by_age[20:51]).any() and np.nanmedian(young) > 0.06:
         yield f"At ages 20 to 50, q is around {np.nanmedian(young):.0%}. If not so, set `data.rate_unit`."

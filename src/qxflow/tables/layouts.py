@@ -7,30 +7,26 @@ import numpy as np
 import polars as pl
 
 from qxflow.data.numbers import parse_numbers
-from qxflow.data.raw import RawTable, match_name, snake_name
+from qxflow.data.raw import RawTable, snake_name
 from qxflow.errors import InputError
 from qxflow.tables.columns import (
-    Group,
+    bare_name,
     column_like,
-    group_called,
     groups_of,
-    keys_of,
-    parse_rates,
     refuse_splits,
     whole_ages,
     with_part,
 )
 from qxflow.tables.hmd import title_of
 from qxflow.tables.joining import AgeKind
+from qxflow.tables.rate_columns import are_of_bands, as_q, measure_of, probabilities, rate_columns
 
 _ISSUE_AGE = r"(issue|iss|entry|select)_?age|age_at_(issue|entry|selection)"
 _ATTAINED_AGE = r"(attained|att|ultimate|ult)_?age|age_attained|x_\d+"
-_AGE = r"age|x|age_x|exact_age|age_(last|nearest).*|alter|âge"
+_AGE = r"age|x|age_x|age_(in_)?years|exact_age|age_(last|nearest).*|alter|âge"
 _POLICY_YEAR = r"(policy|pol|select)_?(year|yr)|duration|dur"
-_Q = (r"q", r"q_?x", r"n_?q_?x", r"(mortality|death)_?(rate|probability)|rate|mortality|probability")
-_FORCE, _SURVIVORS = r"m_?x|mu|mu_?x|force", r"l_?x"
 _YEAR_WORD = r"dur(?:ation)?|(?:policy|select)?[ _]?year|yr|select|sel|py|[dqt]"
-_SELECT = rf"(?:(?:{_YEAR_WORD})[ _.]*)?(\d{{1,3}})|q_?\[x(?:-\d+)?\](?:\+(\d+))?"
+_SELECT = rf"(?:(?:{_YEAR_WORD})[ _.]*)?(\d{{1,3}})(?:\.0)?|q_?\[x(?:-\d+)?\](?:\+(\d+))?"
 _ULTIMATE = (
     r"(?i)^\s*(?:(?:q[ _]?)?ult\w*\.?(?:[ _]\w+)?|u|(?:dur\w*[ _]*|year[ _]*)?\d+ ?(?:\+|and over)|q_?\(?x\+\d+\)?)\s*$"
 )
@@ -41,13 +37,14 @@ class Rates:
     """`frame` has `age, sex, smoker, year, q`, where the `year` is the policy year, or 0 for an ultimate rate.
 
     `select_age` and `ultimate_age` are what the layout suggests that the age is; None where a column states it.
+    `is_open` says that this is a guess worth telling.
     `by_band` says that each rate is for all the years up to the next age.
     """
 
     frame: pl.DataFrame
     select_age: AgeKind = "issue"
     ultimate_age: AgeKind | None = "attained"
-    is_wide: bool = False
+    is_open: bool = False
     by_band: bool = False
 
 
@@ -82,11 +79,15 @@ def _wide(table: RawTable, ages: list[str], by_attained: bool, select: dict[str,
         raise InputError(problem, file=table.source, fix="Give each policy year a column, and each age a row.")
     table = with_part(table, taken)
     groups = groups_of(table, taken)
+    for column in (column for column in table.frame if column.name not in taken and column.n_unique() > 2):
+        if column.cast(pl.String).str.contains(r"^0[.,]\d").sum() > column.count() / 2:
+            problem = "holds rates, but is named as neither a policy year nor the ultimate"
+            raise InputError(problem, file=table.source, column=column.name, fix="Rename it, or remove it.")
     own, of_ultimate = (whole_ages(table, table.frame[name], gaps=True) for name in (ages[0], ages[:2][-1]))
     refuse_splits(table, pl.DataFrame({ages[0]: own.fill_null(of_ultimate + 0.5), **groups}), taken, "age")
     parts = []
     for name in (*select, *ultimate):
-        age, q = own if name in select else of_ultimate, _probabilities(table, table.frame[name], gaps=True)
+        age, q = own if name in select else of_ultimate, probabilities(table, table.frame[name], gaps=True)
         if (lost := age.is_null() & q.is_not_null()).any():
             table.refuse(q, lost, "the rate {} has no age", "Give its age.")
         year = select[name] + 1 - first if name in select else 0
@@ -96,76 +97,62 @@ def _wide(table: RawTable, ages: list[str], by_attained: bool, select: dict[str,
     starts = frame.filter(pl.col("year") > 0).group_by("year").agg(pl.min("age")).sort("year")["age"]
     stepped = len(starts) > 1 and bool((starts.diff().drop_nulls() == 1).all())
     if by_attained or stepped or any("x-" in name.replace(" ", "") for name in select):
-        return Rates(frame, "attained", "attained", is_wide=True)
-    return Rates(frame, "issue", None if len(ages) > 1 else "issue", is_wide=True)
-
-
-def _probabilities(table: RawTable, values: pl.Series, gaps: bool = False) -> pl.Series:
-    q = parse_rates(table, values)
-    if (bad := (~q.is_between(0, 1)).fill_null(not gaps)).any():
-        fix = "Give q itself; or if the rates are per 100 or per 1,000, set `data.rate_unit` to percent or per_mille."
-        table.refuse(values, bad, "{} is not a rate from 0 to 1", fix if (q > 1).any() else "Correct it.")
-    return q
-
-
-def _rate_columns(table: RawTable, taken: set[str]) -> dict[str, Group]:
-    """The columns that hold rates, each with the lives that it is for."""
-    if (part := match_name(keys_of(table).part or "", table.frame.columns)) and part not in taken:
-        return {part: (None, None)}
-    numeric = [
-        one.name for one in table.frame if one.name not in taken and one.cast(pl.String).str.contains(r"\d").any()
-    ]
-    grouped = {name: group for name in numeric if (group := group_called(name)) and snake_name(name) != "smoker"}
-    if (qy := column_like(table, "q_?y")) is not None and (qx := column_like(table, "q_?x")) is not None:
-        return {qx.name: ("male", None), qy.name: ("female", None)}
-    plain = column_like(table, *_Q)
-    if plain is not None:
-        # Beside a plain q, only a name with a rate's word in it is another rate.
-        return {plain.name: (None, None)} | {
-            name: one for name, one in grouped.items() if re.search("(?i)q|rate", name)
-        }
-    if len(grouped) == len(set(grouped.values())) > 0 and set(grouped.values()) != {(None, None)}:
-        return grouped
-    if (other := column_like(table, _FORCE, _SURVIVORS)) is not None:
-        return {other.name: (None, None)}
-    fix = "Call the column of rates `q`, or name it with `data.part`." + (
-        f" There are: {', '.join(numeric[:12])}." * bool(numeric)
-    )
-    raise InputError(
-        "the file has no such column, which a table needs", file=table.source, column="q", fix=table.worded(fix)
-    )
+        return Rates(frame, "attained", "attained")
+    return Rates(frame, "issue", None if len(ages) > 1 else "issue", is_open=True)
 
 
 def _long(table: RawTable, age_name: str, attained_name: str | None, taken: set[str]) -> Rates:
-    title, columns = title_of(table), _rate_columns(table, taken)
-    if title and title.kind not in ("life tables", "death rates"):
+    if (title := title_of(table)) and title.kind not in ("life tables", "death rates"):
         problem = f"is the Human Mortality Database's file of {title.kind}, and holds no rates"
         raise InputError(problem, file=table.source, fix="Give its life table, or its death rates.")
-    years = column_like(table, _POLICY_YEAR)
-    if years is None and (years := column_like(table, "year|t")) is not None:
-        years = years if years.cast(pl.String).str.contains(r"(?i)^(\d\d?(\.0)?\+?|ult.*)$").all() else None
-    taken |= {*columns, *(() if years is None else [years.name])}
-    table = table if match_name(keys_of(table).part or "", columns) else with_part(table, taken)
-    groups, given = groups_of(table, taken), table.frame[age_name]
-    by_band = any(re.fullmatch(_Q[2], snake_name(name)) for name in columns)
-    if (by_band or title) and given.dtype == pl.String and given.str.contains("-").any():
-        given, by_band = given.str.replace(r"\s*-.*", ""), True
+    year_name = _year_column(table)
+    taken |= {*filter(None, [year_name])}
+    columns = rate_columns(table, taken)
+    table = with_part(table, taken := taken | {*columns})
+    groups, first = groups_of(table, taken), next(iter(columns))
+    given, by_band = _band_starts(table.frame[age_name], title is not None or measure_of(table, first) == "band")
     age = whole_ages(table, given, gaps=attained_name not in (None, age_name))
-    attained = (
-        None if attained_name is None else whole_ages(table, table.frame[attained_name], attained_name != age_name)
-    )
-    age, year = _age_and_year(table, age, attained, None if years is None else table.frame[years.name])
+    by_band = by_band or measure_of(table, first) == "band" or are_of_bands(table, first, age)
+    attained = None
+    if attained_name is not None:
+        attained = age if attained_name == age_name else whole_ages(table, table.frame[attained_name], gaps=True)
+    age, year = _age_and_year(table, age, attained, None if year_name is None else table.frame[year_name])
     refuse_splits(table, pl.DataFrame({age_name: age, **groups, "\0year": year}), taken, "age")
     parts = []
     for name, (sex, smoker) in columns.items():
-        own = {
-            "sex": groups["sex"].fill_null(pl.lit(sex or (title and title.sex), pl.String)),
-            "smoker": groups["smoker"].fill_null(pl.lit(smoker, pl.String)),
-        }
-        part = pl.DataFrame({"age": age, **own, "year": year})
-        parts.append(part.with_columns(q=_as_q(table, name, part, len(columns) > 1, by_band)).drop_nulls("q"))
-    stated = attained is not None and attained.name != age_name
-    return Rates(pl.concat(parts), "issue", None if stated else "attained", by_band=by_band)
+        own = {"sex": sex or (title.sex if title else None), "smoker": smoker}
+        filled = {role: groups[role].fill_null(pl.lit(value, pl.String)) for role, value in own.items()}
+        keys = pl.DataFrame({"age": age, **filled, "year": year})
+        q = as_q(table, name, keys, len(columns) > 1 or title is not None, by_band)
+        parts.append(keys.with_columns(q=q).drop_nulls("q"))
+    if attained_name is not None:
+        return Rates(pl.concat(parts), "issue", None, by_band=by_band)
+    # An ultimate rate that is labelled as such, under an age at issue, is a wide table's last column made long.
+    labelled = year_name is not None and table.frame[year_name].cast(pl.String).str.contains(_ULTIMATE).any()
+    at_issue = bool(re.fullmatch(_ISSUE_AGE, bare_name(age_name)))
+    return Rates(
+        pl.concat(parts), "issue", "issue" if labelled and at_issue else "attained", labelled or at_issue, by_band
+    )
+
+
+def _year_column(table: RawTable) -> str | None:
+    """The policy year's. One that is just called year can be the calendar's."""
+    if (years := column_like(table, _POLICY_YEAR)) is not None:
+        return years.name
+    years = column_like(table, "year|t")
+    small = years is not None and years.cast(pl.String).str.contains(r"(?i)^(\d\d?(\.0)?\+?|ult.*)$").all()
+    return years.name if years is not None and small else None
+
+
+def _band_starts(ages: pl.Series, expected: bool) -> tuple[pl.Series, bool]:
+    """Ages such as 5-9 as their first, if bands are `expected`, and whether they are bands: 5-6 beside 6-7 is not."""
+    if ages.dtype != pl.String:
+        return ages, False
+    low, high = (ages.str.extract(r"^\s*(\d+)\s*[-–]\s*(\d+)\s*$", end).cast(pl.Int32) for end in (1, 2))
+    single = (high - low == 1).all() and high.is_in(low.implode()).sum() > 0.8 * low.count()
+    if not low.count() or not (single or expected):
+        return ages, False
+    return ages.str.replace(r"\s*[-–].*", ""), not single
 
 
 def _age_and_year(
@@ -189,28 +176,3 @@ def _age_and_year(
     if (bad := (age < 0).fill_null(True) | (year < 0)).any():
         table.refuse(age, bad, "the age at issue is missing, or does not fit the policy year", "Correct it.")
     return age, year
-
-
-def _as_q(table: RawTable, name: str, keys: pl.DataFrame, gaps: bool, by_band: bool) -> pl.Series:
-    """From q itself, a central rate, or the number of survivors."""
-    values, title = table.frame[name], title_of(table)
-    is_force = re.fullmatch(_FORCE, snake_name(name)) or (title and title.kind == "death rates")
-    if not is_force and not re.fullmatch(_SURVIVORS, snake_name(name)):
-        return _probabilities(table, values, gaps or title is not None)
-    given = keys.with_columns(value=parse_rates(table, values))
-    following = {key: pl.col(key).shift(-1).over("sex", "smoker", order_by="age") for key in ("age", "value")}
-    if is_force:
-        table.note("The rates were taken as central death rates m, with q = 1 − exp(−m).")
-        years = (following["age"] - pl.col("age")).fill_null(1) if by_band else 1
-        q = given.select(q=1 - (-pl.col("value") * years).exp())["q"]
-    else:
-        table.note(f"'{name}' was taken as the number of survivors, and q worked out from it.")
-        q = given.select(q=(1 - following["value"] / pl.col("value")).fill_nan(None))["q"]
-        gaps_in_age = given.select(following["age"] - pl.col("age") > 1).to_series()
-        if gaps_in_age.any() or (keys["year"] > 0).any():
-            table.refuse(
-                values, gaps_in_age | (keys["year"] > 0), "survivors are needed at every age", "Give q instead."
-            )
-    if (q < 0).any():
-        table.refuse(values, q < 0, "{} gives a negative rate", "Correct it.")
-    return q

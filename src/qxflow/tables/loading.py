@@ -26,7 +26,7 @@ _VBT_DISTINCT, _VBT_UNISMOKE = {"nearest": 3265, "last": 3269}, {"nearest": 3273
 
 def names_a_table(text: str) -> bool:
     """Whether `text` is the 2015 VBT, a table id or a file, and so not a model's name."""
-    return _is_vbt(text) or split_keys(text)[0].isdigit() or is_file_name(text)
+    return _is_vbt(name := split_keys(text)[0]) or name.isdigit() or is_file_name(text)
 
 
 def _is_vbt(text: str) -> bool:
@@ -58,6 +58,8 @@ def _vbt(sex: str | None, smoker: str | None, age_basis: str) -> list[RateTable]
 
 
 def _read(name: str, options: TableOptions) -> dict[Group, RateTable]:
+    if _is_vbt(split_keys(name)[0]):
+        raise InputError(f"{VBT} takes no keys", fix="Its tables are chosen by sex, smoker status and age basis.")
     if name.isdigit() and options == TableOptions():
         return {(None, None): _soa(int(name))}
     if split_keys(name)[0].isdigit() or is_file_name(name) or local_path(name).exists():

@@ -148,4 +148,5 @@ def _together(parts: list[Part]) -> tuple[np.ndarray, np.ndarray]:
 def mortality_in(document: Document, source: str, keys: TableOptions) -> RateTable:
     """The document's mortality table, or an error that says what it holds instead."""
     table = _Reader(document, source, keys).table()
-    return replace(table, notes=tuple(map(keys.worded, table.notes)))
+    unused = ["It states its own unit, so `rate_unit` is not used."] if keys.rate_unit else []
+    return replace(table, notes=(*map(keys.worded, table.notes), *unused))
