@@ -19,6 +19,7 @@ CENSUS = {"age": "age", "issue_date": "issued", "exit_date": "left", "status": "
 CENSUS["study_end"] = date(2022, 12, 31)
 LIVES = {"age": "age", "event": "died", "duration": "years", "duration_unit": "years"}
 CELLS = {"attained_age": "age", "deaths": "deaths", "exposure": "exposure", "exposure_kind": "central"}
+PLANS = [("A", 20, 700), ("B", 30, 900), ("{}", 51, 1600)]  # one death is suppressed
 ROWS = ["id,age,sex,bmi,town,note", *(f"{n},{40 + n},M,2{n}.5,Bath,ok" for n in range(1, 7))]
 
 
@@ -105,7 +106,8 @@ def test_parquet_folders_hold_only_their_tables_rows(tmp_path):
 
     for name in ("spark/_year=1/a.parquet", "spark/_temporary/0/a.parquet", "spark/.trash/a.parquet"):
         part(name, 1, 2)
-    assert read_table(tmp_path / "spark")["id"].to_list() == [1, 2]
+    part("spark/_year=1/000001_0", 3)
+    assert read_table(tmp_path / "spark")["id"].to_list() == [3, 1, 2]
     part("delta/old.parquet", 1, 2)
     part("delta/new 1.parquet", 2, 3)
     commit(0, {"metaData": {"configuration": {}}}, {"add": {"path": "old.parquet"}})
@@ -176,7 +178,7 @@ def test_no_advice_is_to_leave_out_rows_that_their_outcome_picks(book_of):
     assert (len(book), book.roles["event"].sum()) == (200, 50)
 
 
-@pytest.mark.parametrize("label", ["Total", "All", "", "Subtotal"])
+@pytest.mark.parametrize("label", ["Total", "All", "", "Subtotal", "*"])
 def test_subtotals_of_cells_are_left_out_where_the_sums_prove_them(label, book_of):
     rows = [f"{age},{plan},{age - 48 + n},{100 * age + 7 * n}" for age in (50, 51) for n, plan in enumerate("AB")]
     totals = [f"50,{label},5,10007", f"51,{label},7,10207", f"{label},{label},12,20214"]
@@ -193,6 +195,29 @@ def test_a_total_that_the_sums_do_not_prove_stops_and_a_plan_called_all_stays(bo
         book_of(content.format("Total"), CELLS)
     advised = caught.value.fix.rpartition("filter ")[2].rstrip(".")
     assert book_of(content.format("Total"), CELLS, eligibility=[advised]).roles["deaths"].sum() == 6
+
+
+def test_totals_that_a_filter_leaves_or_that_only_the_sums_show(book_of):
+    rows = [f"{age},{plan},{deaths},{years}" for age in (50, 51) for plan, deaths, years in PLANS]
+    content = "\n".join(["age,plan,deaths,exposure", *rows])
+
+    def read(label, **keys):
+        book = book_of(content.replace("{}", label), CELLS | keys.pop("data", {}), **keys)
+        return book.roles["deaths"].sum(), " ".join(book.notes)
+
+    assert read("Total", eligibility=["plan != 'B'"])[0] == 40
+    assert read("All", eligibility=["plan == 'All'"]) == (102, "")
+    assert "as a total has" in read("A and B")[1]
+    assert read("A and B", data={"categorical": "plan"}) == (202, "")
+
+
+def test_a_filter_that_cannot_mean_what_it_says(book_of):
+    lives = "age,died,years,plan,face\n50,1,1,Term,$100\n50,0,1,Whole,$200\n"
+    assert "'Terms' is no value of plan" in book_of(lives, LIVES, eligibility=["plan != 'Terms'"]).notes[0]
+    with pytest.raises(InputError, match="thousands"):
+        book_of(lives, LIVES, eligibility=["face in [100,000, 200]"])
+    with pytest.raises(InputError, match="another currency"):
+        book_of(lives.replace("$200", "¥200"), LIVES | {"amount": "face"})
 
 
 def test_codes_that_look_alike_stay_apart_in_the_model_too(book_of):

@@ -93,6 +93,15 @@ def test_leaks_are_checked_while_something_is_still_to_choose(cohort, command):
     assert "duration: CHOOSE" in text and "# - autopsy: it leaks" in text
 
 
+def test_an_outcome_that_is_open_is_not_settled_unsaid(command, tmp_path):
+    rows = "\n".join(f"{40 + n},{n % 2},{n % 2 + 1},{{{n % 3}}}" for n in range(30))
+    (tmp_path / "a.csv").write_text("age,start,stop,vital_status\n" + rows.format("Alive", "Dead", "DOD"))
+    text = command("init a.csv").out
+    assert "death_values: [dead, CHOOSE]" in text and "entry: start" in text
+    (tmp_path / "a.csv").write_text("age,start,stop,status\n" + rows.format(1, 1, 0))
+    assert "1 or yes is taken as a death, of 0 (10), 1 (20)" in command("init a.csv").said
+
+
 def test_a_study_is_refined_and_keeps_what_it_says(cohort, command, tmp_path):
     assert "not checked for leaks" in command("init cohort.csv --out first.yaml").said
     text = (tmp_path / "first.yaml").read_text().replace("event: CHOOSE", "event: outcome\n  death_values: 2")

@@ -1,6 +1,7 @@
 """Reading a study's columns, each as its role is, and going on past a fault so that all can be told at once."""
 
 import functools
+import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
@@ -17,7 +18,7 @@ from qxflow.data.measurements import check_pairs, parse_quantities
 from qxflow.data.raw import RawTable, fold_name, match_name
 from qxflow.data.roles import cohort_roles
 from qxflow.data.values import parse_categories, typed, whole_ids
-from qxflow.errors import InputError, Problems
+from qxflow.errors import InputError, Problems, suggest
 from qxflow.study import Study
 from qxflow.study.data import DataSpec
 
@@ -82,7 +83,8 @@ class ColumnReader:
     unread: dict[str, set[int]] = field(default_factory=dict)
 
     def is_lost(self, name: str) -> bool:
-        return len(self.unread.get(fold_name(name), ())) >= len(self.table)
+        unread = self.unread.get(fold_name(name))
+        return bool(unread and unread.issuperset(self.table.rows.tolist()))
 
     def _salvaged(self, table: RawTable, names: Collection[str], read: Callable[[RawTable], T]) -> T | None:
         for _ in range(_MOST_FAULTS):
@@ -99,7 +101,7 @@ class ColumnReader:
         return None
 
     def _lose(self, names: Iterable[str]) -> None:
-        self.unread |= {fold_name(name): set(range(len(self.table))) | {*self.table.rows.tolist()} for name in names}
+        self.unread |= {fold_name(name): set(self.table.rows.tolist()) for name in names}
 
     def _empty(self, name: str, dtype: type[pl.DataType] = pl.Float64) -> pl.Series:
         return pl.repeat(None, len(self.table), dtype=dtype, eager=True).alias(name)
@@ -163,14 +165,27 @@ class ColumnReader:
         return frame
 
     def can_work_out(self, formula: str, frame: pl.DataFrame) -> bool:
-        """Whether the formula's columns have been read. It is an error if it could not tell two categories apart."""
+        """Whether the formula's columns have been read. A word that fits no category gets a note, and two an error."""
         expression = parse(formula)
         if any(map(self.is_lost, expression.columns)):
             return False
+        texts = [name for name in expression.columns if expression.words and frame.schema.get(name) == pl.String]
+        levels = {name: frame[name].drop_nulls().unique().sort().to_list() for name in texts}
         answers = {codes.key_of(word) for word in expression.words} & {"yes", "no"}
-        for name in (name for name in expression.columns if answers and frame.schema.get(name) == pl.String):
-            alike = [word for word in frame[name].drop_nulls().unique().sort() if codes.key_of(word) in answers]
-            if len(alike) > len({*map(codes.key_of, alike)}) and "contains" not in formula:
+        for name, words in levels.items():
+            alike = [word for word in words if codes.key_of(word) in answers]
+            if len(alike) > len({*map(codes.key_of, alike)}):
                 problem = f"'{formula[:200]}' cannot tell {' from '.join(alike)} in '{name}'"
                 raise InputError(problem, fix="Rename one of them in the file.")
+        known = {codes.key_of(word) for words in levels.values() for word in words}
+        for word in expression.words if levels else ():
+            meant = {
+                codes.key_of(word),
+                *filter(None, (codes.meaning_of(word, one) for one in (codes.SEXES, codes.SMOKERS))),
+            }
+            if not meant & known and codes.key_of(word) not in codes.FLAGS and not re.match(r"\d{4}-", word):
+                every = [level for words in levels.values() for level in words[:1000]]
+                self.table.note(
+                    f"In '{formula[:200]}', '{word}' is no value of {', '.join(levels)}. {suggest(word, every)}"
+                )
         return True

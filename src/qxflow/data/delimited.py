@@ -82,7 +82,7 @@ def _layout(text: str, source: str, wanted: Collection[str]) -> _Layout | None:
         if usual > len(header) and not any(any(record[len(header) :]) for record, _ in records[place + 1 :]):
             header = header + [""] * (usual - len(header))  # each row ends with a separator
         agreeing = widths[len(header)] / widths.total() if widths else 1
-        merit = (hits, len(header) > 1, agreeing > 0.5, len(header))
+        merit = (hits, len(header) > 1, agreeing > 0.5, -place, len(header))
         choices.append((merit, separator, header, place, usual, records))
     if not choices:
         raise InputError("has no readable header", file=source, fix="Check its first line for an unclosed quote.")

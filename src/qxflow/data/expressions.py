@@ -8,7 +8,7 @@ import functools
 import operator
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import polars as pl
@@ -41,11 +41,15 @@ _AS_IN_SQL = re.compile(
 
 @dataclass(frozen=True)
 class _Value:
-    """`kind` is 'number', 'flag', 'text', 'date' or 'null'. A quoted word also keeps its `word`."""
+    """`kind` is 'number', 'flag', 'text', 'date' or 'null'. A quoted word also keeps its `word`.
+
+    A sum or a product keeps its `unchecked` form, in which an overflow lasts, so that a long one is checked once.
+    """
 
     expr: pl.Expr
     kind: str
     word: str | None = None
+    unchecked: pl.Expr | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +70,10 @@ class Expression:
 
     @property
     def words(self) -> list[str]:
-        """Its words in quotes."""
-        values = (node.value for node in ast.walk(self.tree) if isinstance(node, ast.Constant))
+        """The words in quotes that it compares something with."""
+        comparisons = (node for node in ast.walk(self.tree) if isinstance(node, ast.Compare))
+        sides = (side for node in comparisons for side in (node.left, *node.comparators))
+        values = (getattr(one, "value", None) for side in sides for one in getattr(side, "elts", [side]))
         return [value for value in values if isinstance(value, str)]
 
     def evaluate(self, frame: pl.DataFrame) -> pl.Series:
@@ -98,6 +104,8 @@ def parse(text: str) -> Expression:
 
     fix = f"Use columns, numbers, 'words', + - * / **, comparisons, in, and, or, not, and {', '.join(_FUNCTIONS)}."
     plain = _QUOTED.sub(rewrite, " ".join(text.splitlines())).strip() if len(text) <= _LONGEST else ""
+    if re.search(r"\d,000(?!\d)", re.sub(r"""'[^']*'|"[^"]*\"""", "", plain)):
+        raise InputError(f"'{text[:200]}' has a comma in its thousands", fix="Write 100,000 as 100000.")
     try:
         tree = _tree(plain)
     except SyntaxError:
@@ -172,10 +180,11 @@ class _Translator(ast.NodeVisitor):
 
         Several operations name an operand twice, so one expression for the whole would double at every level.
         """
-        nodes, heights = list(ast.walk(self.expression.tree)), dict[ast.AST, int]()
+        nodes, heights = list(ast.walk(self.expression.tree)), dict[ast.AST, float]()
         called = {node.func for node in nodes if isinstance(node, ast.Call)}
         for node in reversed(nodes):
-            heights[node] = 1 + max((heights[child] for child in ast.iter_child_nodes(node)), default=-1)
+            rise = 0.1 if isinstance(getattr(node, "op", None), ast.Add | ast.Sub | ast.Mult) else 1
+            heights[node] = rise + max((heights[child] for child in ast.iter_child_nodes(node)), default=-1)
             if isinstance(node, ast.expr) and not isinstance(node, ast.List | ast.Tuple) and node not in called:
                 value = self.values[node] = self.visit(node)
                 if heights[node] > _STAGE_HEIGHT and node is not self.expression.tree:
@@ -227,7 +236,11 @@ class _Translator(ast.NodeVisitor):
         left, right = self.visit(node.left), self.visit(node.right)
         if left.kind == right.kind == "date" and isinstance(node.op, ast.Sub):
             return _Value((left.expr - right.expr).dt.total_days().cast(pl.Float64), "number")
-        return _finite(_ARITHMETIC[type(node.op)](self.number(left), self.number(right)))
+        work = _ARITHMETIC[type(node.op)]
+        if not isinstance(node.op, ast.Add | ast.Sub | ast.Mult):
+            return _finite(work(self.number(left), self.number(right)))
+        whole = work(*(self.number(one) if one.unchecked is None else one.unchecked for one in (left, right)))
+        return replace(_finite(whole), unchecked=whole)
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> _Value:
         value = self.visit(node.operand)

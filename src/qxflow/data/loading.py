@@ -15,10 +15,10 @@ from qxflow.data.columns import parse_roles as parse_roles
 from qxflow.data.expressions import parse
 from qxflow.data.inputs import feature_inputs, sources
 from qxflow.data.people import people_notes
-from qxflow.data.raw import fold_name, match_name
+from qxflow.data.raw import RawTable, fold_name, match_name
 from qxflow.data.reading import read_raw, source_hash
 from qxflow.data.roles import SHAPE_ROLES, cohort_roles
-from qxflow.data.subtotals import without_subtotals
+from qxflow.data.subtotals import Subtotals, find_subtotals
 from qxflow.errors import InputError, Problems, describe_rows
 from qxflow.ledger import one_job
 from qxflow.study import Study
@@ -53,10 +53,7 @@ def salvage_book(
     needed = sources([*spec.mapped.values(), *listed, *by_formula], study.derived)
     # Any column of grouped cells can be the one that marks their subtotals.
     table = read_raw(spec.path, spec, needed, only_wanted=columns is not None and spec.shape != "cells")
-    if spec.shape == "cells":
-        filtered = sources([name for text in study.eligibility for name in parse(text).columns], study.derived)
-        with problems.caught():
-            table = without_subtotals(table, spec, {match_name(name, table.frame.columns) or "" for name in filtered})
+    table, subtotals = _without_subtotals(table, study, problems)
     reader = ColumnReader(table, study, problems)
     given = reader.roles([role for role, name in spec.mapped.items() if name not in study.derived])
     if columns is not None:  # a name that the file lacks is the caller's to report
@@ -71,12 +68,29 @@ def salvage_book(
         frame = frame.with_columns(age=roles["age"])
     book = Book(study, frame, pl.DataFrame(roles), table.source, source_hash(spec.path), pl.DataFrame())
     book = _in_the_study(book, reader, given, in_window)
+    if subtotals:
+        with problems.caught():
+            kept = subtotals.to_keep(eligible := np.isin(table.rows, book.roles["row"].to_numpy()))
+            book = book.filter(kept[eligible]) if len(book) == eligible.sum() else book
     unread = {role: reader.unread.get(fold_name(name), set()) for role, name in spec.mapped.items()}
     for error in book_faults(book, unread) if check or problems else ():
         problems.add(error)
     notes = (*dict.fromkeys(table.notes), *(() if problems else _notes(book)))
     spoilt = {name for name in frame.columns if fold_name(name) in reader.unread}
     return _with_study_spellings(replace(book, notes=notes, units=table.units)), spoilt
+
+
+def _without_subtotals(table: RawTable, study: Study, problems: Problems) -> tuple[RawTable, Subtotals | None]:
+    """Totals go before their labels are read as ages or codes; but if a filter may choose, they are left till after."""
+    if study.data.shape != "cells":
+        return table, None
+    filtered = sources([name for text in study.eligibility for name in parse(text).columns], study.derived)
+    found = find_subtotals(table, study.data, {match_name(name, table.frame.columns) or "" for name in filtered})
+    if found is None or found.are_filtered or (study.eligibility and not found.proven.any()):
+        return table, found
+    with problems.caught():
+        table = table.filter(found.to_keep(np.ones(len(table), dtype=bool)))
+    return table, None
 
 
 def _in_the_study(book: Book, reader: ColumnReader, given: dict[str, pl.Series], in_window: bool) -> Book:

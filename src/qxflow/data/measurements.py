@@ -9,7 +9,7 @@ import polars as pl
 from qxflow.data.numbers import NOT_A_NUMBER_FIX, has_currency, try_numbers
 from qxflow.data.raw import RawTable, snake_name
 
-PAIR = r"(?i)^\s*(\d+(?:\.\d+)?)\s*/\s*(\d+(?:\.\d+)?)\s*(?:mm\s?hg)?\s*$"
+PAIR = r"(?i)^\s*(\d+(?:\.\d+)?)\s*(?:/|over)\s*(\d+(?:\.\d+)?)\s*(?:mm\s?hg)?\s*$"
 
 # Each unit's spellings, what it measures, and its size.
 _UNITS = {
@@ -28,7 +28,7 @@ _UNITS = {
     "%": (r"%|pct|per ?cent", "share", 1.0),
 }
 _SCALES = {"k": 1e3, "mn": 1e6, "mio": 1e6, "million": 1e6, "bn": 1e9}
-_OF_A_LAB = r"[a-zµμ]*/[a-zµμ][\w./²^ ]*|mm ?hg|bpm|fl|pg|pack[ -]?years?"
+_OF_A_LAB = r"(?:[x×*] ?10[\^e*]?[\d⁰-⁹³]+ ?|[a-zµμ]*)/[a-zµμ][\w./²^ ]*|mm ?hg|bpm|fl|pg|pack[ -]?years?"
 _SIMPLE = re.compile(r"([<>≤≥]=?)?\s*([^\w<>]{0,3}\d(?:[\d.,'’ ]*\d)?)\s*(\D.*?)?\.?")
 _PART = r"(\d{1,2}(?:[.,]\d+)?)"
 _FEET = re.compile(rf"(?i)(\d)\s*(?:['’′]|ft\.?|feet|foot)[\s-]*(?:{_PART}\s*(?:{_UNITS['inches'][0]})?\.?)?")
@@ -65,6 +65,13 @@ def unit_in_name(name: str) -> str | None:
     """As in `height_cm` or `Weight (lbs)`."""
     words = snake_name(name).split("_")
     return unit if len(words) > 1 and len(words[-1]) > 1 and (unit := unit_called(words[-1])) in _UNITS else None
+
+
+def with_feet_marked(text: pl.Series) -> pl.Series:
+    """In a column of heights, 5-10 is five feet ten."""
+    if text.dtype != pl.String or not re.search(r"(^|_)(height|ht)", snake_name(text.name)):
+        return text
+    return text.str.replace(r"^\s*([3-7])\s*-\s*(\d|1[01])\s*$", "${1}'${2}")
 
 
 def _split(word: str, is_money: bool) -> tuple[str, float, float, str | None, str | None] | None:

@@ -7,6 +7,7 @@ from qxflow.data.raw import RawTable
 
 _NO_NUMBER = ("none", "unknown", "missing", "not available", "not applicable", "?", "--", "–", "—", "n/k", "nil")
 _CURRENCY = r"(?i)(?:US|[ACR])?\p{Sc}|^(?:USD|EUR|GBP|CHF|CAD|AUD|JPY|kr\.?)|(?:USD|EUR|GBP|CHF|CAD|AUD|JPY|kr\.?)$"
+_SIGNS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "KR.": "KR"}
 _WRITTEN_WITH = {
     ".": r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?$",
     ",": r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?|,\d+)(?:[eE][+-]?\d+)?$",
@@ -77,7 +78,15 @@ def try_numbers(table: RawTable, values: pl.Series) -> tuple[pl.Series, pl.Serie
     digits = bare.str.replace_all("," if mark == "." else ".", "", literal=True).str.replace(",", ".", literal=True)
     numbers = digits.cast(pl.Float64, strict=False)
     stray = (~bare.str.contains(_WRITTEN_WITH[mark]) | numbers.is_infinite()).fill_null(False)
+    if not stray.any() and has_currency(text):
+        _refuse_mixed_currencies(table, text)
     return try_numbers(table, numbers.set(stray, None))[0], stray
+
+
+def _refuse_mixed_currencies(table: RawTable, text: pl.Series) -> None:
+    signs = text.str.extract(f"({_CURRENCY})").str.to_uppercase().replace(_SIGNS)
+    if (other := signs != signs.drop_nulls().mode().min()).any():
+        table.refuse(text, other, "{} is in another currency than the rest of the column", "Convert them all to one.")
 
 
 def parse_numbers(table: RawTable, values: pl.Series) -> pl.Series:

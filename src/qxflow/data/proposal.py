@@ -41,7 +41,7 @@ _NO_INPUT = {
     r"(^|_)(id|ssn|name|surname|email|phone|address)$": "it identifies a person or a record",
     (
         r"^(fold|split|set)$|^(sample|survey)_weight|"
-        r"^weight_(exam|interview)|^wt"
+        r"^weight_(exam|interview)|^wt_?(mec|int|saf|dr|s[a-z]|final|samp)"
     ): "it describes the sampling, not the life",
     r"^(q|qx|exp_?dth|expected|cen\d_?mom)(_|$)": "it is a rate or an expectation worked out from the experience",
 }

@@ -95,7 +95,12 @@ def complete_lives(proposal: Proposal, table: RawTable) -> None:
     words = words_of(event)
     if not words or not all(codes.meaning_of(word, codes.EVENTS) for word in words) or "cens" in event.name.lower():
         dead = [word for word in words if re.search(DEATH_WORD, word)]
-        proposal.suggest("death_values", dead or [TODO], f"the values are: {_counted(event)}")
+        odd = [word for word in words if word not in dead and not codes.meaning_of(word, codes.EVENTS)]
+        proposal.suggest(
+            "death_values", [*dead, TODO] if odd or not dead else dead, f"the values are: {_counted(event)}"
+        )
+    elif not re.search("died|dead|death|deceased|mort", event.name.lower()) and {*words} <= {*codes.FLAGS}:
+        proposal.remarks["event"] = f"check this: 1 or yes is taken as a death, of {_counted(event)}"
     with suppress(InputError):
         died = codes.parse_deaths(table.on_trial(), event, as_list(proposal.data.get("death_values", [])))
         for column in (one for one in (event, duration, proposal.column(table, "age")) if one is not None):

@@ -107,7 +107,8 @@ class RawTable:
 
 
 def _examples(values: pl.Series, mask: np.ndarray) -> str:
-    return ", ".join(f"'{str(value)[:40]}'" for value in values.filter(mask).unique(maintain_order=True).head(3))
+    first = values.filter(mask).unique(maintain_order=True).head(3)
+    return ", ".join("a gap" if value is None else f"'{str(value)[:40]}'" for value in first)
 
 
 def snake_name(name: str) -> str:

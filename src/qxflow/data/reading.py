@@ -51,7 +51,7 @@ def _parquet(path: Path, source: str, options: ReadOptions, only: set[str]) -> I
             ]
             kept = [name for name in first if fold_name(name) in only] or first
             for batch in file.iter_batches(BATCH_ROWS, columns=kept):
-                frame = pl.DataFrame(batch).with_columns(from_path)
+                frame = pl.DataFrame(batch).cast({pl.Categorical: pl.String}).with_columns(from_path)
                 frame.columns = column_names(frame.columns, source)
                 yield RawTable(frame, np.arange(len(frame)) + done + 1, source, options, kind="parquet", header=stored)
                 done += len(frame)

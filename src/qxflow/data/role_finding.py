@@ -9,7 +9,7 @@ import polars as pl
 from qxflow.data import codes
 from qxflow.data.bands import band_middles
 from qxflow.data.people import PERSON_NAMES
-from qxflow.data.raw import RawTable, snake_name
+from qxflow.data.raw import RawTable, match_name, snake_name
 from qxflow.data.roles import UNITS_A_YEAR
 from qxflow.data.values import typed
 from qxflow.study.data import SECOND_MOMENTS
@@ -107,6 +107,8 @@ def find_roles(table: RawTable, stated: Mapping[str, str]) -> tuple[str, dict[st
         elif role in ("duration", "amount", "issue_year"):
             names = [name for name in names if typed(table.on_trial(), table.frame[name], False).dtype.is_numeric()]
         found = ({role: names[0]} if names else {}) | found
+    if snake_name(found.get("duration", "")) == "stop" and (start := match_name("start", free)):
+        found.setdefault("entry", start)
     guessed = set()
     for role, fits in _BY_VALUES.items():
         others = (name for name in free if name not in found.values() or role in ("event", "status"))

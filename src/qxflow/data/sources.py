@@ -81,6 +81,14 @@ def _hidden(name: str) -> bool:
     return name.startswith((".", "_")) and "=" not in name
 
 
+def _is_parquet(part: Path) -> bool:
+    """Hive gives its parts no ending."""
+    if part.suffix.lower() in PARQUET_ENDINGS or part.suffix[1:].isalpha():
+        return part.suffix.lower() in PARQUET_ENDINGS
+    with part.open("rb") as file:
+        return file.read(4) == b"PAR1"
+
+
 def parts_of(path: Path, source: str) -> list[Path]:
     """A file itself, or the Parquet files that make up a folder's table."""
     if path.is_file():
@@ -89,7 +97,7 @@ def parts_of(path: Path, source: str) -> list[Path]:
         return _delta_parts(path, source)
     if (path / ".hoodie").is_dir() or any(path.glob("metadata/*.metadata.json")):
         raise InputError("is an Iceberg or Hudi table, whose folder also holds old rows", file=source, fix=_EXPORT)
-    inside = (part for part in path.rglob("*") if part.suffix.lower() in PARQUET_ENDINGS and part.is_file())
+    inside = (part for part in path.rglob("*") if part.is_file() and _is_parquet(part))
     return sorted(part for part in inside if not any(map(_hidden, part.relative_to(path).parts)))
 
 

@@ -14,7 +14,15 @@ from qxflow.data.codes import (
     tidy,
     without_marked_gaps,
 )
-from qxflow.data.measurements import PAIR, Measurements, in_one_unit, looks_measured, own_unit, split_measurements
+from qxflow.data.measurements import (
+    PAIR,
+    Measurements,
+    in_one_unit,
+    looks_measured,
+    own_unit,
+    split_measurements,
+    with_feet_marked,
+)
 from qxflow.data.numbers import parse_numbers, try_numbers
 from qxflow.data.raw import RawTable, match_name, snake_name
 from qxflow.errors import InputError
@@ -76,7 +84,7 @@ def parse_categories(table: RawTable, values: pl.Series) -> pl.Series:
 
 def _marks_gaps(table: RawTable, name: str) -> bool:
     """Whether NA is how this file writes a gap, as R does: it then stands among numbers too."""
-    if (own := table.find(name)) is not None and own.str.contains(r"^(\d+(\.\d+)?|NA)$").all():
+    if (own := table.find(name)) is not None and own.cast(pl.String).str.contains(r"^(\d+(\.\d+)?|NA)$").all():
         return True
     texts = (column for column in table.frame if column.dtype == pl.String and (column == "NA").any())
     return any(column.str.contains(r"^([-\d.:e ]+|NA)$").all() for column in texts)
@@ -111,7 +119,11 @@ def typed(table: RawTable, values: pl.Series, strict: bool = True) -> pl.Series:
     if values.dtype == pl.Boolean or values.dtype.is_temporal():
         return values
     try:
-        return parse_numbers(table, values) if values.dtype.is_numeric() else _from_text(table, values.cast(pl.String))
+        return (
+            parse_numbers(table, values)
+            if values.dtype.is_numeric()
+            else _from_text(table, with_feet_marked(values.cast(pl.String)))
+        )
     except InputError:
         if strict:
             raise
