@@ -35,9 +35,11 @@ def command(
     check_ending(out, ENDINGS)
     if graduate:
         check_ending(graduate)
-    settled = with_options(load_study(study, data), split_names(by), basis, exposure=exposure, outside=outside)
-    for path in filter(None, (out, graduate)):
-        check_not_input(path, settled.data.path)
+    stated = load_study(study, data)
+    settled = with_options(stated, split_names(by), basis, exposure=exposure, outside=outside)
+    check_not_input(out, *stated.files(), *settled.files())
+    if graduate:  # a study's basis can be the graduation of its own data, made on another basis
+        check_not_input(graduate, *settled.files())
     result = experience_study(book := load_book(settled))
     warn(result.warnings)
     check_outputs(out, graduate)

@@ -36,7 +36,7 @@ def command(
     settled = load_study(
         study, data, **{key: value for key, value in {**dates, "age_basis": age_basis}.items() if value}
     )
-    check_not_input(out, settled.data.path)
+    check_not_input(out, *settled.files())
     book = load_book(settled, columns=split_names(keep))
     warn([*book.notes, *book.removals()])
     rows = write_pseudo_table(

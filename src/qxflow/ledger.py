@@ -1,6 +1,7 @@
 """What one command or flow has read, so that it replaces none of it, fetches each URL once and says each thing once."""
 
 import logging
+import re
 import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -53,6 +54,8 @@ def record_input(path: str | Path) -> None:
 
 def protect_inputs(out: str | Path, others: Iterable[Path] = ()) -> None:
     """Refuse to write where this job has read, or to one of the `others`. Links and letter case are seen through."""
+    if re.match(r"\w\w+:[/\\]", str(out)):
+        raise InputError("is a URL, and results are written on this machine", file=out, fix="Give a path.")
     target = Path(out).expanduser().resolve()
     with _lock:
         inputs = [*_ledger.inputs, *(path.expanduser().resolve() for path in others)]

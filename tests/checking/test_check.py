@@ -91,6 +91,17 @@ def test_a_missing_role_does_not_hide_other_faults(lives, write_study):
     assert [error.column for error in problems] == [None, "died", "years"]
 
 
+def test_each_key_still_to_choose_is_told_and_nothing_that_follows_from_it(lives, write_study):
+    undecided = {
+        "age": "CHOOSE",
+        "death_values": ["CHOOSE"],
+        "duration_unit": "CHOOSE",
+        "sex_codes": {"male": "CHOOSE"},
+    }
+    problems = check_study(write_study(lives, ROLES | undecided)).problems
+    assert sorted(error.problem for error in problems) == [f"`data.{key}` is still CHOOSE" for key in sorted(undecided)]
+
+
 def test_every_key_and_flag_that_a_message_names_exists():
     flags = {
         flag for one in typer.main.get_command(build_app()).commands.values() for it in one.params for flag in it.opts

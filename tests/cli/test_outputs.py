@@ -23,6 +23,7 @@ def inputs(write_study, tmp_path):
     write_table(pl.DataFrame({"age": range(100), "q": 0.01}), tmp_path / "q.csv")
     write_table(pl.DataFrame({"term": [1, 2], "rate": 0.01}), tmp_path / "curve.csv")
     write_table(pl.DataFrame({"age": [0], "improvement": 0.01}), tmp_path / "scale.csv")
+    write_table(lives, tmp_path / "other.csv")
     os.link(tmp_path / "q.csv", tmp_path / "linked.csv")
     return lambda: {path.name: path.read_bytes() for path in tmp_path.iterdir()}
 
@@ -36,6 +37,9 @@ def inputs(write_study, tmp_path):
         "experience study.yaml --out new.csv --graduate q.csv",
         "experience study.yaml --out new.csv --graduate new.csv",
         "expose study.yaml --out q.csv",
+        "experience study.yaml --basis vbt2015 --out q.csv",
+        "experience study.yaml --data other.csv --out new.csv --graduate lives.csv",
+        "expose study.yaml --out s3://bucket/a.csv",
         PRICE.format("vbt2015") + "--yield-curve curve.csv --out curve.csv",
         PRICE.format("vbt2015") + "--interest 0 --improvement scale.csv --out scale.csv",
         PRICE.format("q.csv") + "--interest 0 --out new.csv --report lives.csv",

@@ -15,13 +15,22 @@ from qxflow.data.columns import parse_roles
 from qxflow.data.dates import parse_dates
 from qxflow.data.expressions import parse
 from qxflow.data.inputs import TREND_YEAR, cohort_inputs, feature_inputs, pair_columns, sources, with_derived
-from qxflow.data.measurements import check_pairs, in_one_unit, split_measurements, unit_called, unit_in_name
+from qxflow.data.measurements import (
+    check_pairs,
+    in_one_unit,
+    split_measurements,
+    unit_called,
+    unit_in_name,
+    with_feet_marked,
+)
 from qxflow.data.numbers import NOT_A_NUMBER_FIX, try_numbers
 from qxflow.data.roles import cohort_roles
 from qxflow.data.values import ids_of
 from qxflow.study import Study
 from qxflow.tables.basis import SEXES, SMOKERS, code_of
 from qxflow.underwriting.cohorts import band_of, cell_of, is_smoker
+
+_A_BATCH = 10
 
 
 @dataclass(frozen=True)
@@ -90,7 +99,9 @@ def _read_number(field: Field, table: RawTable, values: pl.Series) -> pl.Series:
         return numbers
     named = unit_called(field.unit or "") or unit_in_name(field.name)
     is_age = tuple(field.possible) == (0, MAX_AGE)
-    found = split_measurements(table, values, is_money=named is None and abs(float(field.example or 0)) >= 1000)
+    found = split_measurements(
+        table, with_feet_marked(values), is_money=named is None and abs(float(field.example or 0)) >= 1000
+    )
     numbers = in_one_unit(table, found, "years" if is_age else named or ("%" if found.units == ["%"] else None))
     usual, (_, highest_normal) = float(field.example or 0), field.normal
     vague = ((found.bound == "<") & (numbers > usual)) | (
@@ -134,6 +145,8 @@ def read_applicants(
         values = table.find(field.name)
         if values is None and (field.required or (field.is_input and not lenient)):
             table.column(field.name, "the model")
+        if values is not None and field.is_input and len(table) >= _A_BATCH and not values.count():
+            table.note(f"'{field.name}' is empty in every row.")
         columns[field.name] = read_field(
             field, table, pl.Series(field.name, [None] * len(table), pl.String) if values is None else values
         )

@@ -14,6 +14,7 @@ from qxflow.data import Book
 from qxflow.data.checks import book_faults, column_of
 from qxflow.data.leaks import declared_at_issue, examine_inputs
 from qxflow.data.loading import salvage_book
+from qxflow.data.proposed_keys import TODO
 from qxflow.data.raw import match_name
 from qxflow.dictionary import describe_inputs
 from qxflow.errors import InputError, Problems
@@ -29,6 +30,8 @@ from qxflow.tables import basis_for
 from qxflow.tables.curves import read_curve
 from qxflow.training.plan import asked_models, check_model, refusal
 from qxflow.underwriting import class_order
+
+_LEAK_LIVES, _LEAK_DEATHS = 15_000, 400
 
 
 @dataclass(frozen=True)
@@ -67,9 +70,11 @@ def check_study(
         run(_of_the_columns(book, job))
         faulty = [row for error in problems if error.file == book.source and error.rows for row in error.rows]
         sound = book.filter(~np.isin(book.roles["row"].to_numpy(), faulty)) if faulty else book
-        if len(sound) > len(book) / 2 and not any(book_faults(sound)):
+        undecided = any(error.problem.endswith(TODO) for error in problems)
+        if len(sound) > len(book) / 2 and not undecided and not any(book_faults(sound)):
             run(_of_the_outcomes(sound, spoilt, job, models))
-    return Checked(tuple(problems), tuple(dict.fromkeys(warnings)), book)
+    told = tuple(error for error in problems if error.column != TODO)
+    return Checked(told, tuple(dict.fromkeys(warnings)), book)
 
 
 def _of_the_keys(study: Study, job: str | None, models: Sequence[str] | None) -> Iterator[Callable[[], Any]]:
@@ -183,8 +188,12 @@ def _ages_outside(book: Book) -> list[str]:
 
 
 def _leaks(book: Book, spoilt: set[str]) -> list[str]:
+    """On fewer lives than `train` examines, so as to take no longer than reading does."""
     features = tuple(name for name in book.study.features if name not in spoilt)
     vouched = tuple(name for name in book.study.known_at_issue if match_name(name, book.columns.columns))
     study = book.study.model_copy(update={"features": features, "known_at_issue": vouched})
-    leaks, doubts = examine_inputs(replace(book, study=study))
+    deaths = float(book.roles["deaths" if book.shape == "cells" else "event"].sum())
+    share = max(_LEAK_LIVES / len(book), _LEAK_DEATHS / max(deaths, 1))
+    sample = book.filter(np.random.default_rng(study.seed).random(len(book)) < share)
+    leaks, doubts = examine_inputs(replace(sample, study=study))
     return [*map(str, leaks), *doubts]

@@ -10,12 +10,14 @@ from pydantic import ValidationError
 
 from qxflow.data.expressions import parse
 from qxflow.data.inputs import feature_inputs
+from qxflow.data.proposed_keys import TODO
 from qxflow.errors import InputError, Problems, suggest
 from qxflow.study import Study
 from qxflow.study.section import UnknownKeysError, describe_error
 
 _ROUNDS = 12
 _NO_VALUE = "0 / 0"
+_CONSTANTS = {"age": "50", "event": "0", "duration": "1"}
 
 
 def _stand_ins() -> dict[str, Any]:
@@ -34,6 +36,7 @@ def salvage_study(content: Any, file: str | Path, problems: Problems) -> Study |
     if not isinstance(content, dict):
         raise InputError("holds no keys", file=file, fix="Give a YAML file with a `key: value` on each line.")
     content = copy.deepcopy(content)
+    _set_aside_undecided(content, file, problems)
     for _ in range(_ROUNDS):
         try:
             study = Study.model_validate(content, context={"folder": Path(file).resolve().parent})
@@ -47,6 +50,23 @@ def salvage_study(content: Any, file: str | Path, problems: Problems) -> Study |
         if content == before:
             break
     return None
+
+
+def _set_aside_undecided(content: dict[Any, Any], file: str | Path, problems: Problems) -> None:
+    """What `init` left to choose. Each gets a stand-in, so that it causes no other fault."""
+    if not isinstance(data := content.get("data"), dict):
+        return
+    undecided = [key for key, value in data.items() if key != "path" and TODO in str(value)]
+    for key in undecided:
+        problems.add(
+            InputError(f"`data.{key}` is still {TODO}", file=file, fix="Choose it, or run init with its flag.")
+        )
+        if key in _CONSTANTS:
+            data[key], content["derived"] = f"_{key}", {**(content.get("derived") or {}), f"_{key}": _CONSTANTS[key]}
+        elif key.endswith("_codes"):
+            data |= {key: None, key.removesuffix("_codes"): None}
+        else:
+            data[key] = _stand_ins().get(key, data[key])
 
 
 def _texts(error: Any) -> list[str]:

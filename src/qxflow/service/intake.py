@@ -99,7 +99,7 @@ def _number(field: Field, given: Any) -> float:
 
 
 def read_applications(bundle: Bundle, records: Sequence[Any], listed: bool) -> tuple[Applicants, list[list[str]]]:
-    """The applicants, and for each the keys that the model does not know. A field that is left out is missing."""
+    """The applicants, and for each a warning of any keys that the model does not know. One left out is missing."""
     id_key, problems, ids, unknown = bundle.study.data.id or "id", [], [], []
     values: dict[str, list[Any]] = {field.name: [] for field in bundle.fields}
     names = {fold_name(name): name for name in ("id", id_key, *values)}
@@ -125,7 +125,8 @@ def read_applications(bundle: Bundle, records: Sequence[Any], listed: bool) -> t
             if stated is None
             else str(int(stated) if isinstance(stated, float) and stated.is_integer() else stated)
         )
-        unknown.append([key for key in given if key not in values and key not in ("id", id_key)])
+        unused = [key[:40] for key in given if key not in values and key not in ("id", id_key)]
+        unknown.append([f"Not used by this model: {', '.join(unused[:20])}"] if unused else [])
     if problems:
         raise RefusedError(problems[:100])
     columns = {

@@ -18,6 +18,7 @@ from qxflow.service.access import MAX_BATCH
 from qxflow.service.intake import RefusedError, problem, read_applications
 from qxflow.service.log import DecisionLog, Entry, Kind
 from qxflow.service.scoring import LiveModel, application_inputs, replies
+from qxflow.study.reading import KEY_FOLLOWS
 from qxflow.study.underwriting import Rule
 from qxflow.underwriting.reasons import Reason
 
@@ -78,18 +79,25 @@ def _read_batch(bundle: Bundle, body: bytes) -> tuple[Applicants, list[list[str]
 
 def _read_file(bundle: Bundle, body: bytes) -> tuple[Applicants, list[list[str]]]:
     records: list[dict[str, Any]] = []
+    notes: dict[str, None] = {}
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         (path := Path(folder, "upload")).write_bytes(body)
         try:
-            for _, applicants in bundle.read_file(path):
+            for table, applicants in bundle.read_file(path):
                 if len(records) + len(applicants) > MAX_BATCH:
                     raise RefusedError(
                         [problem(f"The file has more than {MAX_BATCH:,} applicants; use `qxflow score`.")]
                     )
                 records += application_inputs(bundle, applicants)
+                notes |= dict.fromkeys(map(_for_an_upload, table.notes))
         except InputError as error:
-            raise RefusedError([problem(str(error).replace(str(path), "The file"))]) from None
-    return read_applications(bundle, records, listed=True)
+            raise RefusedError([problem(_for_an_upload(str(error).replace(str(path), "The file")))]) from None
+    return read_applications(bundle, records, listed=True)[0], [list(notes) for _ in records]
+
+
+def _for_an_upload(text: str) -> str:
+    """An upload has no name for a key to follow."""
+    return text.replace(KEY_FOLLOWS, "Only `qxflow score` takes keys, as in")
 
 
 def _body(kind: str, schema: dict[str, Any]) -> dict[str, Any]:
@@ -103,15 +111,14 @@ def score_routes(live: LiveModel, log: DecisionLog) -> APIRouter:
         bundle = live.bundle  # read once, so that a promotion cannot change it in mid-request
         version = bundle.version or "unregistered"
         try:
-            applicants, unknown = read(bundle, body)
+            applicants, warnings = read(bundle, body)
             found = replies(bundle, applicants)
         except (RefusedError, InputError) as error:
             refusal = {"detail": error.problems if isinstance(error, RefusedError) else [problem(str(error))]}
             log.add([Entry("rejected", version, body[:_LOGGED_OF_A_REFUSAL].decode(errors="replace"), refusal)])
             return json_response(refusal, 422)
-        for reply, keys in zip(found, unknown, strict=True):
-            if keys:
-                reply["warnings"].append(f"Not used by this model: {', '.join(key[:40] for key in keys[:20])}")
+        for reply, own in zip(found, warnings, strict=True):
+            reply["warnings"] += own
         inputs = application_inputs(bundle, applicants)
         cases = log.add([Entry(kind, version, *pair) for pair in zip(inputs, found, strict=True)])
         numbered = [{"case": case, **reply} for case, reply in zip(cases, found, strict=True)]

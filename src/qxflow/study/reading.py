@@ -8,6 +8,8 @@ from pydantic import BeforeValidator
 
 from qxflow.study.section import Section, parse_section
 
+KEY_FOLLOWS = "A key follows the file's name, as in"
+_EXAMPLES = {"missing_values": "A,B", "sex_codes": "male:1,female:2", "smoker_codes": "smoker:1,nonsmoker:2"}
 _LISTS, _MAPPINGS = ("missing_values", "categorical"), ("sex_codes", "smoker_codes")
 
 
@@ -53,10 +55,7 @@ class ReadOptions(Section):
         if not keys:
             return text
         plain = re.sub(r"`data\.(\w+)`", r"`\1`", text)
-        return f"{plain} A key follows the file's name, as in FILE#{keys[0]}={_EXAMPLES.get(keys[0], 'VALUE')}"
-
-
-_EXAMPLES = {"missing_values": "A,B", "sex_codes": "male:1,female:2", "smoker_codes": "smoker:1,nonsmoker:2"}
+        return f"{plain} {KEY_FOLLOWS} FILE#{keys[0]}={_EXAMPLES.get(keys[0], 'VALUE')}"
 
 
 class TableOptions(ReadOptions):

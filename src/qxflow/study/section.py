@@ -181,6 +181,8 @@ def describe_error(error: Any) -> str:
     if error["type"] == "missing":
         return f"the key `{key}` is required"
     message = error["msg"].removeprefix("Value error, ")
+    if error["type"] == "string_pattern_mismatch" and key == "name":
+        message = "it can have letters, digits and _, with spaces, dots or dashes between them"
     if error["type"] != "value_error" and isinstance(error["input"], str | int | float):
         message += f", not {error['input']!r}"
     return f"`{key}`: {message}" if key else message

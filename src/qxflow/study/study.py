@@ -6,14 +6,15 @@ from typing import Any
 
 from pydantic import Field
 
-from qxflow.study.basis import BasisKeys
+from qxflow.ledger import record_input
+from qxflow.study.basis import TABLE_KEYS, BasisKeys, is_file_name
 from qxflow.study.data import DataKeys
 from qxflow.study.governance import GovernanceKeys
 from qxflow.study.inputs import InputKeys
 from qxflow.study.modelling import ModellingKeys
 from qxflow.study.pricing import PricingKeys
 from qxflow.study.scorecard import ScorecardKeys
-from qxflow.study.section import parse_section, read_yaml
+from qxflow.study.section import beside, parse_section, read_yaml
 from qxflow.study.underwriting import UnderwritingKeys
 
 
@@ -24,6 +25,14 @@ class Study(
 
     name: str = Field(pattern=r"^\w([\w .-]*\w)?$", max_length=100)
     seed: int = Field(default=0, ge=0, lt=2**31)
+
+    def files(self) -> list[str]:
+        """The data's file, and those of its tables, scales and curves."""
+        names = [self.market.yield_curve, self.impaired.yield_curve]
+        for spec in (self.basis, *self.experience.bases.values()):
+            scales = spec.improvement.values() if isinstance(spec.improvement, dict) else [spec.improvement]
+            names += [*(getattr(spec, key) for key in TABLE_KEYS), *scales]
+        return [self.data.path, *(name for name in names if name and is_file_name(name))]
 
     def named_columns(self) -> list[str]:
         """The words under the keys that can name a column which is no input."""
@@ -50,5 +59,7 @@ def study_content(path: str | Path, data: str | Path | None = None, **data_keys:
     if data is not None:
         data_keys["path"] = str(data) if "://" in str(data) else str(Path(data).expanduser().resolve())
     if isinstance(content, dict) and isinstance(content.get("data"), dict):
+        if isinstance(own := content["data"].get("path"), str) and "://" not in own:
+            record_input(beside(own, Path(path).resolve().parent))  # it is no less precious for being stood in for
         content["data"] |= data_keys
     return content

@@ -10,6 +10,7 @@ from qxflow.data import read_raw
 from qxflow.data.codes import parse_sex
 from qxflow.data.numbers import parse_numbers
 from qxflow.errors import InputError
+from qxflow.ledger import warn_once
 from qxflow.tables.columns import column_called, whole_ages
 from qxflow.transfer import simulated
 from qxflow.transfer.config import TransferConfig
@@ -56,6 +57,7 @@ def _mix(config: TransferConfig, sources: dict[str, pl.DataFrame]) -> pl.DataFra
         given = pl.DataFrame(
             {"sex": sex, "age": whole_ages(table, table.column("age")).cast(pl.Int64), "exposure": share}
         )
+        warn_once(f"{table.source}: {text}" for text in table.notes)
     grid = pl.DataFrame(
         list(itertools.product(SEXES, range(config.ages[0], config.ages[1] + 1))), schema=["sex", "age"], orient="row"
     )

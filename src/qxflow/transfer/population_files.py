@@ -38,6 +38,11 @@ def read_long(path: str) -> pl.DataFrame:
     if table.find("deaths") is None and table.find("female") is not None:
         problem = "has a column for each sex, as the Human Mortality Database's files do, and so needs a second file"
         raise InputError(problem, file=table.source, fix="Name the exposures: --exposures, or `hmd` in a transfer.")
+    if (
+        both := table.column("sex").cast(pl.String).str.contains(r"(?i)^\s*(total|both|all|t)\b").fill_null(False)
+    ).any():
+        table.note_rows(table.column("sex"), both, "{} was left out, as a total of both sexes.")
+        table = table.filter(~both.to_numpy())
     columns = {
         "country": table.column("country").cast(pl.String).str.strip_chars(),
         "sex": parse_sex(table, table.column("sex")),

@@ -9,6 +9,7 @@ from qxflow.data import read_raw
 from qxflow.data.numbers import parse_numbers
 from qxflow.data.values import typed
 from qxflow.errors import InputError, suggest
+from qxflow.ledger import warn_once
 from qxflow.transfer.config import IndicatorSpec
 
 POPULATION_RATES = "population mortality"
@@ -36,6 +37,7 @@ def read_indicators(spec: IndicatorSpec, countries: Sequence[str], year: int) ->
     frame = pl.DataFrame(
         [names.alias("country"), *(stated or [column for column in every if column.dtype.is_numeric()])]
     )
+    warn_once(f"{table.source}: {text}" for text in table.notes)
     if years is not None:
         when = parse_numbers(table, years)
         frame = frame.filter(when <= year).sort(when.filter(when <= year))
