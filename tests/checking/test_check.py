@@ -57,7 +57,7 @@ TOLD = [
     "column 'spb'",
     "column 'nothing'",
     "column 'age', row 5: the age is not",
-    "column 'years', row 7: the value is negative",
+    "column 'years', row 7: the follow-up is negative",
     "column 'id', rows 2, 3: duplicate ids",
     "`known_at_issue` names 'rider'",
     "column 'plan'",

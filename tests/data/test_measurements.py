@@ -63,6 +63,7 @@ def test_what_cannot_be_told_stops(words, message):
         (["1A", "2B", "3M", "4A"] * 9, False),
         (["2019/20", "2020/21"] * 9, False),
         (["10 years", "20 years", "30 years"] * 9, True),
+        ([f"{n}M" for n in range(30)], True),
         ([f"{n} furlongs" for n in range(30)], True),
     ],
 )
@@ -82,6 +83,20 @@ def typed_bundle(simulated, save_simulated, bundle_of):
     return bundle_of(save_simulated(frame.drop(*whole), features=["mass", "hba1c"], derived=derived))
 
 
+def test_a_limit_that_is_open_on_the_healthy_side_is_scored(save_simulated, bundle_of):
+    model, life = (
+        bundle_of(save_simulated(features=["hdl", "crp"], trend_adjust=[])),
+        {"age": 50, "sex": "M", "smoker": 0},
+    )
+    given = [(">60", "<0.5"), ("60", "0.5"), ("<60", "0.5"), ("60", ">0.5")]
+    classes = model.score([life | {"hdl": hdl, "crp": crp} for hdl, crp in given])["risk_class"].to_list()
+    assert classes == [classes[1], classes[1], "refer", "refer"] and classes[1] != "refer"
+
+
+def test_m_is_millions_for_money():
+    assert read(["1.2M", "2M", "0.5M"], "net_worth")[0] == [1.2e6, 2e6, 0.5e6]
+
+
 def test_an_application_is_read_in_the_unit_of_training(typed_bundle):
     def score(**changes):
         life = {"age": 50, "sex": "M", "smoker": 0, "bp": "120/80", "mass": "165", "hba1c": "5.3"}
@@ -91,7 +106,9 @@ def test_an_application_is_read_in_the_unit_of_training(typed_bundle):
     assert plain["risk_class"] != "refer" == score(bp="210/125")["risk_class"]
     for changes in ({"mass": "165 lbs"}, {"mass": "74.8427 kg"}, {"hba1c": "5.3%"}):
         assert np.isclose(score(**changes)["hazard_10y"], plain["hazard_10y"], rtol=1e-4)
+    assert "hba1c '>5' is a limit" in score(hba1c=">5")["warnings"]
+    assert {score(**one)["risk_class"] for one in ({"hba1c": ">5"}, {"mass": "<170 lb"})} == {"refer"}
     refused = {"mass": "180 cm", "hba1c": "34 mmol/mol", "bp": "high"}
-    for name, value in [*refused.items(), ("hba1c", ">5"), ("hba1c", "<14"), ("mass", "120/80"), ("age", "<50")]:
+    for name, value in [*refused.items(), ("mass", "120/80"), ("age", "<50")]:
         with pytest.raises(InputError, match=f"column '{name}'"):
             score(**{name: value})

@@ -59,6 +59,7 @@ def test_rows_that_are_no_data_are_left_out_and_named(extra, told, only, saved):
 def test_a_life_called_total_and_a_last_row_with_gaps_stay(saved):
     table = read_raw(saved([ROWS[0], "Total,50,M,20,Bath,ok", *ROWS[1:], "9,,,,,"]))
     assert (len(table), table.notes) == (8, [])
+    assert len(read_raw(saved([*ROWS, "Total,50,M,20,Bath,ok"]))) == 7
 
 
 def test_stray_quotes_are_refused_and_true_line_breaks_are_not(saved):
@@ -161,6 +162,33 @@ def test_a_placeholder_date_is_a_gap_once_listed_as_the_message_says(none, book_
     with pytest.raises(InputError, match=r"If 1900-01-01 stands for no date, list it under `data\.missing_values`"):
         book_of(content, CENSUS)
     assert book_of(content, {**CENSUS, "missing_values": ["1900-01-01"]}).roles["duration"][0] == 3
+
+
+def test_statuses_and_dates_that_disagree(book_of):
+    def notes(*rows):
+        lines = ["age,issued,left,status", "40,2010-01-01,2020-01-01,Death", *(f"40,2010-01-01,{row}" for row in rows)]
+        return " ".join(book_of("\n".join(lines), CENSUS).notes)
+
+    assert notes(",Active", "2015-01-01,Lapse", "2015-01-01,Converted") == notes("2021-06-30,Active") == ""
+    assert "'suicide' is not under" in notes("2015-01-01,Suicide")
+    assert "in force, yet" in notes("2017-06-30,Active", "2017-06-30,Active")
+    assert "all count as in force: active, surrender requested" in notes(",Active", ",Surrender requested")
+
+
+def test_merged_cells_never_repeat_a_total(book_of, tmp_path):
+    def read(*ranges, rows):
+        book = openpyxl.Workbook()
+        for row in [["age", "deaths", "exposure"], *rows]:
+            book.active.append(row)
+        for cells in ranges:
+            book.active.merge_cells(cells)
+        book.save(tmp_path / "merged.xlsx")
+        return book_of((tmp_path / "merged.xlsx").read_bytes(), CELLS, file="b.xlsx").roles["age", "deaths"].rows()
+
+    assert read("A2:A3", rows=[[50, 1, 90], [None, 2, 80]]) == [(50, 1), (50, 2)]
+    assert read("A2:A3", "B2:B3", "C2:C3", rows=[[50, 1, 90], [], [51, 2, 80]]) == [(50, 1), (51, 2)]
+    with pytest.raises(InputError, match=r"column 'deaths', row 3: .* is merged"):
+        read("B2:B3", rows=[[50, 3, 90], [51, None, 80]])
 
 
 def test_no_advice_is_to_leave_out_rows_that_their_outcome_picks(book_of):

@@ -133,7 +133,7 @@ def test_real_samples(shared):
         (CLEAN.replace("Köln", '"Köln'), r"quote is never closed"),
         (CLEAN.replace("town", "age"), r"two columns have this name"),
         (CLEAN.replace("008", "007"), r"column 'id', rows 2, 3: duplicate ids"),
-        (CLEAN.replace("10.5", "-1"), r"column 'years', row 2: the value is negative"),
+        (CLEAN.replace("10.5", "-1"), r"column 'years', row 2: the follow-up is negative"),
         (CLEAN.replace("income", "incom"), r"column 'income'.*Did you mean 'incom'"),
         ("id;age;sex;smoker;died;years;income;town\n1;40;m;0;1;2;1,234;a\n", r"column 'income'.*data\.decimal"),
         ("", r"is empty"),

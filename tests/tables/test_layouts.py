@@ -174,7 +174,7 @@ def test_scales(text, saved):
     [
         ("Tenor,Spot rate\n6M,1%\n1Y,2%\n2 years,3%\n36m,4%\n", ""),
         ("months,Rate (%)\n6,1\n12,2\n24,3\n36,4\n", ""),
-        ("term,rate\n6,0.01\n12,0.02\n24,0.03\n36,0.04\n", ""),
+        ("term,rate\n6,0.01\n12,0.02\n24,0.03\n36,0.04\n", "#term_unit=months"),
         ("term;rate\n0,5;1\n1;2\n2;3\n3;4\n", "#rate_unit=percent"),
         (
             lines(

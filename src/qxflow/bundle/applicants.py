@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from qxflow.bundle.schema import Field
+from qxflow.bundle.schema import OPEN_LIMITS, Field
 from qxflow.data import RawTable, codes
 from qxflow.data.bands import parse_ages
 from qxflow.data.checks import MAX_AGE
@@ -18,6 +18,7 @@ from qxflow.data.inputs import TREND_YEAR, cohort_inputs, feature_inputs, pair_c
 from qxflow.data.measurements import (
     check_pairs,
     in_one_unit,
+    parse_quantities,
     split_measurements,
     unit_called,
     unit_in_name,
@@ -26,6 +27,7 @@ from qxflow.data.measurements import (
 from qxflow.data.numbers import NOT_A_NUMBER_FIX, try_numbers
 from qxflow.data.roles import cohort_roles
 from qxflow.data.values import ids_of
+from qxflow.dictionary.entries import entries_for
 from qxflow.study import Study
 from qxflow.tables.basis import SEXES, SMOKERS, code_of
 from qxflow.underwriting.cohorts import band_of, cell_of, is_smoker
@@ -93,23 +95,32 @@ def read_field(field: Field, table: RawTable, values: pl.Series) -> pl.Series:
 
 
 def _read_number(field: Field, table: RawTable, values: pl.Series) -> pl.Series:
-    """A unit must be the one that training had, or convert to it. A limit must not hide a value that is worse."""
+    """A unit must be the one that training had, or convert to it."""
     numbers, stray = try_numbers(table, values)
     if not stray.any():
         return numbers
+    if tuple(field.possible) == (0, MAX_AGE):
+        return parse_quantities(table, values, "years")
     named = unit_called(field.unit or "") or unit_in_name(field.name)
-    is_age = tuple(field.possible) == (0, MAX_AGE)
-    found = split_measurements(
-        table, with_feet_marked(values), is_money=named is None and abs(float(field.example or 0)) >= 1000
+    is_money = named is None and abs(float(field.example or 0)) >= 1000
+    found = split_measurements(table, with_feet_marked(values), is_money)
+    return in_one_unit(table, found, named or ("%" if found.units == ["%"] else None))
+
+
+def _open_limits(study: Study, field: Field, typed: pl.Series, numbers: pl.Series) -> pl.Series:
+    """For each value such as >6 that could hide a worse one, why it is referred.
+
+    A limit is safe where the dictionary has only the other side as worse. With no entry, a low limit of detection is.
+    """
+    text, usual = typed.cast(pl.String).str.strip_chars(), float(field.example or 0)
+    below, above = text.str.contains(r"^[<≤]"), text.str.contains(r"^[>≥]|\+$")
+    shipped, stated, _ = entries_for(field.name, study.inputs)
+    worse = next((entry.worse for entry in (stated, shipped) if entry and entry.worse), None)
+    low_enough = {"higher": usual, None: usual / 2}.get(worse, -np.inf)
+    is_open = ((below & (numbers > low_enough)) | (above & (worse != "lower"))) & numbers.is_not_null()
+    return (f"{field.name} '" + text.str.head(40) + "' is a limit, which could hide a worse value").set(
+        ~is_open.fill_null(False), None
     )
-    numbers = in_one_unit(table, found, "years" if is_age else named or ("%" if found.units == ["%"] else None))
-    usual, (_, highest_normal) = float(field.example or 0), field.normal
-    vague = ((found.bound == "<") & (numbers > usual)) | (
-        (found.bound == ">") & (numbers < max(usual, highest_normal or usual))
-    )
-    if (vague := (vague | (found.bound.is_not_null() & is_age)).fill_null(False)).any():
-        table.refuse(found.text, vague, "{} leaves open whether the value is usual or far from it", "Give the number.")
-    return numbers
 
 
 def level_of(field: Field, word: object) -> str | None:
@@ -140,7 +151,7 @@ def read_applicants(
         )
     if data.age_bands and (ages := table.find(age)) is not None:
         table = replace(table, frame=table.frame.with_columns(parse_ages(table, ages, True)))
-    columns = {}
+    columns, limits = {}, []
     for field in fields:
         values = table.find(field.name)
         if values is None and (field.required or (field.is_input and not lenient)):
@@ -150,6 +161,15 @@ def read_applicants(
         columns[field.name] = read_field(
             field, table, pl.Series(field.name, [None] * len(table), pl.String) if values is None else values
         )
+        if (
+            field.kind == "number"
+            and values is not None
+            and values.dtype == pl.String
+            and values.str.contains(r"[<>≤≥+]").any()
+        ):
+            limits.append(_open_limits(study, field, values, columns[field.name]))
+    if limits:
+        columns[OPEN_LIMITS] = pl.select(pl.concat_list(limits).list.drop_nulls().alias(OPEN_LIMITS)).to_series()
     return assemble(study, table, ids_of(table, data.id or "id", first), columns)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from qxflow.bundle.schema import Field
+from qxflow.bundle.schema import OPEN_LIMITS, Field
 
 _UNTOLD = "is where the training data has too few deaths to tell"
 _UNLISTED = "is an answer that the input dictionary has no number for"
@@ -61,6 +61,8 @@ def doubts(fields: Sequence[Field], columns: pl.DataFrame, max_missing: float) -
                 if field.is_input or column[row] in whys:
                     why = whys.get(column[row], "is a category unseen in training")
                     yield row, f"{field.name} '{column[row][:40]}' {why}"
+    if OPEN_LIMITS in columns.columns:
+        yield from ((row, why) for row, whys in enumerate(columns[OPEN_LIMITS].to_list()) for why in whys)
     share = missing_share(fields, columns)
     for row in np.flatnonzero(share > max_missing + 1e-9):
         yield int(row), f"too many inputs are missing ({share[row]:.0%}; the limit is {max_missing:.0%})"

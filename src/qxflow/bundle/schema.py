@@ -18,6 +18,9 @@ from qxflow.study.underwriting import Rule
 
 Kind = Literal["number", "flag", "category", "text", "date", "sex", "smoker"]
 
+OPEN_LIMITS = "(open limits)"
+"""The column, if applicants have it, that lists each one's values that are limits and could hide worse."""
+
 _MOST_LEVELS, _AGE_MARGIN = 100, 5.0
 
 

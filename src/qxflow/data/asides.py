@@ -32,6 +32,17 @@ def _usual_count(table: RawTable) -> float:
     return float(np.median([sum(map(bool, row)) for row in _texts(table.frame.gather_every(len(table) // 50 + 1))]))
 
 
+def _sums_the_rest(table: RawTable) -> bool:
+    """Whether some column's last value is the sum of several above it."""
+    for column in table.frame:
+        numbers = (
+            column.cast(pl.String).str.replace_all(r"[^\d.]", "").cast(pl.Float64, strict=False).fill_null(0).to_numpy()
+        )
+        if np.count_nonzero(numbers[:-1]) > 1 and np.isclose(numbers[:-1].sum(), numbers[-1], rtol=1e-4):
+            return True
+    return False
+
+
 def _totals_and_headers(table: RawTable) -> dict[str, list[int]]:
     suspect = np.zeros(len(table), dtype=bool)
     for column in table.frame[:, :_LEADING]:
@@ -47,7 +58,7 @@ def _totals_and_headers(table: RawTable) -> dict[str, list[int]]:
     found: dict[str, list[int]] = {}
     for number, (place, row) in enumerate(zip(places.tolist(), rows, strict=True)):
         sparse = len(row) <= 0.6 * usual
-        closing = whole[number] and whole.sum() == 1 and place == len(table) - 1 > 0
+        closing = whole[number] and whole.sum() == 1 and place == len(table) - 1 > 0 and _sums_the_rest(table)
         if len(row) > 1 and all(fold_name(cell) in names for cell in row):
             found.setdefault("a repeat of the header", []).append(place)
         elif closing or (sparse and (whole[number] or part[number])):

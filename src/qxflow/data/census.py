@@ -14,7 +14,11 @@ from qxflow.errors import describe_rows
 from qxflow.study.data import DataSpec
 
 _NEVER = 2099  # from this year on, a date stands for none
-_AN_EXIT = r"^(laps|surr|cancel|terminat|matur|expir|withdr|not.?taken|ntu$|void|rescind|storno|r[eé]sili)"
+_AN_EXIT = (
+    r"^(lapsed?|surrender(ed)?|cancel(l?ed|lation)?|terminat(ed|ion)|matur(ed|ity)|expir(ed|y)|withdraw(n|al)"
+    r"|not.?taken( up)?|ntu|void(ed)?|rescinded|storno|r[eé]sili[eé])$"
+)
+_NO_DEATH = r"laps|surr|cancel|terminat|matur|expir|withdr|taken|conver|transfer|other|censor|alive|living|paid.?up"
 _IN_FORCE = r"^(active|in.?force|premium.?paying|current|live)$"
 
 Fault = tuple[pl.Series, str, str]
@@ -44,7 +48,6 @@ def date_faults(table: RawTable, given: Mapping[str, pl.Series], spec: DataSpec)
     if (status := table.find(spec.status or "")) is not None:
         keys = codes.category_key(status)
         lacking = _never_dated(keys, is_open) & keys.str.contains(_AN_EXIT)
-        lacking &= ~keys.str.contains("pend")
         if lacking.any():
             problem = (
                 f"the status '{status.filter(lacking)[0]}' has no exit date in any row, so all would stay in force"
@@ -74,14 +77,7 @@ def note_doubts(table: RawTable, given: Mapping[str, pl.Series], eligible: np.nd
     if not given["status"].any():
         found = ", ".join(keys.drop_nulls().unique().sort().head(10))
         table.note(f"No status is one of `data.death_values`, so there are no deaths. The statuses are: {found}.")
-    others = keys.filter(~died.fill_null(True)).unique().sort().head(1000)
-    for word in map(str.casefold, spec.death_values):
-        if alike := [
-            key for key in others if len(word) > 3 and (word in key or get_close_matches(word, [key], 1, 0.75))
-        ]:
-            table.note(
-                f"The status '{alike[0]}' is not under `data.death_values`, so it counts as another kind of exit."
-            )
+    _doubt_the_survivors(table, keys.filter(~died.fill_null(True)), keys.filter(~died & ~is_open), spec)
     share_open = pl.DataFrame({"key": keys, "open": is_open}).select(pl.col("open").mean().over("key")).to_series()
     named_exit = keys.str.contains(_AN_EXIT).fill_null(False)
     if (odd := (is_open & ((share_open < 0.5) | named_exit)).to_numpy()).any():
@@ -90,8 +86,24 @@ def note_doubts(table: RawTable, given: Mapping[str, pl.Series], eligible: np.nd
     staying = keys.filter((share_open == 1) & ~named_exit).drop_nulls().unique().sort().to_list()
     if len(staying) > 1 and not all(re.search(_IN_FORCE, key) for key in staying):
         table.note(f"These statuses have no exit dates, so all count as in force: {', '.join(staying[:10])}.")
+    # One date for them all is the extract's, unless other policies left after it.
     cut_short = (keys.str.contains(_IN_FORCE) & (exit_date < end)).fill_null(False)
-    if exit_date.filter(cut_short).n_unique() > 1:
-        table.note_rows(
-            exit_date, cut_short, "these policies are in force, yet were taken to leave on dates such as {}."
-        )
+    days = exit_date.filter(cut_short)
+    if days.n_unique() > 1 or (len(days) and days[0] < exits[-1]):
+        doubt = "these policies are in force, yet were taken to leave on {}. If they did not, leave their dates empty."
+        table.note_rows(exit_date, cut_short, doubt)
+
+
+def _doubt_the_survivors(table: RawTable, alive: pl.Series, left: pl.Series, spec: DataSpec) -> None:
+    """The statuses of those who did not die that look like a death's, or of those who `left` that are no usual exit."""
+    deaths = [word.casefold() for word in spec.death_values if len(word) > 3]
+    keys, leaving = alive.drop_nulls().unique().sort().head(1000), {*left.drop_nulls().unique()}
+    known = "|".join((_AN_EXIT, _NO_DEATH, _IN_FORCE, r"^.?.?$|^\d+$"))
+    doubtful = [
+        key
+        for key in keys
+        if any(word in key or get_close_matches(word, [key], 1, 0.75) for word in deaths)
+        or (key in leaving and not re.search(known, key))
+    ]
+    for key in doubtful[:10]:
+        table.note(f"The status '{key}' is not under `data.death_values`, so it counts as another kind of exit.")

@@ -52,7 +52,12 @@ def _faults(book: Book) -> Iterator[tuple[str, pl.Expr, str, str]]:
     yield "age", ~col("age").is_between(0, MAX_AGE), f"the age is not from 0 to {MAX_AGE}", fix
     for role in ("duration", "entry", "deaths", "exposure", "amount", "death_amount", "weight", *SECOND_MOMENTS):
         if role in present and not (book.shape == "census" and role in ("duration", "entry")):
-            yield role, col(role) < 0, "the value is negative", "Correct it."
+            yield (
+                role,
+                col(role) < 0,
+                f"the {'follow-up' if role == 'duration' else 'value'} is negative",
+                "Correct it.",
+            )
     if book.shape == "cells":
         whole = (col("policy_year") % 1 == 0) & col("policy_year").is_between(1, MAX_AGE)
         yield "policy_year", ~whole, "the policy year is not 1, 2, 3, …", "Count the first policy year as 1."

@@ -4,6 +4,7 @@ import functools
 import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import TypeVar
 
 import numpy as np
@@ -71,6 +72,10 @@ def _refuse_placeholders(table: RawTable, dates: pl.Series) -> None:
     marked = dates.is_in(pl.Series(PLACEHOLDERS).implode()).fill_null(False)
     if marked.any() and not (dates.filter(~marked).dt.year() < 1906).any():
         table.refuse(dates, marked, "{} is what some systems write for no date", "Give the true date.")
+    if (at_epoch := (dates == date(1970, 1, 1)).fill_null(False)).sum() >= 5:
+        commonest = dates.filter(~at_epoch).drop_nulls().unique_counts().to_numpy().max(initial=0)
+        if at_epoch.sum() > 3 * commonest:
+            table.note_rows(dates, at_epoch, "{} was taken as a date, though some systems write it for none.")
 
 
 @dataclass

@@ -100,7 +100,7 @@ def _set_apart_by_spaces(head: str, wanted: Collection[str], hits: int, is_delim
     if hits or named:
         return named > max(hits, 1)
     body = [words for words in lines[place + 1 :] if words]
-    aligned = "  " in head.splitlines()[place].strip() or all(len(words) == len(lines[place]) for words in body)
+    aligned = "  " in head.splitlines()[place].strip() or {*map(len, body)} == {len(lines[place])} - {2}
     return not is_delimited and len(lines[place]) > 1 and bool(body) and aligned and any(map(str.isdigit, head))
 
 

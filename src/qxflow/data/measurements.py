@@ -16,6 +16,7 @@ _UNITS = {
     "kg": (r"kgs?|kilos?|kilograms?", "mass", 1.0),
     "g": (r"g|grams?", "mass", 0.001),
     "lb": (r"lbs?|pounds?", "mass", 0.45359237),
+    "st": (r"st|stones?", "mass", 6.35029318),
     "cm": (r"cms?", "length", 1.0),
     "mm": (r"mm", "length", 0.1),
     "m": (r"m|met(?:re|er)s?", "length", 100.0),
@@ -27,6 +28,7 @@ _UNITS = {
     "days": (r"days?", "time", 1 / 365.25),
     "%": (r"%|pct|per ?cent", "share", 1.0),
 }
+_MONEY = r"income|salary|worth|face|amount|sum_|assured|premium|cover|benefit|claim|asset|debt|(^|_)t?sa(_|$)"
 _SCALES = {"k": 1e3, "mn": 1e6, "mio": 1e6, "million": 1e6, "bn": 1e9}
 _OF_A_LAB = r"(?:[x×*] ?10[\^e*]?[\d⁰-⁹³]+ ?|[a-zµμ]*)/[a-zµμ][\w./²^ ]*|mm ?hg|bpm|fl|pg|pack[ -]?years?"
 _SIMPLE = re.compile(r"([<>≤≥]=?)?\s*([^\w<>]{0,3}\d(?:[\d.,'’ ]*\d)?)\s*(\D.*?)?\.?")
@@ -69,16 +71,16 @@ def unit_in_name(name: str) -> str | None:
 
 def with_feet_marked(text: pl.Series) -> pl.Series:
     """In a column of heights, 5-10 is five feet ten."""
-    if text.dtype != pl.String or not re.search(r"(^|_)(height|ht)", snake_name(text.name)):
+    if text.dtype != pl.String or not re.search(r"(^|_)(height|ht)(?!.*(band|group|range|cat))", snake_name(text.name)):
         return text
     return text.str.replace(r"^\s*([3-7])\s*-\s*(\d|1[01])\s*$", "${1}'${2}")
 
 
 def _split(word: str, is_money: bool) -> tuple[str, float, float, str | None, str | None] | None:
     """The number's own text, what to multiply it by and to add to it, the unit and the bound."""
-    if found := _FEET.fullmatch(word):
+    if (found := _FEET.fullmatch(word)) and float((found[2] or "0").replace(",", ".")) < 12:
         return found[2] or "0", 1.0, 12.0 * int(found[1]), "inches", None
-    if found := _STONES.fullmatch(word):
+    if (found := _STONES.fullmatch(word)) and (found[2] or word.islower()) and int(found[1]) >= 4:
         return found[2] or "0", 1.0, 14.0 * int(found[1]), "lb", None
     if not (found := _SIMPLE.fullmatch(word)):
         return None
@@ -87,21 +89,27 @@ def _split(word: str, is_money: bool) -> tuple[str, float, float, str | None, st
         return found[2], 1.0, 0.0, None, ">"
     if scale := 1e6 if is_money and suffix.lower() in ("m", "mm") else _SCALES.get(suffix.lower()):
         return found[2], scale, 0.0, None, bound
-    unit = unit_called(suffix)
+    unit = None if suffix in ("M", "St") else unit_called(suffix)  # as likely to be codes
     return (found[2], 1.0, 0.0, unit, bound) if unit or (bound and not suffix) else None
 
 
 def looks_measured(words: pl.Series) -> bool:
     """Whether most of the first of these words, which are no plain numbers, are measurements."""
     first = words.head(200).to_list()
-    return sum(_split(word.strip(), False) is not None for word in first) > len(first) / 2
+    is_money = _is_money(words.head(200))
+    return sum(_split(word.strip(), is_money) is not None for word in first) > len(first) / 2
+
+
+def _is_money(words: pl.Series) -> bool:
+    """Whether M is millions, and not metres: by the column's name, a currency, or thousands beside it."""
+    named = re.search(_MONEY, snake_name(words.name))
+    return bool(named or has_currency(words) or words.str.contains(r"(?i:\d\s*k)$|^([3-9]|\d\d+)[.,]\d+M$").any())
 
 
 def split_measurements(table: RawTable, values: pl.Series, is_money: bool = False) -> Measurements:
     text = values.cast(pl.String).str.strip_chars()
     marked = text.filter(text.str.contains(r"\d") & ~text.str.contains(r"^[+-]?[\d.,]+$")).unique()
-    # M is millions beside thousands or a currency, and otherwise metres.
-    is_money = is_money or has_currency(marked) or bool(marked.str.contains(r"(?i)\dk$").any())
+    is_money = is_money or _is_money(marked)
     schema = {"text": pl.String, "own": pl.String, "times": pl.Float64, "plus": pl.Float64}
     known = pl.DataFrame(
         [(word, *split) for word in marked if (split := _split(word, is_money))],

@@ -148,6 +148,8 @@ def find_header(lines: Sequence[Sequence[str | None]], wanted: Iterable[str]) ->
     if max(hits, default=0) >= min(2, max(len(names), 1)):
         return hits.index(max(hits)), max(hits)
     fullest = max(map(len, cells), default=0)
+    if cells and len(lines[0]) == fullest > 2 and not lines[0][0] and len(cells[0]) == fullest - 1:
+        return 0, 0  # as pandas writes a header, with no name for the index
     return next((place for place, line in enumerate(cells) if len(line) > 0.7 * fullest), 0), 0
 
 

@@ -83,6 +83,12 @@ def _adds_up(marked: np.ndarray, exposure: np.ndarray, deaths: np.ndarray, once:
     return bool(close and (times == 1 or (times > 1 and not once)))
 
 
+def _cover_the_same(marked: np.ndarray, keys: list[_Label]) -> bool:
+    """Whether the marked rows' ages, sexes and so on are those of other rows, as a total's must be."""
+    own = [(key.column.filter(marked & ~key.called & ~key.possible), key.column.filter(~marked)) for key in keys]
+    return all(values.is_in(others.implode()).all() for values, others in own)
+
+
 def _labels(table: RawTable, measures: set[str]) -> Iterator[_Label]:
     for column in (column for column in table.frame if column.name not in measures):
         called, possible = np.zeros(len(table), dtype=bool), column.is_null().to_numpy()
@@ -100,7 +106,7 @@ def find_subtotals(table: RawTable, spec: DataSpec, filtered: set[str]) -> Subto
         exposure, deaths = (try_numbers(table.on_trial(), values)[0].fill_null(0).to_numpy() for values in given)
     except InputError:
         return None
-    measures = {name for role, name in spec.mapped.items() if "amount" in role} | {values.name for values in given}
+    measures = {name for name in table.frame.columns if match_name(name, spec.totals())}
     labels, none = list(_labels(table, measures)), np.zeros(len(table), dtype=bool)
     called = np.logical_or.reduce([none, *(label.called for label in labels)])
     possible = [called | label.possible for label in labels if label.possible.any()]
@@ -109,6 +115,8 @@ def find_subtotals(table: RawTable, spec: DataSpec, filtered: set[str]) -> Subto
         called,
         *([np.logical_or.reduce(possible), *possible] if possible and (len(table) >= 6 or called.any()) else []),
     ]
-    proven = next((marked for marked in tried if _adds_up(marked, exposure, deaths)), none)
+    roles = [name for role, name in spec.mapped.items() if role != "id"]
+    keys = [label for label in labels if match_name(label.column.name, roles)]
+    proven = next((one for one in tried if _adds_up(one, exposure, deaths) and _cover_the_same(one, keys)), none)
     marking = (one for one in labels if one.column.filter(proven & (one.called | one.possible)).count())
     return Subtotals(table, labels, exposure, deaths, proven, any(one.column.name in filtered for one in marking))

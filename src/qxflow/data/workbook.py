@@ -119,13 +119,17 @@ def _as_text(column: pl.Series) -> pl.Series:
 def _with_marks(table: RawTable, marks: SheetMarks, left: int) -> RawTable:
     """Merged cells filled down, and formulas with no value marked. `left` counts the empty columns before the data."""
     columns, top = table.frame.get_columns(), int(table.rows[0]) if len(table) else 0
+    # A row with nothing of its own is the lower part of the row above, and no record.
+    has_own = table.frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series().to_numpy()
     for number, column in enumerate(columns):
-        source = np.arange(len(table))
-        for first, last in marks.merged.get(number + left, ()):
-            if first >= top:
-                source[first - top : last - top + 1] = first - top
-        if (source != np.arange(len(table))).any():
-            columns[number] = column = column.gather(source)
+        places, source = np.arange(len(table)), np.arange(len(table))
+        for first, last in (merger for merger in marks.merged.get(number + left, ()) if merger[0] >= top):
+            source[first - top : last - top + 1] = first - top
+        if (filled := (source != places) & has_own).any():
+            if match_name(column.name, table.options.totals()):
+                fix = "Unmerge the cells, and give each row its own share."
+                table.refuse(column.gather(source), filled, "{} is merged over several rows, so it is their total", fix)
+            columns[number] = column = column.gather(np.where(filled, source, places))
             table.note(f"Merged cells in '{column.name}' were taken to hold their value in every row.")
         if rows := [row - top for row in marks.uncalculated.get(number + left, ()) if 0 <= row - top < len(table)]:
             columns[number] = _as_text(column).scatter(rows, UNCALCULATED)

@@ -13,6 +13,8 @@ from pydantic import BaseModel
 
 from qxflow.bundle import Bundle
 from qxflow.bundle.applicants import Applicants
+from qxflow.bundle.schema import OPEN_LIMITS
+from qxflow.data import RawTable
 from qxflow.errors import InputError
 from qxflow.service.access import MAX_BATCH
 from qxflow.service.intake import RefusedError, problem, read_applications
@@ -88,11 +90,21 @@ def _read_file(bundle: Bundle, body: bytes) -> tuple[Applicants, list[list[str]]
                     raise RefusedError(
                         [problem(f"The file has more than {MAX_BATCH:,} applicants; use `qxflow score`.")]
                     )
+                _refuse_open_limits(table, applicants)
                 records += application_inputs(bundle, applicants)
                 notes |= dict.fromkeys(map(_for_an_upload, table.notes))
         except InputError as error:
             raise RefusedError([problem(_for_an_upload(str(error).replace(str(path), "The file")))]) from None
     return read_applications(bundle, records, listed=True)[0], [list(notes) for _ in records]
+
+
+def _refuse_open_limits(table: RawTable, applicants: Applicants) -> None:
+    """The log keeps numbers, from which the case could not be told to have been a limit."""
+    if OPEN_LIMITS in applicants.columns.columns:
+        whys = applicants.columns[OPEN_LIMITS].list.first()
+        if rows := table.rows[whys.is_not_null().to_numpy()].tolist():
+            fix = "Give the number, or use `qxflow score`, which refers such a case."
+            raise InputError(whys.drop_nulls()[0], file=table.source, rows=rows, fix=fix)
 
 
 def _for_an_upload(text: str) -> str:

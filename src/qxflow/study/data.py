@@ -85,6 +85,9 @@ class DataSpec(ReadOptions):
     def _shapes(self) -> list[Shape]:
         return [shape for shape, keys in _ONLY_IN.items() if any(getattr(self, key) for key in keys)]
 
+    def totals(self) -> list[str]:
+        return [name for role, name in self.mapped.items() if role in ("deaths", "exposure") or "amount" in role]
+
     def worded(self, text: str) -> str:
         return text
 

@@ -49,6 +49,10 @@ class ReadOptions(Section):
         keys = {key: getattr(self, key) for key in ReadOptions.model_fields}
         return ReadOptions.model_construct(**keys | {"sheet": sheet})
 
+    def totals(self) -> list[str]:
+        """The columns whose values are added up over rows."""
+        return []
+
     def worded(self, text: str) -> str:
         """A message that names keys as a study has them, for a file whose keys can only follow its name."""
         keys = re.findall(r"`data\.(\w+)`", text)

@@ -1,5 +1,7 @@
 """A yield curve from a file: spot rates by term."""
 
+import re
+
 import numpy as np
 import polars as pl
 
@@ -69,14 +71,18 @@ def _years(table: RawTable, given: pl.Series) -> pl.Series:
         table.refuse(given, dated, "{} is a calendar year, not a term", fix)
     known = terms.drop_nulls().to_numpy()
     longer = known[known >= 12]
-    like_months = known.max(initial=0) > _LONGEST or (len(longer) >= 3 and not (longer % 6).any())
+    in_sixes = len(longer) >= 3 and not (longer % 6).any()
+    like_months = known.max(initial=0) > _LONGEST or (in_sixes and known.max() >= 60)
+    monthly = len(known) in (60, 120) and known.max() == len(known)
     if not stated and like_months and "month" not in snake_name(given.name):
         if known.max() > 12 * _LONGEST or "year" in snake_name(given.name):
             table.refuse(
                 given, terms == known.max(), "{} is too long for a term in years", f"{fix} Or set `data.term_unit`."
             )
         table.note(f"The terms run to {known.max():g}, and were taken as months. If not so, set `data.term_unit`.")
-    elif not stated and len(known) in (60, 120) and known.max() == len(known) and given.name.lower() in ("term", "t"):
-        table.note(f"The terms 1 to {len(known)} were taken as years. If they are months, set `data.term_unit`.")
+    elif not stated and (in_sixes or monthly) and not re.search("year|yr|month", snake_name(given.name)):
+        table.note(
+            f"The terms run to {known.max():g}, and were taken as years. If they are months, set `data.term_unit`."
+        )
     in_months = stated == "months" if stated else like_months or "month" in snake_name(given.name)
     return pl.Series(given.name, terms.to_numpy() / (12 if in_months else 1), nan_to_null=True)
