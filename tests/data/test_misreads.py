@@ -151,6 +151,10 @@ def test_counts_of_days_are_excels_only_where_they_can_be_no_other(book_of):
     assert "taken as Excel's" in book_of(lines.format(40000, 41000), CENSUS).notes[0]
     with pytest.raises(InputError, match=r"1957 if excel, 2017 if sas.*data\.date_origin"):
         book_of(lines.format(20000, 21000), CENSUS)
+    with pytest.raises(InputError, match=r"data\.date_origin"):  # SAS's 2099-12-31, for policies in force
+        book_of(lines.format(20000, 21000) + "40,20001,21500,Lapse\n" + "40,20002,51134,Active\n" * 9, CENSUS)
+    zeros = book_of(lines.format(40000, 41000) + "40,40000,0,Active\n", CENSUS)
+    assert zeros.roles["last_day"][1] == CENSUS["study_end"] and "'0' was taken as no date" in zeros.notes[0]
     old = book_of(lines.format(20000, 21000), {**CENSUS, "study_end": date(1960, 1, 1)})
     in_r = book_of(lines.format(17000, 18000), {**CENSUS, "date_origin": "unix"})
     assert [book.roles["issue_date"][0] for book in (old, in_r)] == [date(1954, 10, 3), date(2016, 7, 18)]

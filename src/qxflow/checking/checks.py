@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from qxflow.checking.keys import salvage_study
 from qxflow.data import Book
@@ -78,10 +79,9 @@ def check_study(
 
 
 def _of_the_keys(study: Study, job: str | None, models: Sequence[str] | None) -> Iterator[Callable[[], Any]]:
-    yield partial(_table_notes, study, study.basis)
-    if job is None:
-        for spec in (spec for spec in study.experience.bases.values() if not spec.model):
-            yield partial(_table_notes, study, spec)
+    # Only an experience study has further bases, and can have a model as one.
+    tables = [spec for spec in (study.basis, *study.experience.bases.values()) if not spec.model]
+    yield from (partial(_table_notes, study, spec) for spec in (tables if job is None else [study.basis]))
     for name, cover in (("market", study.market), ("impaired", study.impaired)):
         if job in (None, name) and cover.yield_curve:
             yield partial(read_curve, cover.yield_curve)
@@ -116,11 +116,8 @@ def _of_the_outcomes(
     if job in (None, "train"):
         yield partial(_check_deaths, book)
         yield partial(_check_models_take, book, models)
-        if (
-            "underwriter_class" in book.roles.columns
-            and book.shape != "cells"
-            and book.roles["underwriter_class"].count()
-        ):
+        classes = book.roles.get_column("underwriter_class", default=pl.Series())
+        if classes.count() and book.shape != "cells" and not study.basis.model:
             yield partial(class_order, book)
         if study.rules or study.thresholds.shares or study.thresholds.target_ae:
             yield partial(_check_offers, book)

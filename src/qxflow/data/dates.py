@@ -60,6 +60,13 @@ def _as_text(table: RawTable, column: pl.Series) -> pl.Series:
     """With no times, and with separators in a date of eight digits that ends in its year."""
     text = blank_to_null(without_marked_gaps(table, parse_ids(column)), ("none", *table.options.missing_values))
     text = text.str.replace(_TIME, "").str.replace(r"^(\d{7,8})[.,]0+$", "${1}")
+    # To list 0 as missing would empty every other column of its zeros too.
+    zero = text.str.contains(
+        r"^0+([-/.]0+){2}$|^0{8}$" + ("" if table.options.date_origin in ("sas", "unix") else "|^0$")
+    )
+    if zero.any():
+        table.note_rows(text, zero, "{} was taken as no date.")
+        text = text.set(zero.fill_null(False), None)
     packed = text.filter(text.str.contains(r"^\d{7,8}$"))
     year_first = r"^(?:(?:1[89]|2\d)\d\d|9999)(?:0[1-9]|1[0-2])[0-3]\d$"
     if (packed.str.contains(r"(?:(?:1[89]|2\d)\d\d|9999)$") & ~packed.str.contains(year_first)).sum() > len(packed) / 2:
@@ -85,38 +92,35 @@ def _refuse_half_converted(table: RawTable, texts: Sequence[pl.Series]) -> None:
 
 
 def _origin(table: RawTable, texts: Sequence[pl.Series], ready: Sequence[pl.Series], order: str) -> date:
-    """Excel's, unless the counts would all be dates in the past if they were SAS's, and nothing speaks against that."""
+    """Excel's, unless the counts would be dates in the past if they were SAS's, and nothing speaks against that."""
     if stated := table.options.date_origin:
         return _ORIGINS[stated]
     counted = [(text, rows) for text in texts if (rows := text.str.contains(_COUNT).fill_null(False)).any()]
     if not counted:
         return _ORIGINS["excel"]
     text, rows = counted[0]
-    words = pl.concat([text.filter(rows) for text, rows in counted])
     if table.kind == "sas":
         table.refuse(text, rows, "{} is a count of days with no date format", "Set `data.date_origin` to sas.")
     for one, own in counted:
         if one.filter(own).str.contains(r"^(19|20)\d\d$").all():
             fix = "Give whole dates. If these do count days, set `data.date_origin`."
             table.refuse(one, own, "{} looks like a year, not a date", fix)
-    counts = words.str.extract(r"^(-?\d+)").cast(pl.Int32).to_numpy()
-    if not counts.any():  # a lone 0 is an empty date in some programs, which `_from_text` reports
-        return _ORIGINS["excel"]
-    # The last hundredth is left out, as a few dates can be far in the future.
-    last = int(np.quantile(counts, 0.99, method="lower"))
-    latest = {name: start + timedelta(days=last) for name, start in _ORIGINS.items()}
+    counts = [one.filter(own).str.extract(r"^(-?\d+)").cast(pl.Int32).unique().to_numpy() for one, own in counted]
+    # By the middle of the distinct dates, since policies in force can share one that is far in the future.
+    middle = max(int(np.median(values)) for values in counts)
+    around = {name: start + timedelta(days=middle) for name, start in _ORIGINS.items()}
     written = (text.filter(~text.str.contains(_COUNT)).unique() for text in texts)
     known = [*ready, *(map_distinct(one, lambda word: _read_date(word, order, date.min), pl.Date) for one in written)]
     end = getattr(table.options, "study_end", None)
     horizon = max([day for one in known for day in one.filter(one <= date.today()).sort().tail(1)], default=None)
-    limit = max(filter(None, (horizon, end if horizon else None)), default=date.today()) + timedelta(days=366)
-    fits_the_study = end is not None and latest["excel"].year >= end.year - 10
-    if counts.min() < 0 or (latest["sas"] <= limit and not fits_the_study):
-        readings = ", ".join(f"{latest[name].year} if {name}" for name in ("excel", "sas", "unix"))
-        problem = f"{{}} is a count of days, and such dates run to {readings}"
+    limit = (max(horizon, end or horizon) if horizon else date.today()) + timedelta(days=366)
+    fits_the_study = end is not None and around["excel"].year >= end.year - 20
+    if min(map(np.min, counts)) < 0 or (around["sas"] <= limit and not fits_the_study):
+        readings = ", ".join(f"{around[name].year} if {name}" for name in ("excel", "sas", "unix"))
+        problem = f"{{}} is a count of days, and such dates are around {readings}"
         table.refuse(text, rows, problem, "Set `data.date_origin` to excel, sas (Stata too) or unix (R too).")
     fix = "If they are not, set `data.date_origin`."
-    table.note(f"Dates given as numbers were taken as Excel's, and so run to {latest['excel'].year}. {fix}")
+    table.note(f"Dates given as numbers were taken as Excel's, and so are around {around['excel'].year}. {fix}")
     return _ORIGINS["excel"]
 
 
