@@ -1,6 +1,6 @@
 """A/E by count and by amount."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +9,12 @@ import polars as pl
 
 from qxflow.data import Book
 from qxflow.errors import InputError, describe_rows
+from qxflow.experience.amounts import amount_warnings, mean_amounts, mean_squares
 from qxflow.experience.bases import ModelBasis, TableBasis, open_basis
 from qxflow.experience.groups import OF_A_PERIOD, Grouping
 from qxflow.exposure.table import periods_of, slices
 from qxflow.metrics.estimates import ae_columns, credibility
 from qxflow.metrics.tally import claim_size
-from qxflow.study.data import SECOND_MOMENTS
 from qxflow.tables.loading import basis_spec
 
 _MOST_GROUPS = 200_000
@@ -67,7 +67,7 @@ def experience_study(book: Book, by: Sequence[str] | None = None, bases: Mapping
                 f"Rates past the ages or durations of {opened[suffix].name} were extended for {describe_rows(rows)}."
             )
     total = _figures(_totals(parts.drop(keys), [], list(opened), weighted), list(opened), kind)
-    warnings += _amount_warnings(book, total)
+    warnings += amount_warnings(book, total)
     if "weight" in book.roles.columns:
         warnings.append(f"Deaths and exposure are weighted by '{study.data.weight}'; `observed_deaths` counts people.")
     names = {suffix: basis.name for suffix, basis in opened.items()}
@@ -93,7 +93,7 @@ def _sums(
     if "span" in periods.columns and (split, settings.period) != ("policy", "year"):
         span = np.maximum(periods["span"].to_numpy(), 1e-12)
         columns |= {f"spans{power}": np.minimum(exposure / span, 1) * span**power for power in range(3)}
-    amount = _amounts(book)[life] if "amount" in book.roles.columns else None
+    amount = mean_amounts(book)[life] if "amount" in book.roles.columns else None
     if amount is not None:
         claims = (
             book.roles["death_amount"].fill_null(0).to_numpy()
@@ -106,7 +106,7 @@ def _sums(
         beyond[suffix] += book.roles["row"].gather(np.unique(life[extended])).to_list()
         columns[f"expected{suffix}"] = expected
         if amount is not None:
-            squares = expected * _mean_squares(book, life, amount, columns["expected"])
+            squares = expected * mean_squares(book, life, amount, columns["expected"])
             columns |= {f"expected_amount{suffix}": expected * amount, f"squares{suffix}": squares}
     keys = [one.keys(_values(one, book, periods)).alias(f"\0{place}") for place, one in enumerate(groupings)]
     rows = pl.DataFrame(columns)
@@ -139,40 +139,6 @@ def _totals(parts: pl.DataFrame, keys: list[str], suffixes: list[str], weighted:
         if f"deaths{by}" in people.columns
     }
     return sums.with_columns(**sizes)
-
-
-def _amounts(book: Book) -> np.ndarray:
-    """The sum assured of a life, or the mean one in a cell, whose `amount` is the amount exposed."""
-    amount = book.roles["amount"].fill_null(0).to_numpy()
-    return amount / np.maximum(book.roles["exposure"].to_numpy(), 1e-300) if book.shape == "cells" else amount
-
-
-def _mean_squares(book: Book, life: np.ndarray, amount: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """Of the sums assured in each row. It is never less than the square of their mean, `amount`."""
-    for role, divisor in (("amount_squared", None), ("expected_amount_squared", expected)):
-        if role in book.roles.columns:
-            total = book.roles["exposure"].to_numpy()[life] if divisor is None else divisor
-            given = book.roles[role].fill_null(0).to_numpy()[life]
-            return np.maximum(given / np.where(total > 0, total, np.inf), amount**2)
-    return amount**2
-
-
-def _amount_warnings(book: Book, total: pl.DataFrame) -> Iterator[str]:
-    if "amount" not in book.roles.columns:
-        return
-    if rows := book.roles["row"].filter(book.roles["amount"].is_null()).to_list():
-        yield f"The amount is missing in {describe_rows(rows)}, which count only in the figures by count."
-    if book.shape != "cells":
-        return
-    narrow = "The intervals by amount are too narrow: they take all the sums assured in a cell to be equal."
-    role = next((role for role in SECOND_MOMENTS if role in book.roles.columns), None)
-    if role is None:
-        yield f"{narrow} Map their second moment as `data.amount_squared` or `data.expected_amount_squared`."
-        return
-    rate = total["expected"][0] / total["exposure"][0] if role == "expected_amount_squared" else 1
-    least = float((book.roles["amount"].fill_null(0).to_numpy() * _amounts(book)).sum()) * rate
-    if book.roles[role].has_nulls() or book.roles[role].sum() < least * (0.99 if rate == 1 else 0.1):
-        yield f"{narrow} That is so where '{book.study.data.mapped[role]}' is missing or too small."
 
 
 def _yearly_q(total: Mapping[str, np.ndarray], kind: str) -> np.ndarray:
