@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from datetime import date
 from pathlib import Path
 
 import polars as pl
@@ -121,6 +122,16 @@ def test_a_command_with_no_study_names_a_key_that_it_can_take(command, tmp_path)
     assert "data." not in said
     command(run.format("lives.csv" + said.rpartition("FILE")[2]))
     assert pl.read_csv("p.csv")["net_single_premium"][0] == pytest.approx(1000 * load_basis().q(45, 1, "male"))
+
+
+@pytest.mark.parametrize("end", ["20211231", "31/12/2021", "12/31/2021", "31 Dec 2021", "01/12/2021", "2021"])
+def test_a_studys_date_is_read_if_it_can_be_only_one(end, write_study):
+    roles = {"age": "age", "issue_date": "on", "exit_date": "off", "status": "s", "death_values": "D", "study_end": end}
+    checked = check_study(write_study("age,on,off,s\n50,2020-01-01,2021-01-01,D\n", roles), job="market")
+    assert (checked.book.study.data.study_end == date(2021, 12, 31), bool(checked.problems)) == (
+        "31" in end,
+        "31" not in end,
+    )
 
 
 def test_yaml_that_would_change_a_code_or_never_end(tmp_path, write_study, lives):

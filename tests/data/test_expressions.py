@@ -78,7 +78,7 @@ def test_neither_outcomes_nor_protected_columns_become_inputs(book_of):
         ("(0 < " * 60 + "x" + " < 3)" * 60, True),
         ("1 + " * 9 + "1 / (x - 2)", None),
         (" or ".join(f"x == {n}" for n in range(2, 500)), True),
-        ("x > 1 AND NOT (x <> 2) AND Max(x, 3) IN (3, 4)", True),
+        ("x > 1 AND NOT (x <> 2) && Max(x, 3) IN (3, 4)", True),
     ],
     ids=["sum", "min", "if", "chain", "gap", "or", "sql"],
 )

@@ -21,8 +21,9 @@ _FUNCTIONS = (*_OF_A_NUMBER, "min", "max", "missing", "coalesce", "contains", "y
 _SYNTAX = (ast.Expression, ast.BoolOp, ast.BinOp, ast.UnaryOp, ast.IfExp, ast.Compare, ast.Call, ast.Name, ast.Load)
 _ALLOWED = (*_SYNTAX, ast.Constant, ast.List, ast.Tuple, ast.boolop, ast.Not, ast.USub, ast.Eq, ast.NotEq, ast.In)
 _QUOTED = re.compile(r"""('[^']*'|"[^"]*")|`([^`]+)`|(\^)|(?<![<>=!])(=)(?!=)""")
+_OTHER_SIGNS = {"<>": "!=", "&&": " and ", "||": " or "}
 _AS_IN_SQL = re.compile(
-    rf"""(?i)('[^']*'|"[^"]*")|(<>)|\b(?:and|or|not|in|if|else|(?:{"|".join(_FUNCTIONS)})(?=\s*\())\b"""
+    rf"""(?i)('[^']*'|"[^"]*")|(<>|&&|\|\|)|\b(?:and|or|not|in|if|else|(?:{"|".join(_FUNCTIONS)})(?=\s*\())\b"""
 )
 
 
@@ -84,7 +85,7 @@ def parse(text: str) -> Expression:
         tree = _tree(plain)
     except SyntaxError:
         # Only now are AND, OR and <> taken as SQL has them, since a column can be called OR.
-        plain = _AS_IN_SQL.sub(lambda found: found[1] or ("!=" if found[2] else found[0].lower()), plain)
+        plain = _AS_IN_SQL.sub(lambda found: found[1] or _OTHER_SIGNS.get(found[0], found[0].lower()), plain)
         try:
             tree = _tree(plain)
         except SyntaxError as error:

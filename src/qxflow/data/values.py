@@ -69,9 +69,13 @@ def parse_categories(table: RawTable, values: pl.Series) -> pl.Series:
     given = without_marked_gaps(table, parse_ids(values))
     text = blank_to_null(given, table.options.missing_values)
     if (is_na := (given == "NA").fill_null(False)).any() and "na" not in map(str.lower, table.options.missing_values):
-        if match_name(values.name, table.options.categorical) and not _marks_gaps(table, values.name):
+        is_listed = match_name(values.name, table.options.categorical)
+        if _marks_gaps(table, values.name):
+            doubt = "{} was taken as missing, since the file has it among numbers too."
+            table.note_rows(given, is_na & bool(is_listed), doubt)
+        elif is_listed:
             text = given.zip_with(is_na, text)
-        elif given.has_nulls() or text.drop_nulls().str.contains(r"^[A-Z]{1,5}$").all():
+        else:
             doubt = "{} was taken as missing. If it is a category, list the column under `data.categorical`."
             table.note_rows(given, is_na, doubt)
     counted = pl.DataFrame({"word": text}).drop_nulls().group_by("word").len()

@@ -1,7 +1,8 @@
 """Study keys that say what the data is: the file, its roles and its inputs."""
 
 import re
-from datetime import date
+from contextlib import suppress
+from datetime import date, datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
@@ -32,12 +33,16 @@ COLUMN_ROLES = (*_OTHER_ROLES, *_OF_SOME_SHAPES, *SAMPLING_ROLES, *OUTCOME_ROLES
 
 
 def _whole_date(given: Any) -> Any:
-    """20211231 is a date here, and no count of seconds."""
-    if isinstance(given, int | str) and (found := re.fullmatch(r"(\d{4})[/.]?(\d\d)[/.]?(\d\d)", str(given))):
-        return "-".join(found.groups())
-    if isinstance(given, int | float | str) and not re.match(r"\d{4}-", str(given)):
+    """Any usual spelling that can mean only one day. 20211231 is a date here, and no count of seconds."""
+    if not isinstance(given, int | float | str) or re.match(r"\d{4}-", str(given)):
+        return given
+    days, text = set(), re.sub(r"[\s/.,-]+", " ", re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", str(given)))
+    for form in ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y"):
+        with suppress(ValueError):
+            days.add(datetime.strptime(text, form).date())
+    if len(days) != 1:
         raise ValueError(f"write the date as 2021-12-31, not as {given}")
-    return given
+    return days.pop()
 
 
 StudyDate = Annotated[date, BeforeValidator(_whole_date)]
