@@ -5,7 +5,7 @@ import re
 import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ContextDecorator, ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -30,15 +30,15 @@ class _Ledger:
 _ledger, _lock = _Ledger(), threading.RLock()
 
 
-@contextmanager
-def one_job() -> Iterator[None]:
-    """Keep the ledger until the outermost such block ends. It is also a decorator."""
-    global _ledger
-    with _lock:
-        _ledger.depth += 1
-    try:
-        yield
-    finally:
+class one_job(ContextDecorator):
+    """Keep the ledger until the outermost such block ends. As a decorator it can be pickled, as Dask needs."""
+
+    def __enter__(self) -> None:
+        with _lock:
+            _ledger.depth += 1
+
+    def __exit__(self, *_: object) -> None:
+        global _ledger
         with _lock:
             _ledger.depth -= 1
             if not _ledger.depth:
