@@ -1,16 +1,19 @@
 """The errors that a user can put right, and the wording that they share."""
 
 import difflib
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 _ROWS_SHOWN = 5
+SHEET_STEP = 10**12
+"""Where sheets are joined, a row's place is its number plus this for each sheet, so that no two rows share one."""
 
 
 class InputError(ValueError):
     """Bad input. Commands print it without a traceback and exit with status 2.
 
-    `rows` are numbered as the user sees them in the file; `fix` says what to do.
+    `rows` are numbered as the user sees them in the file, and `places` tell their sheets too; `fix` says what to do.
     """
 
     def __init__(
@@ -22,7 +25,8 @@ class InputError(ValueError):
         rows: Sequence[int] | None = None,
         fix: str | None = None,
     ) -> None:
-        self.problem, self.file, self.column, self.rows, self.fix = problem, file, column, rows, fix
+        self.problem, self.file, self.column, self.places, self.fix = problem, file, column, rows, fix
+        self.rows = None if rows is None else [row % SHEET_STEP for row in rows]
         place = [str(file)] if file is not None else []
         if column is not None:
             place.append(f"column '{column}'")
@@ -32,7 +36,7 @@ class InputError(ValueError):
         super().__init__(f"{message.rstrip('.')}. {fix}" if fix else message)
 
     def with_fix(self, fix: str) -> "InputError":
-        return InputError(self.problem, file=self.file, column=self.column, rows=self.rows, fix=fix)
+        return InputError(self.problem, file=self.file, column=self.column, rows=self.places, fix=fix)
 
 
 class InputErrors(InputError):
@@ -40,7 +44,7 @@ class InputErrors(InputError):
 
     def __init__(self, errors: Sequence[InputError]) -> None:
         first, self.errors = errors[0], tuple(errors)
-        super().__init__(first.problem, file=first.file, column=first.column, rows=first.rows, fix=first.fix)
+        super().__init__(first.problem, file=first.file, column=first.column, rows=first.places, fix=first.fix)
         self.args = ("\n".join([f"{len(errors)} problems:", *(f"- {error}" for error in errors)]),)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
@@ -71,8 +75,12 @@ class UnsupportedError(InputError):
 
 
 def describe_rows(rows: Sequence[int]) -> str:
-    """'row 3', 'rows 3, 8' or 'rows 3, 8, 9, 12, 15 and 40 more'."""
-    shown = ", ".join(str(row) for row in rows[:_ROWS_SHOWN])
+    """'row 3', 'rows 3, 8 of sheet 1, 2 of sheet 2' or 'rows 3, 8, 9, 12, 15 and 40 more'."""
+    by_sheet = itertools.groupby(rows[:_ROWS_SHOWN], lambda row: row // SHEET_STEP)
+    shown = ", ".join(
+        ", ".join(str(row % SHEET_STEP) for row in own) + (f" of sheet {sheet}" if sheet else "")
+        for sheet, own in by_sheet
+    )
     more = f" and {len(rows) - _ROWS_SHOWN:,} more" if len(rows) > _ROWS_SHOWN else ""
     return f"row{'s' if len(rows) > 1 else ''} {shown}{more}"
 

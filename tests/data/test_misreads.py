@@ -271,3 +271,34 @@ def test_ages_in_bands(book_of):
     with pytest.raises(InputError, match=r"band of ages.*data\.age_bands"):
         book_of(content, LIVES)
     assert book_of(content, LIVES | {"age_bands": True}).roles["age"].to_list() == [42, 47, 54.5, 64.5, 37]
+
+
+def _two_sheets(tmp_path, **sheets):
+    book = openpyxl.Workbook()
+    book.active.title = "Read me"
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in [["age", "plan", "deaths", "exposure"], *rows]:
+            sheet.append(row)
+    book.save(tmp_path / "joined.xlsx")
+    return (tmp_path / "joined.xlsx").read_bytes()
+
+
+def test_a_filter_on_joined_sheets_does_not_keep_their_totals(book_of, tmp_path):
+    plans = {"A": (2, 700), "B": (3, 900), "Total": (5, 1600)}
+    rows = {
+        sheet: [[age, plan, *plans[plan]] for age in (50, 51) for plan in order]
+        for sheet, order in (("M", ("A", "B", "Total")), ("F", ("B", "A", "Total")))
+    }
+    book = book_of(_two_sheets(tmp_path, **rows), CELLS | {"sheet": "*"}, file="b.xlsx", eligibility=["plan != 'B'"])
+    assert book.deaths.sum() == 8
+    assert "rows 4, 7 of sheet 2, 4, 7 of sheet 3" in " ".join(book.notes)
+
+
+def test_a_fault_on_one_sheet_does_not_hide_that_in_the_same_row_of_another(book_of, tmp_path):
+    content = _two_sheets(tmp_path, M=[[50, "A", "two", 90], [51, "A", 1, 90]], F=[[50, "A", -1, 90], [51, "A", 1, 90]])
+    with pytest.raises(InputError) as caught:
+        book_of(content, CELLS | {"sheet": "*"}, file="b.xlsx")
+    assert [error.rows for error in caught.value.errors] == [[2], [2]]
+    assert "row 2 of sheet 2: 'two'" in str(caught.value)
+    assert "row 2 of sheet 3: the value is negative" in str(caught.value)

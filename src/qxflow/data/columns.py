@@ -97,10 +97,10 @@ class ColumnReader:
                 return read(table)
             except InputError as error:
                 self.problems.add(error)
-                if not (error.rows and (column := match_name(error.column or "", table.frame.columns))):
+                if not (error.places and (column := match_name(error.column or "", table.frame.columns))):
                     break
-                self.unread.setdefault(fold_name(column), set()).update(error.rows)
-                faulty = pl.Series(np.isin(table.rows, error.rows))
+                self.unread.setdefault(fold_name(column), set()).update(error.places)
+                faulty = pl.Series(np.isin(table.rows, error.places))
                 table = replace(table, frame=table.frame.with_columns(pl.when(~faulty).then(pl.col(column))))
         self._lose(names)
         return None

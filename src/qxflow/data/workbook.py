@@ -14,7 +14,7 @@ import polars as pl
 
 from qxflow.data.raw import HEADER_WITHIN, RawTable, column_names, find_header, fold_name, match_name
 from qxflow.data.sheet_parts import UNCALCULATED, SheetMarks, check_limits, sheet_marks
-from qxflow.errors import InputError, suggest
+from qxflow.errors import SHEET_STEP, InputError, suggest
 from qxflow.study.reading import ReadOptions
 
 SHEET = "(sheet)"
@@ -138,7 +138,8 @@ def _with_marks(table: RawTable, marks: SheetMarks, left: int) -> RawTable:
 
 def _sheets(path: Path, source: str, options: ReadOptions, wanted: Collection[str]) -> Iterator[tuple[str, RawTable]]:
     book, notes, names = _open(path, source), list[str](), list[str]()
-    for sheet, headed in _choose_sheets(book, source, options.sheet, wanted).items():
+    chosen = _choose_sheets(book, source, options.sheet, wanted)
+    for sheet, headed in chosen.items():
         if not (lines := _top_lines(book, sheet)):
             raise InputError(f"the sheet '{sheet}' is empty", file=source, fix="Name another under `data.sheet`.")
         place = find_header(lines, wanted)[0] if headed else -1
@@ -150,6 +151,8 @@ def _sheets(path: Path, source: str, options: ReadOptions, wanted: Collection[st
         if zipfile.is_zipfile(path) and (marks := sheet_marks(path, sheet)):
             left = book.load_sheet(sheet, header_row=None, n_rows=1, dtypes="string").available_columns()[0]
             table = _with_marks(table, marks, left.absolute_index)
+        if len(chosen) > 1:
+            table = replace(table, rows=rows + SHEET_STEP * (book.sheet_names.index(sheet) + 1))
         yield sheet, table
 
 
@@ -167,7 +170,7 @@ def read_workbook(path: Path, source: str, options: ReadOptions, wanted: Collect
     if any({*map(fold_name, table.header)} != {*spelt} for table in others):
         problem = f"has sheets with different columns ({', '.join(tables)})"
         raise InputError(problem, file=source, fix="Name one under `data.sheet`.")
-    first.note(f"The sheets {', '.join(tables)} were joined. Rows are numbered as in their own sheets.")
+    first.note(f"The sheets {', '.join(tables)} were joined.")
     frames = [table.frame.rename(lambda name: spelt[fold_name(name)]) for table in tables.values()]
     # A column that is text on one sheet is text on all, so that its dates and numbers are spelt alike.
     texts = {column.name for frame in frames for column in frame if column.dtype == pl.String and column.count()}
