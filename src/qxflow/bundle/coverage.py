@@ -10,7 +10,6 @@ from qxflow.bundle.schema import Field
 from qxflow.data import Book
 from qxflow.data.codes import level_key
 from qxflow.study.inputs import InputSpec
-from qxflow.tuning.splits import deaths_of
 
 USUAL_SHARE, FEWEST_DEATHS = 0.9, 10
 _MOST_A_TAIL, _MOST_ALL_TAILS, _MOST_RARE = 0.005, 0.04, 0.01
@@ -51,7 +50,7 @@ def _answers(field: Field, values: pl.Series, entry: InputSpec) -> list[float | 
 
 def with_coverage(fields: Sequence[Field], book: Book, rows: np.ndarray, known: Mapping[str, InputSpec]) -> list[Field]:
     """On the training `rows`. The tails are guarded only of inputs that the dictionary has no range for."""
-    deaths, mapped, blank = deaths_of(book)[rows], set(book.study.data.mapped.values()), InputSpec()
+    deaths, mapped, blank = book.deaths[rows], set(book.study.data.mapped.values()), InputSpec()
     optional = [field for field in fields if field.is_input and not field.required]
     unknown = {
         field

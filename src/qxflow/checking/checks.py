@@ -69,7 +69,7 @@ def check_study(
         book, spoilt = salvage_book(study, problems)
         warnings += [*book.notes, *book.removals()]
         run(_of_the_columns(book, job))
-        faulty = [row for error in problems if error.file == book.source and error.rows for row in error.rows]
+        faulty = [row for error in problems if error.file == book.source for row in error.places or ()]
         sound = book.filter(~np.isin(book.roles["row"].to_numpy(), faulty)) if faulty else book
         undecided = any(error.problem.endswith(TODO) for error in problems)
         if len(sound) > len(book) / 2 and not undecided and not any(book_faults(sound)):
@@ -145,11 +145,10 @@ def _check_grouping(book: Book, text: str) -> None:
 
 
 def _check_deaths(book: Book) -> None:
-    role, least = "deaths" if book.shape == "cells" else "event", book.study.validation.min_deaths
-    if (deaths := book.roles[role].sum()) < least:
+    if (deaths := book.deaths.sum()) < (least := book.study.validation.min_deaths):
         fix = f"Check the column and `data.death_values`; `validation.min_deaths` sets the least, {least}."
         problem = f"too few deaths to fit a model (found {deaths:,.6g})"
-        raise InputError(problem, file=book.source, column=column_of(book, role), fix=fix)
+        raise InputError(problem, file=book.source, column=column_of(book, book.death_role), fix=fix)
 
 
 def _check_models_take(book: Book, models: Sequence[str] | None) -> None:
@@ -189,8 +188,7 @@ def _leaks(book: Book, spoilt: set[str]) -> list[str]:
     features = tuple(name for name in book.study.features if name not in spoilt)
     vouched = tuple(name for name in book.study.known_at_issue if match_name(name, book.columns.columns))
     study = book.study.model_copy(update={"features": features, "known_at_issue": vouched})
-    deaths = float(book.roles["deaths" if book.shape == "cells" else "event"].sum())
-    share = max(_LEAK_LIVES / len(book), _LEAK_DEATHS / max(deaths, 1))
+    share = max(_LEAK_LIVES / len(book), _LEAK_DEATHS / max(book.deaths.sum(), 1))
     sample = book.filter(np.random.default_rng(study.seed).random(len(book)) < share)
     leaks, doubts = examine_inputs(replace(sample, study=study))
     return [*map(str, leaks), *doubts]

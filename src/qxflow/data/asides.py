@@ -79,12 +79,15 @@ def _footnotes(table: RawTable) -> list[int]:
     return places if places and _usual_count(table.filter(np.arange(len(table)) < places[0])) >= 2 else []
 
 
-def _without(table: RawTable, places: list[int], what: str) -> RawTable:
-    if not places:
-        return table
-    words = next(cell for cell in _texts(table.frame[places[0]])[0] if cell)
-    table.note(f"Left out as {what}: {describe_rows(table.rows[places].tolist())} ('{words[:60]}').")
-    return table.filter(~np.isin(np.arange(len(table)), places))
+def _without(table: RawTable, found: dict[str, list[int]]) -> RawTable:
+    """`found` has the places of each kind of row."""
+    keep = np.ones(len(table), dtype=bool)
+    for what, places in found.items():
+        if places:
+            words = next(cell for cell in _texts(table.frame[places[0]])[0] if cell)
+            table.note(f"Left out as {what}: {describe_rows(table.rows[places].tolist())} ('{words[:60]}').")
+            keep[places] = False
+    return table if keep.all() else table.filter(keep)
 
 
 def without_asides(table: RawTable, is_last: bool = True) -> RawTable:
@@ -94,9 +97,5 @@ def without_asides(table: RawTable, is_last: bool = True) -> RawTable:
     if (empty := _empty(table)).any():
         table = table.filter(~empty)
     if is_last and len(table):
-        table = _without(table, _footnotes(table), "a note")
-    found = _totals_and_headers(table) if len(table) else {}
-    for what, places in found.items():
-        _without(table, places, what)
-    gone = [place for places in found.values() for place in places]
-    return table.filter(~np.isin(np.arange(len(table)), gone)) if gone else table
+        table = _without(table, {"a note": _footnotes(table)})
+    return _without(table, _totals_and_headers(table)) if len(table) else table

@@ -50,6 +50,15 @@ class Book:
         """What names each row's person: `data.life`, or else the id."""
         return self.roles["life" if "life" in self.roles.columns else "id"]
 
+    @property
+    def death_role(self) -> str:
+        return "deaths" if self.shape == "cells" else "event"
+
+    @property
+    def deaths(self) -> np.ndarray:
+        """Deaths a life (0 or 1) or a cell. A gap counts as none."""
+        return self.roles[self.death_role].cast(pl.Float64).fill_null(0).to_numpy()
+
     def column(self, name: str) -> pl.Series:
         """One of the user's columns, in any letter case."""
         found = match_name(name, self.columns.columns)

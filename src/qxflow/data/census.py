@@ -47,7 +47,7 @@ def date_faults(table: RawTable, given: Mapping[str, pl.Series], spec: DataSpec)
     yield died & is_open & exit_date.is_not_null(), "a death is dated {}, which stands for no date", fix
     if (status := table.find(spec.status or "")) is not None:
         keys = codes.category_key(status)
-        lacking = _never_dated(keys, is_open) & keys.str.contains(_AN_EXIT)
+        lacking = (_share_open(keys, is_open) == 1) & keys.str.contains(_AN_EXIT)
         if lacking.any():
             problem = (
                 f"the status '{status.filter(lacking)[0]}' has no exit date in any row, so all would stay in force"
@@ -55,8 +55,9 @@ def date_faults(table: RawTable, given: Mapping[str, pl.Series], spec: DataSpec)
             yield lacking, problem, "Give their dates in this column, or join two under `derived` with coalesce."
 
 
-def _never_dated(keys: pl.Series, is_open: pl.Series) -> pl.Series:
-    return pl.DataFrame({"key": keys, "open": is_open}).select(pl.col("open").all().over("key")).to_series()
+def _share_open(keys: pl.Series, is_open: pl.Series) -> pl.Series:
+    """For each row, the share of those with its status that have no exit date."""
+    return pl.DataFrame({"key": keys, "open": is_open}).select(pl.col("open").mean().over("key")).to_series()
 
 
 def note_doubts(table: RawTable, given: Mapping[str, pl.Series], eligible: np.ndarray, spec: DataSpec) -> None:
@@ -78,7 +79,7 @@ def note_doubts(table: RawTable, given: Mapping[str, pl.Series], eligible: np.nd
         found = ", ".join(keys.drop_nulls().unique().sort().head(10))
         table.note(f"No status is one of `data.death_values`, so there are no deaths. The statuses are: {found}.")
     _doubt_the_survivors(table, keys.filter(~died.fill_null(True)), keys.filter(~died & ~is_open), spec)
-    share_open = pl.DataFrame({"key": keys, "open": is_open}).select(pl.col("open").mean().over("key")).to_series()
+    share_open = _share_open(keys, is_open)
     named_exit = keys.str.contains(_AN_EXIT).fill_null(False)
     if (odd := (is_open & ((share_open < 0.5) | named_exit)).to_numpy()).any():
         rows_text = describe_rows(table.rows[odd].tolist())

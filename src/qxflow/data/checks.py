@@ -33,7 +33,7 @@ def _fix_for_gaps(book: Book, role: str) -> str:
     if role == "deaths" or (role == "event" and book.shape == "lives" and book.roles[role].drop_nulls().all()):
         formula = f"coalesce(`{name}`, 0)" if role == "deaths" else f"not missing(`{name}`)"
         return f"If a gap means no death, write 0 there, or map `data.{role}` to a `derived` column: {formula}."
-    died = book.roles["deaths" if book.shape == "cells" else "event"].cast(pl.Float64).fill_null(0).to_numpy() > 0
+    died = book.deaths > 0
     if role == "id" or (role == "event" and book.shape == "census"):
         return "Fill it in."
     if role != "event" and goes_with_outcome(gaps, died):

@@ -71,7 +71,7 @@ def salvage_book(
     if subtotals:
         with problems.caught():
             kept = subtotals.to_keep(eligible := np.isin(table.rows, book.roles["row"].to_numpy()))
-            book = book.filter(kept[eligible]) if len(book) == eligible.sum() else book
+            book = book.filter(kept[eligible])
     unread = {role: reader.unread.get(fold_name(name), set()) for role, name in spec.mapped.items()}
     for error in book_faults(book, unread) if check or problems else ():
         problems.add(error)
@@ -95,8 +95,7 @@ def _without_subtotals(table: RawTable, study: Study, problems: Problems) -> tup
 
 def _in_the_study(book: Book, reader: ColumnReader, given: dict[str, pl.Series], in_window: bool) -> Book:
     """Apply the filters in order, then a census's window, and count what each removes."""
-    deaths = book.roles["deaths" if book.shape == "cells" else "event"].cast(pl.Float64).fill_null(0).to_numpy()
-    tests = []
+    deaths, tests = book.deaths, []
     for text in book.study.eligibility:
         with reader.problems.caught():
             tests += [parse(text).holds(book.columns)] if reader.can_work_out(text, book.columns) else []

@@ -8,6 +8,7 @@ import polars as pl
 
 from qxflow.data.numbers import NOT_A_NUMBER_FIX, has_currency, try_numbers
 from qxflow.data.raw import RawTable, snake_name
+from qxflow.data.roles import UNITS_A_YEAR
 
 PAIR = r"(?i)^\s*(\d+(?:\.\d+)?)\s*(?:/|over)\s*(\d+(?:\.\d+)?)\s*(?:mm\s?hg)?\s*$"
 
@@ -22,10 +23,10 @@ _UNITS = {
     "m": (r"m|met(?:re|er)s?", "length", 100.0),
     "inches": (r"in|ins|inch(?:es)?|\"|''|”|″", "length", 2.54),
     "years": (r"y|yrs?|years?|y/?o|years? old", "time", 1.0),
-    "quarters": (r"quarters?|qtrs?", "time", 0.25),
-    "months": (r"mos?|mths?|months?", "time", 1 / 12),
-    "weeks": (r"wks?|weeks?", "time", 7 / 365.25),
-    "days": (r"days?", "time", 1 / 365.25),
+    "quarters": (r"quarters?|qtrs?", "time", 1 / UNITS_A_YEAR["quarters"]),
+    "months": (r"mos?|mths?|months?", "time", 1 / UNITS_A_YEAR["months"]),
+    "weeks": (r"wks?|weeks?", "time", 1 / UNITS_A_YEAR["weeks"]),
+    "days": (r"days?", "time", 1 / UNITS_A_YEAR["days"]),
     "%": (r"%|pct|per ?cent", "share", 1.0),
 }
 _MONEY = r"income|salary|worth|face|amount|sum_|assured|premium|cover|benefit|claim|asset|debt|(^|_)t?sa(_|$)"

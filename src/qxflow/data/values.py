@@ -153,9 +153,9 @@ def _from_text(table: RawTable, text: pl.Series) -> pl.Series:
         return flags
     words, count = text.filter(stray), numbers.count()
     _refuse_pairs(table, text, words)
-    found = split_measurements(table.on_trial(), text) if looks_measured(words) else None
+    found = split_measurements(trial := table.on_trial(), text) if looks_measured(words) else None
     if found is not None and _are_a_scale(found):
-        found = split_measurements(table, text)
+        table.adopt(trial)
         numbers = in_one_unit(table, found, unit := own_unit(table, found))
         table.units.update({text.name: unit} if unit else {})
         return numbers

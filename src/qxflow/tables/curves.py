@@ -7,6 +7,7 @@ import polars as pl
 
 from qxflow.data.numbers import parse_numbers
 from qxflow.data.raw import RawTable, snake_name
+from qxflow.data.roles import UNITS_A_YEAR
 from qxflow.ledger import warn_once
 from qxflow.tables.columns import column_called, column_like, keys_of, parse_rates, refuse_splits, with_part
 from qxflow.tables.files import read_whole
@@ -14,7 +15,7 @@ from qxflow.tables.files import read_whole
 _TERM = r"(term|maturity|tenor|duration)(_in)?(_years|_yrs|_months)?|years?|months?|t"
 _RATE = (r"(spot|zero)(_coupon)?(_rate|_yield)?", r"rate", r"yield|interest|interest_rate")
 _TENOR = r"(?i)^\s*([\d.,]+)\s*(y|yrs?|years?|m|mos?|mths?|months?|w|wks?|weeks?|d|days?)\s*$"
-_YEARS_IN = {"y": 1.0, "m": 1 / 12, "w": 7 / 365.25, "d": 1 / 365.25}
+_YEARS_IN = {unit[0]: 1 / count for unit, count in UNITS_A_YEAR.items()}
 _LOWEST, _HIGHEST, _DOUBTFUL, _LONGEST = -0.1, 0.3, (-0.02, 0.1), 150
 _IN_PERCENT = "If the rates are in per cent, set `data.rate_unit` to percent."
 

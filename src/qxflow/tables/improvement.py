@@ -70,7 +70,7 @@ def _points(source: str, sex: str, notes: list[str]) -> tuple[np.ndarray, ...]:
     """Ages in rising order, with their years (0 for any) and rates."""
     is_id = (name := split_keys(source)[0]).isdigit() and int(name)
     if (is_id or is_file_name(source)) and (document := find_document(source)):
-        return _published(document, name, notes)
+        return _published(document, shown(source), notes)
     if is_file_name(source):
         age, year, rate = _from_a_file(source, sex, notes)
     else:

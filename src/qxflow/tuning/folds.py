@@ -18,7 +18,7 @@ from qxflow.metrics import log_likelihood
 from qxflow.metrics.clock import clock_of, mean_clock, timed
 from qxflow.models import MortalityModel, create_for_study
 from qxflow.study import Study
-from qxflow.tuning.splits import HOLDOUT, assign_folds, deaths_of, holdout_mask, id_hashes, shuffle_keys
+from qxflow.tuning.splits import HOLDOUT, assign_folds, holdout_mask, id_hashes, shuffle_keys
 
 SCORE_YEARS = 10
 """Lives are ranked by their cumulative hazard to this duration."""
@@ -65,7 +65,7 @@ def design_for(book: Book) -> Design:
     """Split a book as its study says."""
     tuning, seed = book.study.tuning, book.study.seed
     training = ~holdout_mask(book)
-    with_deaths = int((deaths_of(book)[training] > 0).sum())
+    with_deaths = int((book.deaths[training] > 0).sum())
     if with_deaths < tuning.folds:
         raise InputError(
             f"only {with_deaths} rows outside the hold-out have a death, too few for {tuning.folds} folds",

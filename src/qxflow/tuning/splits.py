@@ -31,11 +31,6 @@ def mixed(keys: np.ndarray) -> np.ndarray:
     return keys ^ (keys >> np.uint64(31))
 
 
-def deaths_of(book: Book) -> np.ndarray:
-    """Deaths a life (0 or 1) or a cell."""
-    return book.roles["deaths" if book.shape == "cells" else "event"].cast(pl.Float64).to_numpy()
-
-
 def out_of_time_mask(book: Book) -> np.ndarray:
     """Lives issued in or after `tuning.out_of_time_from`."""
     year = book.study.tuning.out_of_time_from
@@ -58,7 +53,7 @@ def assign_folds(book: Book, folds: int, seed: int, among: np.ndarray | None = N
     """A fold for each row, stratified on death. Rows of one person share a fold; those not `among` get `HOLDOUT`."""
     among = np.ones(len(book), dtype=bool) if among is None else among
     keys, life = np.unique(shuffle_keys(id_hashes(book.people)[among], seed, "folds"), return_inverse=True)
-    deaths = np.bincount(life, weights=deaths_of(book)[among], minlength=len(keys))
+    deaths = np.bincount(life, weights=book.deaths[among], minlength=len(keys))
     fold_of_life = np.empty(len(keys), dtype=np.int8)
     fold_of_life[np.argsort(-deaths, kind="stable")] = np.arange(len(keys)) % folds
     fold = np.full(len(book), HOLDOUT, dtype=np.int8)
