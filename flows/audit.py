@@ -31,11 +31,11 @@ def audit(
         sheet: The sheet to read, if the file is a workbook.
     """
     bundle = read_bundle(model)
-    folder = output_folder(out, "audit", bundle.study.name)
+    folder = output_folder(out, "audit", bundle.name)
     found = step(name="measure gaps")(fairness.audit)(bundle, file, protected or (), sheet)
     report = audit_report(found, bundle.title, PurePath(file).name)
     written = write_results(folder, report, {name: found.table(part) for name, part in _TABLES.items()})
     gaps = {f"clear_gaps_{one.column}": len(one.flagged) for one in found.columns}
-    publish("audit", bundle.study.name, folder, report, params={"model": bundle.title, "file": file}, metrics=gaps)
+    publish("audit", bundle.name, folder, report, params={"model": bundle.title, "file": file}, metrics=gaps)
     note_on_model_card(bundle, report)
     return written

@@ -40,7 +40,7 @@ def monitor(
 
     def check(reference: str) -> MonitorResult:
         bundle = read_bundle(reference)
-        folder = output_folder(out, "monitor", bundle.study.name)
+        folder = output_folder(out, "monitor", bundle.name)
         alerts, conclusion = monitoring.check_for_drift(bundle, monitoring.read_batch(bundle, file, sheet), folder)
         monitoring.announce(bundle, alerts, folder)
         return MonitorResult(folder, alerts, conclusion)

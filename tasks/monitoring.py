@@ -44,7 +44,7 @@ def check_for_drift(bundle: Bundle, batch: Batch | None, folder: Path) -> tuple[
         for severity in ("warning", "critical")
     }
     params = {"model": bundle.title, "batch": batch.label if batch else "none"}
-    publish("monitor", bundle.study.name, folder, report, params=params, metrics={**figures, **counts})
+    publish("monitor", bundle.name, folder, report, params=params, metrics={**figures, **counts})
     return alerts, report.conclusion
 
 
@@ -55,7 +55,7 @@ def announce(bundle: Bundle, alerts: list[Alert], folder: Path) -> None:
         log.log(logging.INFO if alert.severity == "info" else logging.WARNING, "[%s] %s", alert.severity, alert.message)
     emit_event(
         f"qxflow.monitor.{alerts[0].severity if alerts else 'ok'}",
-        {"prefect.resource.id": f"qxflow.model.{bundle.study.name}", "prefect.resource.name": bundle.study.name},
+        {"prefect.resource.id": f"qxflow.model.{bundle.name}", "prefect.resource.name": bundle.study.name},
         payload={
             "version": bundle.version,
             "report": str(folder / "report.html"),

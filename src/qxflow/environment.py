@@ -41,6 +41,11 @@ def state_folder(*parts: str) -> Path:
     return folder
 
 
+def sqlite_url(database: Path, driver: str = "sqlite") -> str:
+    """SQLAlchemy's URL for a file. In a path it would decode `%`, and take `?` for the start of options."""
+    return f"{driver}:///{database.as_posix().replace('%', '%25').replace('?', '%3F')}"
+
+
 def threads_for(rows: int) -> int:
     """Threads for a job of this size. A small one loses more time to waking them than they save."""
     return threads() if rows >= _ROWS_FOR_THREADS else 1

@@ -36,7 +36,8 @@ _REASONS, _BATCH = 5, 50_000
 class Bundle:
     """`reference` holds the training distributions for monitoring, and the roster for the gate.
 
-    `version` is set when it is read from the registry. A bundle of format 1 has no `limits`.
+    `version` is set when it is read from the registry, and `copied_to` if that is from another model than its study's.
+    A bundle of format 1 has no `limits`.
     """
 
     study: Study
@@ -52,6 +53,7 @@ class Bundle:
     notes: list[str] = field(default_factory=list)
     version: str | None = None
     limits: Limits | None = None
+    copied_to: str | None = None
 
     @property
     def labels(self) -> dict[str, str]:
@@ -59,8 +61,13 @@ class Bundle:
         return cohort_inputs(self.study) | feature_inputs(self.study)
 
     @property
+    def name(self) -> str:
+        """The name that its version's number, its decision log and its monitoring belong to."""
+        return self.copied_to or self.study.name
+
+    @property
     def title(self) -> str:
-        return f"{self.study.name}/{self.version}" if self.version else self.study.name
+        return f"{self.name}/{self.version}" if self.version else self.name
 
     def save(self, folder: str | Path) -> None:
         from qxflow.bundle.storage import save_bundle

@@ -10,7 +10,6 @@ from qxflow import registry
 from qxflow.errors import InputError
 from qxflow.governance.gate import Verdict
 from qxflow.registry import CHALLENGER, HELD_BACK, Version
-from qxflow.registry.versions import MODEL_NAME
 
 
 def recorded_validation(version: Version) -> Mapping[str, Any] | None:
@@ -42,7 +41,7 @@ def person(stated: str | None) -> str:
 
 def promote(reference: str, *, by: str | None = None, reason: str | None = None, force: bool = False) -> Version:
     """Make a version the champion; a bare name means its challenger. One refused or held back needs `force`."""
-    version = registry.resolve(f"{reference}@{CHALLENGER}" if re.fullmatch(MODEL_NAME, reference) else reference)
+    version = registry.resolve(f"{reference}@{CHALLENGER}" if not re.search("[@/]", reference) else reference)
     tags, reason = version.tags, (reason or "").strip()
     if tags.get("gate") == "refused" or HELD_BACK in tags:
         if not (force and reason):

@@ -58,7 +58,7 @@ class MortalityModel(BaseEstimator):
     basis: Basis | str | int | None = None
     trend_adjust: Sequence[str] = ()
     categorical: Sequence[str] = ()
-    monotone: Mapping[str, Literal["increasing", "decreasing"]] | None = None
+    monotone: Mapping[str, Literal["increasing", "decreasing", 1, -1, 0]] | None = None
     dictionary: Mapping[str, Mapping[str, Any]] | None = None
     random_state: int = 0
     n_jobs: Count | None = None
@@ -185,6 +185,10 @@ class MortalityModel(BaseEstimator):
 
     def _check(self, rows: int, outcome: Outcome) -> None:
         name = type(self).__name__
+        for column, way in (self.monotone or {}).items():
+            if way not in _SIGNS:
+                fix = "Give 'increasing' or 1, or 'decreasing' or -1."
+                raise InputError(f"{way!r} is no direction for `monotone`", column=column, fix=fix)
         if rows != len(outcome):
             raise InputError(f"X has {rows:,} rows and y has {len(outcome):,}", fix="Give a row of each for each life.")
         if not outcome.deaths[outcome.size * outcome.weights > 0].any():
@@ -238,7 +242,7 @@ class MortalityModel(BaseEstimator):
                 raise InputError(
                     "is no numeric input, so it cannot be monotone", column=name, fix="Remove it from `monotone`."
                 )
-        signs = self.flag_signs_ | {name: {"increasing": 1, "decreasing": -1}.get(way, 0) for name, way in ways.items()}
+        signs = self.flag_signs_ | {name: _SIGNS[way] for name, way in ways.items()}
         return [signs.get(name, 0) for name in self.inputs_]
 
     def encode(self, X: Any) -> np.ndarray:

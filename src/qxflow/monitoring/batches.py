@@ -40,8 +40,8 @@ def file_batch(bundle: Bundle, path: str, sheet: str | None = None) -> Batch:
 
 def logged_batch(bundle: Bundle) -> Batch | None:
     """The applications that the service has scored since the last run, if any."""
-    after = max((past["last_case"] for past in history(bundle.study.name)), default=0)
-    frame, last = logged_applications(bundle.study.name, after)
+    after = max((past["last_case"] for past in history(bundle.name)), default=0)
+    frame, last = logged_applications(bundle.name, after)
     if frame.is_empty():
         return None
     applicants = bundle.read(RawTable.of(frame, "the service's log"), lenient=True)
@@ -80,6 +80,6 @@ def remember(bundle: Bundle, batch: Batch, drift: Drift) -> list[dict[str, Any]]
         "psi": {check.column: check.effect for check in drift.checks if check.kind in ("drift", "units")},
         "missing": {name: drift.seen[name]["missing"] / drift.lives for name in bundle.reference["inputs"]},
     }
-    with replacing(_folder(bundle.study.name) / f"{batch.key}.json") as draft:
+    with replacing(_folder(bundle.name) / f"{batch.key}.json") as draft:
         draft.write_text(json.dumps(summary), encoding="utf-8")
-    return history(bundle.study.name)
+    return history(bundle.name)

@@ -2,13 +2,15 @@
 
 from qxflow.registry.bundles import load_bundle, register
 from qxflow.registry.champion import Approval, approvals, move_champion, replaced_by, roll_back
-from qxflow.registry.store import pyfunc_model, tracking_uri
+from qxflow.registry.pyfunc import pyfunc_model
+from qxflow.registry.store import tracking_uri
 from qxflow.registry.versions import (
     CHALLENGER,
     CHAMPION,
     HELD_BACK,
     Version,
     attach,
+    current_name,
     describe,
     fetch,
     find,
@@ -26,6 +28,7 @@ __all__ = [
     "Version",
     "approvals",
     "attach",
+    "current_name",
     "describe",
     "fetch",
     "find",

@@ -11,7 +11,7 @@ from datetime import UTC, datetime
 from qxflow.errors import InputError
 from qxflow.locks import exclusive
 from qxflow.registry import store
-from qxflow.registry.versions import CHALLENGER, CHAMPION, Version, find, resolve, set_tags
+from qxflow.registry.versions import CHALLENGER, CHAMPION, Version, current_name, find, resolve, set_tags
 
 _APPROVAL = "approval."
 _REPLACED = "replaced_champion"
@@ -35,7 +35,7 @@ def approvals(version: Version) -> list[Approval]:
 
 
 def aliases_locked(name: str) -> AbstractContextManager[None]:
-    return exclusive(f"the aliases of {name}", store.tracking_uri())
+    return exclusive(f"the aliases of {current_name(name)}", store.tracking_uri())
 
 
 def move_champion(name: str, version: int, *, by: str, reason: str, replaces: int | None = None) -> Version:
@@ -55,9 +55,12 @@ def move_champion(name: str, version: int, *, by: str, reason: str, replaces: in
 def crown(chosen: Version, current: Version | None, *, by: str, reason: str) -> Version:
     """Make `chosen` the champion in place of `current`. The caller holds `aliases_locked`."""
     approval = _record(chosen, "promoted", by, reason)
-    set_tags(chosen, {"promoted_by": by, "promoted_at": approval.at, "promotion_reason": approval.reason})
     if current:
         set_tags(chosen, {_REPLACED: current.version})
+    elif chosen.is_copy and _REPLACED not in chosen.tags:
+        store.client().delete_model_version_tag(chosen.name, str(chosen.version), _REPLACED)
+    about = {"promoted_by": by, "promoted_at": approval.at, "promotion_reason": approval.reason, "promoted_as": chosen}
+    set_tags(chosen, about)
     return _point_at(chosen)
 
 

@@ -1,50 +1,54 @@
-"""The connection to MLflow, and the library's only import of it. MLflow loads on first use, since it takes seconds."""
+"""The connection to MLflow. MLflow loads on first use, since it takes seconds."""
 
 import functools
 import logging
 import os
 import re
-import sqlite3
 import tempfile
-import warnings
+import uuid
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
-from urllib.parse import urlparse
-from urllib.request import url2pathname
 
-from qxflow import __version__
-from qxflow.environment import home
+from qxflow.environment import home, sqlite_url
 from qxflow.locks import exclusive
+from qxflow.registry.upkeep import ARTIFACTS, VERSIONS, copy_database, keep_up, path_of
 
 T = TypeVar("T")
-
-# Stored with every version, so the name that it imports can never move.
-_PYFUNC_SCRIPT = """import mlflow
-
-from qxflow.registry import pyfunc_model
-
-mlflow.models.set_model(pyfunc_model())
-"""
 
 
 def _default_database() -> Path:
     return home() / "mlruns" / "mlflow.db"
 
 
-def _default_uri() -> str:
-    return f"sqlite:///{_default_database().as_posix()}"
+def _is_the_homes_own() -> bool:
+    return os.environ.get("MLFLOW_TRACKING_URI", "") in ("", sqlite_url(_default_database()))
 
 
 def tracking_uri() -> str:
-    """`MLFLOW_TRACKING_URI`, or else the SQLite store in `<home>/mlruns`."""
-    return os.environ.get("MLFLOW_TRACKING_URI") or _default_uri()
+    """`MLFLOW_TRACKING_URI`, or else the SQLite store in `<home>/mlruns`, which is mended if the home has moved."""
+    if not _is_the_homes_own():
+        return os.environ["MLFLOW_TRACKING_URI"]
+    if _default_database().exists():
+        _keep_up_once(_default_database())
+    return sqlite_url(_default_database())
+
+
+@functools.cache
+def _keep_up_once(database: Path) -> None:
+    with exclusive("the set-up of MLflow"):
+        keep_up(database, _stated_root())
 
 
 def is_empty() -> bool:
     """Whether the default store is in use and has yet to be made. Reading must not make one."""
-    return tracking_uri() == _default_uri() and not _default_database().exists()
+    return _is_the_homes_own() and not _default_database().exists()
+
+
+def is_served() -> bool:
+    """Whether the store is behind an MLflow server of the user's."""
+    return tracking_uri().startswith("http")
 
 
 def client() -> Any:
@@ -77,12 +81,8 @@ def _create_default_database() -> None:
     with exclusive("the set-up of MLflow"), tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         if database.exists():
             return
-        draft, copy = Path(folder, "mlflow.db"), database.with_suffix(".new")
-        _open(f"sqlite:///{draft.as_posix()}")
-        copy.unlink(missing_ok=True)
-        with closing(sqlite3.connect(draft)) as source, closing(sqlite3.connect(copy)) as target:
-            source.backup(target)
-        copy.replace(database)
+        _open(sqlite_url(draft := Path(folder, "mlflow.db")))
+        copy_database(draft, database)
 
 
 def unless_missing(read: Callable[..., T], *arguments: Any) -> T | None:
@@ -97,9 +97,13 @@ def unless_missing(read: Callable[..., T], *arguments: Any) -> T | None:
         raise
 
 
+def _stated_root() -> str | None:
+    return os.environ.get("QXFLOW_ARTIFACT_ROOT", "").rstrip("/") or None
+
+
 def artifact_root() -> str:
     """Where the runs of a database store keep their files: `QXFLOW_ARTIFACT_ROOT`, or else `mlruns/artifacts`."""
-    return os.environ.get("QXFLOW_ARTIFACT_ROOT", "").rstrip("/") or (home() / "mlruns" / "artifacts").as_uri()
+    return _stated_root() or (home() / "mlruns" / "artifacts").as_uri()
 
 
 def experiment_id(name: str) -> str:
@@ -108,7 +112,7 @@ def experiment_id(name: str) -> str:
     with exclusive("MLflow's experiments", uri):
         found = store.get_experiment_by_name(name)
         if found is None:
-            location = None if uri.startswith("http") else f"{artifact_root()}/{re.sub(r'[^A-Za-z0-9_-]', '_', name)}"
+            location = None if is_served() else f"{artifact_root()}/{re.sub(r'[^A-Za-z0-9_-]', '_', name)}"
             kind = {"mlflow.experimentKind": "custom_model_development"}
             return store.create_experiment(name, artifact_location=location, tags=kind)
         if found.lifecycle_stage == "deleted":
@@ -120,47 +124,27 @@ def experiment_id(name: str) -> str:
 def local_folder(uri: str) -> Iterator[Path]:
     """The artifact folder at `uri` as a local path, downloaded for the while if it is remote."""
     if uri.startswith("file:"):
-        path = Path(url2pathname(urlparse(uri).path))
-        # MLflow records absolute paths. A home that was moved or copied holds the same files under its new name.
-        _, marker, inner = path.as_posix().rpartition("/mlruns/artifacts/")
+        # Two machines can have one home at two paths, and the store names only the last that opened it.
+        _, marker, inner = path_of(uri).as_posix().rpartition(ARTIFACTS)
         here = home() / "mlruns" / "artifacts" / inner
-        yield here if marker and here.exists() else path
+        yield here if marker and here.exists() else path_of(uri)
         return
-    from mlflow.artifacts import download_artifacts
-
     with tempfile.TemporaryDirectory() as folder:
-        yield Path(download_artifacts(uri, dst_path=folder, tracking_uri=tracking_uri()))
+        yield Path(files_at(uri).download_artifacts("", folder))
 
 
-def save_pyfunc(bundle_folder: Path, target: Path) -> None:
-    """Wrap a saved bundle as an MLflow model, from code and so without pickle."""
-    import mlflow.pyfunc
+def files_at(uri: str) -> Any:
+    """MLflow's `ArtifactRepository` for a folder."""
+    from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
-    script = bundle_folder.parent / "qxflow_model.py"
-    script.write_text(_PYFUNC_SCRIPT, encoding="utf-8")
-    # No signature: MLflow's would refuse a gap in a column of whole numbers. The bundle checks its own inputs.
-    mlflow.pyfunc.save_model(
-        str(target),
-        python_model=str(script),
-        artifacts={"bundle": str(bundle_folder)},
-        pip_requirements=[f"qxflow>={__version__}"],
-    )
+    return get_artifact_repository(uri, tracking_uri=tracking_uri(), registry_uri=tracking_uri())
 
 
-def pyfunc_model() -> Any:
-    """The MLflow `PythonModel` whose `predict` is `qxflow score`."""
-    from mlflow.pyfunc import PythonModel
-
-    from qxflow.bundle import Bundle
-
-    with warnings.catch_warnings(record=True):  # MLflow asks for type hints, whatever the filters say
-
-        class BundleModel(PythonModel):
-            def load_context(self, context: Any) -> None:
-                self.bundle = Bundle.load(context.artifacts["bundle"])
-
-            def predict(self, context: Any, model_input, params: Any = None):  # type: ignore[no-untyped-def]
-                # MLflow would turn a type hint on `model_input` into a schema and enforce it.
-                return self.bundle.score(model_input).to_pandas()
-
-    return BundleModel()
+def folder_for_a_version(run_id: str) -> tuple[str, str | None]:
+    """A new folder that outlives the run. A server allows one only as a logged model's, whose id comes with it."""
+    experiment = client().get_run(run_id).info.experiment_id
+    if not is_served():
+        return f"{client().get_experiment(experiment).artifact_location}/{VERSIONS}/{uuid.uuid4().hex}", None
+    logged = client().create_logged_model(experiment, source_run_id=run_id)
+    client().finalize_logged_model(logged.model_id, "READY")
+    return logged.artifact_location, logged.model_id

@@ -1,21 +1,23 @@
 """Finding registered versions, and what is recorded on them."""
 
+import json
 import re
-import shutil
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from qxflow.environment import home, state_folder
 from qxflow.errors import InputError, suggest
 from qxflow.registry import store
+from qxflow.registry.pyfunc import BUNDLE_INSIDE
 
 CHAMPION, CHALLENGER = "champion", "challenger"
 HELD_BACK = "held_back"
 """The tag that says why a version may become the champion only by force."""
-MODEL_NAME = r"\w(?:[\w .-]*\w)?"
-_REFERENCE = re.compile(rf"(?:models:/)?(?P<name>{MODEL_NAME})(?:@(?P<alias>[\w-]+)|/(?P<number>[0-9]{{1,9}}))?")
+# A person can give a model nearly any name in MLflow.
+_REFERENCE = re.compile(r"(?:models:/)?(?P<name>[^/:]+?)(?:@(?P<alias>[\w-]+)|/(?P<number>[0-9]{1,9}))?")
+_OF_THE_ORIGINAL = ("replaced_champion", "gate_champion", "promoted_by", "promoted_at", "promotion_reason")
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,16 @@ class Version:
         return f"{self.name}/{self.version}"
 
     @property
+    def is_copy(self) -> bool:
+        """Whether a person copied it from another version, in MLflow."""
+        return self.source.startswith("models:/")
+
+    @property
+    def is_trained(self) -> bool:
+        """Whether qxflow registered it."""
+        return "data_hash" in self.tags and not self.is_copy
+
+    @property
     def hold_notice(self) -> str | None:
         """Why it was not made the champion, and how to do that all the same."""
         if HELD_BACK not in self.tags:
@@ -42,15 +54,39 @@ class Version:
         return f"{self} was not made the champion. {self.tags[HELD_BACK]} {how}"
 
 
-def _aliases(name: str) -> dict[str, int] | None:
-    model = None if store.is_empty() else store.unless_missing(store.client().get_registered_model, name)
-    return None if model is None else {alias: int(number) for alias, number in model.aliases.items()}
+def _model(name: str) -> Any:
+    """MLflow's registered model, followed if a person has renamed the one of the study `name`."""
+    if store.is_empty():
+        return None
+    if found := store.unless_missing(store.client().get_registered_model, name):
+        return found
+    ours = (_version(one, {}) for one in _all_pages(store.client().search_model_versions, "tags.data_hash != ''"))
+    latest = {one.name: one for one in sorted(ours, key=lambda one: one.version) if one.is_trained}
+    renamed = next((one.name for one in latest.values() if _study_of(one) == name), None)
+    return renamed and store.client().get_registered_model(renamed)
 
 
-def _version(found: Any, aliases: Mapping[str, int]) -> Version:
-    number = int(found.version)
-    held = tuple(alias for alias, holder in aliases.items() if holder == number)
-    return Version(found.name, number, held, dict(found.tags), found.run_id, found.source)
+def _study_of(version: Version) -> str | None:
+    if "study" in version.tags:
+        return version.tags["study"]
+    with store.local_folder(files_of(version)) as folder:  # qxflow 1.0 set no such tag
+        about = folder / BUNDLE_INSIDE / "bundle.json"
+        return json.loads(about.read_bytes())["study"]["name"] if about.is_file() else None
+
+
+def current_name(name: str) -> str:
+    """What the model of the study `name` is called in MLflow."""
+    return model.name if (model := _model(name)) else name
+
+
+def _version(found: Any, aliases: Mapping[str, str]) -> Version:
+    number, tags = int(found.version), dict(found.tags)
+    held = tuple(alias for alias, holder in aliases.items() if int(holder) == number)
+    version = Version(found.name, number, held, tags, found.run_id, found.source)
+    if version.is_copy and tags.get("promoted_as") != str(version):
+        # These came with the copy, and are about the champions and numbers of another model.
+        return replace(version, tags={key: text for key, text in tags.items() if key not in _OF_THE_ORIGINAL})
+    return version
 
 
 def _all_pages(search: Any, *arguments: Any) -> list[Any]:
@@ -69,21 +105,21 @@ def model_names() -> list[str]:
 
 def versions(name: str) -> list[Version]:
     """All versions of a model, oldest first."""
-    aliases = _aliases(name) if re.fullmatch(MODEL_NAME, name) else None
-    if aliases is None:
+    if "/" in name or (model := _model(name)) is None:
         return []
-    found = _all_pages(store.client().search_model_versions, f"name = '{name}'")
-    return sorted((_version(one, aliases) for one in found), key=lambda one: one.version)
+    quote = '"' if "'" in model.name else "'"
+    found = _all_pages(store.client().search_model_versions, f"name = {quote}{model.name}{quote}")
+    return sorted((_version(one, model.aliases) for one in found), key=lambda one: one.version)
 
 
 def find(name: str, alias: str | int) -> Version | None:
     """The version that holds `alias` or has that number, if any."""
-    aliases = _aliases(name)
-    if aliases is None or (isinstance(alias, str) and alias not in aliases):
+    model = _model(name)
+    if model is None or (isinstance(alias, str) and alias not in model.aliases):
         return None
-    number = aliases[alias] if isinstance(alias, str) else alias
-    found = store.unless_missing(store.client().get_model_version, name, str(number))
-    return found and _version(found, aliases)
+    number = model.aliases[alias] if isinstance(alias, str) else alias
+    found = store.unless_missing(store.client().get_model_version, model.name, str(number))
+    return found and _version(found, model.aliases)
 
 
 def resolve(reference: str) -> Version:
@@ -115,14 +151,28 @@ def describe(version: Version, markdown: str) -> None:
     store.client().update_model_version(version.name, str(version.version), markdown)
 
 
+def files_of(version: Version) -> str:
+    """The URI of its MLflow model. A copy shares the original's."""
+    if version.source.startswith(("models:/", "runs:/")):
+        return store.client().get_model_version_download_uri(version.name, str(version.version))
+    return version.source
+
+
+def _folders(version: Version) -> list[str]:
+    """Where its reports are: beside its model, and in its run for as long as that lasts."""
+    run = version.run_id and store.unless_missing(store.client().get_run, version.run_id)
+    return list(dict.fromkeys([files_of(version).rpartition("/")[0], *([run.info.artifact_uri] if run else [])]))
+
+
 def attach(version: Version, path: str | Path) -> None:
-    """Store a file in the run that made the version."""
-    store.client().log_artifact(version.run_id, str(path))
+    """Store a file with the version, and in the run that made it. The original's are not replaced for a copy."""
+    for folder in [] if version.is_copy else _folders(version):
+        store.files_at(folder).log_artifact(str(path))
 
 
 def fetch(version: Version, filename: str) -> Path | None:
     """A local copy of a file attached to the version, if there is one of that name."""
-    with store.local_folder(store.client().get_run(version.run_id).info.artifact_uri) as folder:
-        if not (folder / filename).is_file():
-            return None
-        return Path(shutil.copy(folder / filename, state_folder("fetched", version.run_id)))
+    for files in map(store.files_at, _folders(version)):
+        if any(one.path == filename and not one.is_dir for one in files.list_artifacts()):
+            return Path(files.download_artifacts(filename, str(state_folder("fetched", version.run_id or "other"))))
+    return None

@@ -53,7 +53,7 @@ class _Service(FastAPI):
 def create_app(model: str, token: str | None = None) -> FastAPI:
     """The service for `name`, `name@alias`, `name/version` or a bundle's folder."""
     live = LiveModel(model)
-    decisions = DecisionLog(log_path(live.bundle.study.name))
+    decisions = DecisionLog(log_path(live.bundle.name))
 
     @asynccontextmanager
     async def following(_: FastAPI) -> AsyncIterator[None]:
@@ -89,7 +89,7 @@ def create_app(model: str, token: str | None = None) -> FastAPI:
         """The model that is live: its inputs, classes, thresholds, rules and the service's limits."""
         bundle = live.bundle
         return {
-            "model": bundle.study.name,
+            "model": bundle.name,
             "model_version": bundle.version,
             "data_hash": bundle.data_hash,
             "id_field": bundle.study.data.id or "id",

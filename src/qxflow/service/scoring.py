@@ -38,7 +38,7 @@ def replies(bundle: Bundle, applicants: Applicants) -> list[dict[str, Any]]:
             "reasons": [asdict(reason) for reason in found.reasons[row]] if found.reasons else [],
             "warnings": list(found.warnings.get(row, ())),
             "needs": list(found.needs.get(row, ())),
-            "model": bundle.study.name,
+            "model": bundle.name,
             "model_version": bundle.version or "unregistered",
         }
         for row in range(len(applicants))
