@@ -9,19 +9,20 @@ FOLDERS = {
     "qxflow": "src/qxflow",
     "qxflow.cli": "cli",
     "qxflow.flows": "flows",
+    "qxflow.hosting": "hosting",
     "qxflow.tasks": "tasks",
     "qxflow.expectations": "expectations",
 }
 
 
 class BuildWithDeployments(build_py):
-    """Copies prefect.yaml beside the flows, so that `qxflow up` works outside a checkout."""
+    """Copies prefect.yaml into the package, so that `qxflow up` works outside a checkout."""
 
     def run(self) -> None:
         super().run()
-        flows = Path(self.build_lib, "qxflow", "flows")
-        if flows.is_dir():
-            self.copy_file("prefect.yaml", str(flows / "prefect.yaml"))
+        hosting = Path(self.build_lib, "qxflow", "hosting")
+        if hosting.is_dir():
+            self.copy_file("prefect.yaml", str(hosting / "prefect.yaml"))
 
 
 setup(

@@ -20,7 +20,7 @@ import polars as pl
 from measuring import QXFLOW, SHARED, run, timed
 
 from qxflow import registry
-from qxflow.flows.servers import Server, claim_port
+from qxflow.hosting.servers import Server, claim_port
 from qxflow.service.log import log_path
 
 REQUESTS, CLIENTS, SECONDS = 500, 16, 60

@@ -2,12 +2,10 @@
 
 from pathlib import PurePath
 
-from prefect import flow
-
 from qxflow import fairness
-from qxflow.ledger import one_job
 from qxflow.report.audit import audit_report
 from qxflow.tasks.auditing import note_on_model_card
+from qxflow.tasks.declaring import job
 from qxflow.tasks.loading import read_bundle
 from qxflow.tasks.results import write_results
 from qxflow.tasks.steps import Written, output_folder, step
@@ -16,8 +14,7 @@ from qxflow.tasks.tracking import publish
 _TABLES = {"audit": "gaps", "ae_by_group": "ae", "drivers": "drivers", "dropping_costs": "costs"}
 
 
-@flow(name="audit")
-@one_job()
+@job
 def audit(
     model: str, file: str, protected: list[str] | None = None, out: str | None = None, sheet: str | None = None
 ) -> Written:
@@ -36,6 +33,7 @@ def audit(
     report = audit_report(found, bundle.title, PurePath(file).name)
     written = write_results(folder, report, {name: found.table(part) for name, part in _TABLES.items()})
     gaps = {f"clear_gaps_{one.column}": len(one.flagged) for one in found.columns}
-    publish("audit", bundle.name, folder, report, params={"model": bundle.title, "file": file}, metrics=gaps)
+    params = {"model": bundle.title, "file": file}
+    publish("audit", bundle.name, folder, report, params=params, metrics=gaps, version=bundle.version)
     note_on_model_card(bundle, report)
     return written

@@ -2,20 +2,17 @@
 
 from typing import Literal
 
-from prefect import flow
-
 from qxflow.experience import experience_study, graduated_table
 from qxflow.experience.request import with_options, write_experience
-from qxflow.ledger import one_job
 from qxflow.report.experience import experience_report
+from qxflow.tasks.declaring import job
 from qxflow.tasks.loading import read_book, read_study
 from qxflow.tasks.results import write_results
 from qxflow.tasks.steps import Written, output_folder, step
 from qxflow.tasks.tracking import publish
 
 
-@flow(name="experience")
-@one_job()
+@job
 def experience(
     study: str,
     by: list[str] | None = None,
@@ -47,5 +44,7 @@ def experience(
     step(write_experience)(result, folder / "experience.xlsx", rates)
     written = write_results(folder, report, {"experience": result.table, "graduated": rates})
     params = {"by": ",".join(settled.experience.by), "basis": result.bases[""], "data_hash": book.data_hash}
-    publish("experience", settled.name, folder, report, params=params, metrics=result.total.row(0, named=True))
+    publish(
+        "experience", settled.name, folder, report, params=params, metrics=result.total.row(0, named=True), book=book
+    )
     return written

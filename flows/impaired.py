@@ -1,10 +1,8 @@
 """Pricing impaired lives, tracked."""
 
-from prefect import flow
-
-from qxflow.ledger import one_job
 from qxflow.pricing import price_impaired
 from qxflow.report.impaired import impaired_report
+from qxflow.tasks.declaring import job
 from qxflow.tasks.loading import read_book, read_study
 from qxflow.tasks.results import write_results
 from qxflow.tasks.steps import Written, output_folder, step
@@ -13,8 +11,7 @@ from qxflow.tasks.tracking import publish
 _TABLES = ("models", "term_structure", "precision_recall", "lives", "by_age", "by_wait", "by_diagnosis")
 
 
-@flow(name="impaired")
-@one_job()
+@job
 def impaired(
     study: str,
     years_survived: int | None = None,
@@ -39,7 +36,7 @@ def impaired(
         "impaired", years_survived=years_survived, cap=cap, models=models, diagnosis=diagnosis
     )
     folder = output_folder(out, "impaired", settled.name)
-    found = step(price_impaired)(read_book(settled))
+    found = step(price_impaired)(book := read_book(settled))
     written = write_results(folder, report := impaired_report(found), {name: getattr(found, name) for name in _TABLES})
     figures = found.models.row(0, named=True) | found.by_wait.filter(
         years_survived=settled.impaired.years_survived
@@ -52,5 +49,6 @@ def impaired(
         params=settled.impaired.model_dump(),
         metrics=figures,
         private=["lives.csv"],
+        book=book,
     )
     return written

@@ -1,19 +1,17 @@
 """The market game, tracked."""
 
 import polars as pl
-from prefect import flow
 
-from qxflow.ledger import one_job
 from qxflow.pricing import play_games
 from qxflow.report.pricing import market_report
+from qxflow.tasks.declaring import job
 from qxflow.tasks.loading import read_book, read_study
 from qxflow.tasks.results import write_results
 from qxflow.tasks.steps import Written, output_folder, step
 from qxflow.tasks.tracking import publish
 
 
-@flow(name="market")
-@one_job()
+@job
 def market(
     study: str,
     games: list[str] | None = None,
@@ -49,5 +47,5 @@ def market(
         f"{game} loss ratio of {name}": ratio
         for game, name, ratio in tables["market"]["game", "insurer", "loss_ratio"].rows()
     }
-    publish("market", settled.name, folder, report, params=settled.market.model_dump(), metrics=figures)
+    publish("market", settled.name, folder, report, params=settled.market.model_dump(), metrics=figures, book=book)
     return written

@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from prefect import flow
-
-from qxflow import registry
 from qxflow.errors import InputError
-from qxflow.ledger import one_job
+from qxflow.governance.due import champions
 from qxflow.monitoring.drift import Alert
 from qxflow.tasks import monitoring
+from qxflow.tasks.declaring import job
 from qxflow.tasks.governing import for_each
 from qxflow.tasks.loading import read_bundle
 from qxflow.tasks.steps import output_folder
@@ -22,8 +20,7 @@ class MonitorResult:
     conclusion: str
 
 
-@flow(name="monitor")
-@one_job()
+@job
 def monitor(
     model: str | None = None, file: str | None = None, out: str | None = None, sheet: str | None = None
 ) -> list[MonitorResult]:
@@ -45,4 +42,4 @@ def monitor(
         monitoring.announce(bundle, alerts, folder)
         return MonitorResult(folder, alerts, conclusion)
 
-    return for_each([model] if model else registry.model_names(), check)
+    return for_each([model] if model else champions(), check)

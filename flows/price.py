@@ -2,18 +2,15 @@
 
 from pathlib import PurePath
 
-from prefect import flow
-
 from qxflow import pricing
-from qxflow.ledger import one_job
 from qxflow.report.pricing import price_report
+from qxflow.tasks.declaring import job
 from qxflow.tasks.results import write_results
 from qxflow.tasks.steps import Written, output_folder, step
 from qxflow.tasks.tracking import publish
 
 
-@flow(name="price")
-@one_job()
+@job
 def price(
     model: str,
     file: str,

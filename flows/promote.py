@@ -1,14 +1,13 @@
 """Promotion by a person."""
 
-from prefect import flow
-
 from qxflow import registry
 from qxflow.governance import decisions
+from qxflow.tasks.declaring import job
 from qxflow.tasks.governing import record_move
 from qxflow.tasks.steps import step
 
 
-@flow(name="promote")
+@job
 def promote(model: str, by: str, reason: str, force: bool = False) -> str:
     """Make a version the champion, recording who and why.
 

@@ -4,16 +4,16 @@ import logging
 from dataclasses import dataclass
 from pathlib import Path
 
-from prefect import flow
-
 from qxflow import registry
 from qxflow.errors import InputError
 from qxflow.flows.train import train
+from qxflow.governance.decisions import without_a_rival
 from qxflow.governance.due import Job, awaits_pilot, last_job, up_to_date
-from qxflow.ledger import one_job
 from qxflow.locks import exclusive
-from qxflow.tasks import governing
-from qxflow.tasks.loading import read_book, read_study
+from qxflow.study import Study
+from qxflow.tasks import governing, recording
+from qxflow.tasks.declaring import job
+from qxflow.tasks.loading import read_book
 from qxflow.tasks.steps import output_folder, step
 
 log = logging.getLogger(__name__)
@@ -29,8 +29,7 @@ class RetrainResult:
     folder: Path | None = None
 
 
-@flow(name="retrain")
-@one_job()
+@job
 def retrain(
     study: str | None = None,
     data: str | None = None,
@@ -52,30 +51,36 @@ def retrain(
     if not study and (data or models or trials is not None or out):
         raise InputError("Data, models, trials and a folder go with one study", fix="Name the study.")
     jobs = [Job(study, data, models, trials)] if study else filter(None, map(last_job, registry.model_names()))
-    return governing.for_each(jobs, lambda job: _retrain(job, force, out))
+    return governing.for_each(jobs, lambda asked: _recorded(asked, force, out))
 
 
-def _retrain(job: Job, force: bool, out: str | None) -> RetrainResult:
-    study = read_study(job.study, job.data)
-    with exclusive(f"the retraining of {study.name}", registry.tracking_uri()):
-        challenger = None if force else step(up_to_date)(study, job)
-        if challenger and not awaits_pilot(challenger):
-            log.info("%s", skipped := f"Skipped: the data and the study are unchanged since {challenger}.")
-            return RetrainResult(study.name, "skipped", skipped)
-        folder = output_folder(out, "retrain", study.name)
-        if challenger is None:
-            trained = train(job.study, job.data, job.models, job.trials, str(folder / "training"))
-            challenger = registry.resolve(f"{trained.name}/{trained.version}")
-        if challenger.hold_notice and registry.find(study.name, registry.CHAMPION) is None:
-            return RetrainResult(study.name, "refused", challenger.hold_notice, folder / "training")
-        champion = registry.resolve(study.name)
-        if champion.version == challenger.version:
-            why = "the first version" if champion.version == 1 else "the first version that was not held back"
-            return RetrainResult(study.name, "first", f"{champion} is {why}, and so the champion.", folder / "training")
-        book = read_book(study)
-        pilot = governing.pilot_challenger(champion, challenger, book)
-        verdict = governing.judge_challenger(pilot, champion, challenger, book)
-        promoted, conclusion = governing.act_on_verdict(
-            pilot, verdict, champion, challenger, study.gate.auto_promote, folder
-        )
+def _recorded(asked: Job, force: bool, out: str | None) -> RetrainResult:
+    with recording.failure_recorded(asked.name):
+        study = recording.read_study_of(asked)
+    name = asked.name or study.name
+    with exclusive(f"the retraining of {study.name}", registry.tracking_uri()), recording.failure_recorded(name):
+        recording.record_retrain(name, "running")
+        result = _retrain(study, asked, force, out)
+        recording.record_retrain(name, result.outcome, result.conclusion, result.folder)
+    return result
+
+
+def _retrain(study: Study, asked: Job, force: bool, out: str | None) -> RetrainResult:
+    challenger = None if force else step(up_to_date)(study, asked)
+    if challenger and not awaits_pilot(challenger, study.gate.auto_promote):
+        log.info("%s", skipped := f"Skipped: the data and the study are unchanged since {challenger}.")
+        return RetrainResult(study.name, "skipped", skipped)
+    folder = output_folder(out, "retrain", study.name)
+    if challenger is None:
+        trained = train(asked.study, asked.data, asked.models, asked.trials, str(folder / "training"))
+        challenger = registry.resolve(f"{trained.name}/{trained.version}")
+    champion = registry.find(study.name, registry.CHAMPION)
+    if champion is None or champion.version == challenger.version:
+        return RetrainResult(study.name, *without_a_rival(challenger), folder / "training")
+    book = read_book(study)
+    pilot = governing.pilot_challenger(champion, challenger, book)
+    verdict = governing.judge_challenger(pilot, champion, challenger, book)
+    promoted, conclusion = governing.act_on_verdict(
+        pilot, verdict, champion, challenger, study.gate.auto_promote, folder
+    )
     return RetrainResult(study.name, "promoted" if promoted else verdict.outcome, conclusion, folder)

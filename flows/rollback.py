@@ -1,14 +1,13 @@
 """Restoring the previous champion."""
 
-from prefect import flow
-
 from qxflow import registry
 from qxflow.governance.decisions import person
+from qxflow.tasks.declaring import job
 from qxflow.tasks.governing import record_move
 from qxflow.tasks.steps import step
 
 
-@flow(name="rollback")
+@job
 def rollback(model: str, by: str, reason: str) -> str:
     """Restore the champion that the present one replaced.
 

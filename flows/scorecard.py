@@ -2,16 +2,14 @@
 
 from dataclasses import replace
 
-from prefect import flow
-
 from qxflow import registry
 from qxflow.bundle import build_bundle
-from qxflow.ledger import one_job
 from qxflow.replay import History, find_history
 from qxflow.report.scorecard import scorecard_report
 from qxflow.scorecard.building import build_scorecard, with_issue_year
 from qxflow.scorecard.workbook import write_scorecard
 from qxflow.tasks.cards import write_model_card
+from qxflow.tasks.declaring import job
 from qxflow.tasks.loading import read_book, read_study
 from qxflow.tasks.results import write_results
 from qxflow.tasks.steps import Written, output_folder, step
@@ -19,8 +17,7 @@ from qxflow.tasks.tracking import publish
 from qxflow.training.verdict import held_back
 
 
-@flow(name="scorecard")
-@one_job()
+@job
 def scorecard(
     study: str,
     min_age: int | None = None,
@@ -52,6 +49,7 @@ def scorecard(
         report,
         params=settled.scorecard.model_dump(),
         metrics={"holdout_ae": card.ae.value},
+        book=card.book,
     )
     if not registered:
         return written

@@ -9,8 +9,9 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from qxflow.errors import InputError
-from qxflow.flows import servers
+from qxflow.hosting import servers
 from qxflow.locks import exclusive
+from qxflow.operations.liveness import up_is_running
 
 log = logging.getLogger(__name__)
 
@@ -52,8 +53,9 @@ def _running_server() -> str | None:
         if not guarded and not servers.is_healthy(stated):
             raise InputError(f"No Prefect server answers at PREFECT_API_URL ({stated})", fix="Start it, or unset that.")
         return stated
+    # One that was killed, or a copy of its home, leaves an address at which another home may answer.
     left = servers.address_file()
-    address = left.read_text(encoding="utf-8") if left.exists() else None
+    address = left.read_text(encoding="utf-8") if left.exists() and up_is_running() else None
     return address if address and servers.is_healthy(address) else None
 
 

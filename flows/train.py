@@ -3,12 +3,10 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from prefect import flow
-
 from qxflow.governance.due import Job
-from qxflow.ledger import one_job
 from qxflow.tasks import concluding, fitting, preparing
 from qxflow.tasks.cards import write_model_card
+from qxflow.tasks.declaring import job
 from qxflow.tasks.loading import read_book, read_study
 from qxflow.tasks.steps import output_folder
 from qxflow.tasks.validation import validate
@@ -30,8 +28,7 @@ class TrainResult:
     hold_notice: str | None = None
 
 
-@flow(name="train")
-@one_job()
+@job
 def train(
     study: str,
     data: str | None = None,
@@ -59,8 +56,8 @@ def train(
     history = concluding.find_historical_classes(book)
     experience = preparing.build_pseudo_table(book)
     design = preparing.split_lives(book)
-    job = Job(str(Path(study).resolve()), stated.data.path if data else None, models, trials)
-    tags = {"study_hash": study_hash(stated), **job.tags()}
+    asked = Job(study, stated.data.path if data else None, models, trials)
+    tags = {"study_hash": study_hash(stated), **asked.tags()}
 
     with concluding.training_run(book) as run:
         candidates, failures = fitting.tune_models(book, design, run, scheduler)

@@ -1,10 +1,9 @@
 """Transfer to a country with no portfolio data, tracked."""
 
 import polars as pl
-from prefect import flow
 
-from qxflow.ledger import one_job
 from qxflow.report.transfer import transfer_report
+from qxflow.tasks.declaring import job
 from qxflow.tasks.results import write_results
 from qxflow.tasks.steps import Written, output_folder, step
 from qxflow.tasks.tracking import publish
@@ -12,8 +11,7 @@ from qxflow.transfer import load_config, run
 from qxflow.transfer.inputs import read_inputs
 
 
-@flow(name="transfer")
-@one_job()
+@job
 def transfer(config: str, out: str | None = None) -> Written:
     """Transfer mortality from countries that have portfolios to one that has none.
 

@@ -16,7 +16,7 @@ TOOLS = Path(sys.executable).parent
 def assemble(target: Path) -> None:
     skip = shutil.ignore_patterns("__pycache__")
     shutil.copytree(ROOT / "src" / "qxflow", target / "qxflow", ignore=skip)
-    for folder in ("cli", "flows", "tasks", "expectations"):
+    for folder in ("cli", "flows", "hosting", "tasks", "expectations"):
         shutil.copytree(ROOT / folder, target / "qxflow" / folder, ignore=skip)
     shutil.copy(ROOT / "pyproject.toml", target)
 

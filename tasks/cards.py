@@ -5,15 +5,15 @@ from pathlib import Path
 
 from qxflow import registry
 from qxflow.governance.card import model_card
+from qxflow.registry import links
 from qxflow.report import Block, Items, Report, Table, Text, write_report
 from qxflow.tasks.steps import step
-from qxflow.tasks.tracking import plain_markdown
+from qxflow.tasks.tracking import markdown_table, plain_markdown
 
 
 def _lines(block: Block) -> list[str]:
     if isinstance(block, Table):
-        rows = [block.frame.columns, ["---"] * block.frame.width, *block.cells()]
-        return [f"| {' | '.join(map(plain_markdown, row))} |" for row in rows]
+        return [markdown_table(block.frame.columns, block.cells())]
     if isinstance(block, Items):
         return [f"- {plain_markdown(item)}" for item in block.items]
     return [plain_markdown(block.text)] if isinstance(block, Text) else []
@@ -40,4 +40,6 @@ def write_model_card(version: registry.Version) -> None:
         registry.attach(version, write_report(card, Path(folder, "model_card.html")))
         Path(folder, "model_card.md").write_text(text, encoding="utf-8")
         registry.attach(version, Path(folder, "model_card.md"))
+    if page := version.run_id and links.run_page(version.run_id, "report.html", inside=True):
+        text = f"[Open the report]({page})\n\n{text}"
     registry.describe(version, text if len(text) <= 5000 else f"{text[:4900]}…\n\nThe whole card is model_card.html.")

@@ -26,7 +26,7 @@ from qxflow.report.leaderboard import validation_table
 from qxflow.report.page import Note, interval
 from qxflow.report.training import training_report
 from qxflow.tasks.steps import step
-from qxflow.tasks.tracking import Run, artifact_key, ending, plain_markdown, show_summary, start_run
+from qxflow.tasks.tracking import Run, artifact_key, ending, markdown_table, plain_markdown, show_summary, start_run
 from qxflow.training.experience import BookExperience
 from qxflow.training.findings import Findings
 from qxflow.training.leaderboard import Leaderboard
@@ -61,6 +61,7 @@ def training_run(book: Book) -> Iterator[Run]:
         about = {"study": study.name, "data_hash": book.data_hash, "models": ",".join(study.models or ())}
         run.log({**about, "seed": study.seed, **study.tuning.model_dump()})
         run.tag("data_hash", book.data_hash)
+        run.log_data(book, "training")
         run.attach_text(yaml.safe_dump(study.model_dump(mode="json", by_alias=True), sort_keys=False), "study.yaml")
         yield run
 
@@ -147,16 +148,21 @@ def track_results(run: Run, findings: Findings, report: Report, folder: Path) ->
     for part in ("holdout", "out_of_time", "simulation"):
         run.log(metrics=_prefixed(part, summary[part] or {}))
     run.tag("best_model", findings.best_model)
-    run.tag("mlflow.note.content", plain_markdown(report.conclusion))
     run.attach_plots(report)
     _attach_results(run, folder)
 
     name = findings.book.study.name
-    show_summary("train", name, folder, report)
+    show_summary("train", name, folder, report, run)
     _show_table(validation_table(findings.board).with_columns(pl.col("Fit (s)").round(1)), name, "leaderboard")
+    about = [f"**{findings.best_model} won.** {run.report_link()}", plain_markdown(report.conclusion)]
     if isinstance(findings.replay, Replay):
         for (group,), cells in findings.replay.matrices.group_by("group", maintain_order=True):
-            _show_table(_wide(cells), name, f"matrix {group}")
+            _show_table(matrix := _wide(cells), name, f"matrix {group}")
+            title = (
+                f"**Relative A/E (%), {plain_markdown(group)}**: the underwriters' classes across, with 95% intervals"
+            )
+            about.append(f"{title}\n\n{markdown_table(matrix.columns, matrix.fill_null('–').rows())}")
+    run.describe(*about)
 
 
 def _counts(summary: dict[str, Any]) -> dict[str, float]:
@@ -197,5 +203,6 @@ def register_model(
     summary = {**summarise(findings), "version": version.version, "alias": alias, "run_id": run.id}
     notice = [Note(version.hold_notice, "critical")] if version.hold_notice else []
     _write(replace(report, subtitle=report.subtitle + registered, lead=[*notice, *report.lead]), summary, folder)
-    _attach_results(run, folder)
+    for name in ("report.html", "summary.json"):
+        registry.attach(version, folder / name)
     return version

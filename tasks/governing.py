@@ -4,7 +4,7 @@ import logging
 import shutil
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from qxflow import registry
 from qxflow.data import Book, write_table
@@ -64,7 +64,8 @@ def act_on_verdict(
         **({"likelihood_gain": pilot.accuracy.likelihood_gain.value} if pilot.accuracy else {}),
     }
     params = {"champion": champion, "challenger": challenger, "gate": verdict.outcome}
-    publish("pilot", challenger.name, folder, undecided, params=params, metrics=figures, private=["moves.csv"])
+    about: dict[str, Any] = {"params": params, "metrics": figures, "version": challenger.version}
+    publish("pilot", challenger.study, folder, undecided, private=["moves.csv"], **about)
     promoted = settle(challenger, champion, verdict, automatic)
     try:
         registry.attach(challenger, shutil.copy(write_report(report, folder / "report.html"), folder / "pilot.html"))
@@ -90,7 +91,8 @@ def record_move(kind: str, champion: Version, former: Version | None) -> str:
             output_folder(None, kind, champion.name),
         )
         write_report(report, folder / "report.html")
-        publish(kind, champion.name, folder, report, params={"champion": champion, "former": former, **vars(approval)})
+        params = {"champion": champion, "former": former, **vars(approval)}
+        publish(kind, champion.study, folder, report, params=params, version=champion.version)
     except Exception as error:
         log.warning("The champion has moved, but the report of that could not be stored: %s", error)
     return conclusion

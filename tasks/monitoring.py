@@ -13,6 +13,7 @@ from qxflow.monitoring.batches import Batch, file_batch, logged_batch, remember
 from qxflow.monitoring.drift import Alert, check_batch
 from qxflow.report import write_report
 from qxflow.report.monitoring import monitoring_report, quiet_report
+from qxflow.tasks.notifying import notify
 from qxflow.tasks.steps import step
 from qxflow.tasks.tracking import publish
 
@@ -44,15 +45,17 @@ def check_for_drift(bundle: Bundle, batch: Batch | None, folder: Path) -> tuple[
         for severity in ("warning", "critical")
     }
     params = {"model": bundle.title, "batch": batch.label if batch else "none"}
-    publish("monitor", bundle.name, folder, report, params=params, metrics={**figures, **counts})
+    publish("monitor", bundle.name, folder, report, params=params, metrics=figures | counts, version=bundle.version)
     return alerts, report.conclusion
 
 
 @step
 def announce(bundle: Bundle, alerts: list[Alert], folder: Path) -> None:
-    """Emit `qxflow.monitor.critical`, `.warning`, `.info` or `.ok`, for Prefect's automations."""
+    """Emit `qxflow.monitor.critical`, `.warning`, `.info` or `.ok`, for Prefect's automations; and notify."""
     for alert in alerts:
         log.log(logging.INFO if alert.severity == "info" else logging.WARNING, "[%s] %s", alert.severity, alert.message)
+    if critical := [alert.message for alert in alerts if alert.severity == "critical"]:
+        notify(f"{bundle.title} has a critical alert", "\n".join([f"Report: {folder / 'report.html'}", *critical]))
     emit_event(
         f"qxflow.monitor.{alerts[0].severity if alerts else 'ok'}",
         {"prefect.resource.id": f"qxflow.model.{bundle.name}", "prefect.resource.name": bundle.study.name},

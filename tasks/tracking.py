@@ -5,22 +5,24 @@ import math
 import re
 import tempfile
 import time
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 
-from mlflow.entities import Metric, Param
+from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param
 from prefect.artifacts import create_markdown_artifact
 from prefect.runtime import flow_run
 
 from qxflow import __version__
-from qxflow.registry import store
+from qxflow.data import Book
+from qxflow.registry import links, store
 from qxflow.report import Report
 from qxflow.tasks.steps import step
 
 _PARENT = "mlflow.parentRunId"
 _KEY = "qxflow.key"
+_FLOW_RUN = "prefect.flow_run_id"
 _PARAMS_A_BATCH, _METRICS_A_BATCH, _LONGEST_PARAM = 100, 900, 6000  # MLflow's limits
 _RESULT_ENDINGS = {".html", ".csv", ".json", ".xlsx", ".parquet", ".yaml", ".md"}
 _LARGEST_ATTACHMENT = 50 * 2**20
@@ -46,6 +48,29 @@ class Run:
             store.client().log_batch(self.id, params=stated[start : start + _PARAMS_A_BATCH])
         for start in range(0, len(measured), _METRICS_A_BATCH):
             store.client().log_batch(self.id, metrics=measured[start : start + _METRICS_A_BATCH])
+
+    def log_data(self, book: Book, use: str) -> None:
+        """Its name, place, hash, columns and size; and none of its rows."""
+        kinds = {name: "double" if dtype.is_numeric() else "string" for name, dtype in book.columns.schema.items()}
+        data = Dataset(
+            name=PurePath(book.source).name[:200],
+            digest=book.data_hash[:16],
+            source_type="http" if "://" in book.source else "local",
+            source=json.dumps({"url" if "://" in book.source else "uri": book.source}),
+            schema=json.dumps({"mlflow_colspec": [{"name": name, "type": kind} for name, kind in kinds.items()][:500]}),
+            profile=json.dumps({"num_rows": len(book), "deaths": book.deaths.sum()}),
+        )
+        store.client().log_inputs(self.id, [DatasetInput(data, [InputTag("mlflow.data.context", use)])])
+
+    def describe(self, *paragraphs: str) -> None:
+        """The text at the top of its page, in Markdown, with as many of the paragraphs as MLflow has room for."""
+        text = ""
+        for paragraph in filter(None, paragraphs):
+            text += f"{paragraph}\n\n" if len(text) + len(paragraph) + 2 <= _LONGEST_PARAM else ""
+        self.tag("mlflow.note.content", text.strip())
+
+    def report_link(self) -> str:
+        return f"[Open the report]({links.run_page(self.id, 'report.html', inside=True)})"
 
     def tag(self, key: str, value: object) -> None:
         store.client().set_tag(self.id, key, str(value)[:_LONGEST_PARAM])
@@ -79,20 +104,29 @@ def _safe(key: str) -> str:
 
 
 def _create(experiment: str, name: str, kind: str, tags: Mapping[str, str]) -> Run:
-    about = {"qxflow.kind": kind, "qxflow.version": __version__, "prefect.flow_run_id": flow_run.id or ""}
+    about = {"qxflow.kind": kind, "qxflow.version": __version__, _FLOW_RUN: flow_run.id or ""}
     return Run(experiment, store.client().create_run(experiment, run_name=name, tags={**about, **tags}).info.run_id)
 
 
-def start_run(kind: str, name: str, key: str | None = None) -> Run:
+def start_run(kind: str, name: str, key: str | None = None, version: int | str | None = None) -> Run:
     """A run in the experiment `name`. With a `key`, an unfinished run of that key is taken up again."""
-    experiment = store.experiment_id(name)
+    experiment, title = store.experiment_id(name), f"{name}{f' v{version}' if version else ''} {kind}"
     if key is None:
-        return _create(experiment, kind, kind, {})
+        return _create(experiment, title, kind, {})
     found = store.client().search_runs([experiment], f"tags.`{_KEY}` = '{key}'", max_results=1)
     if not found or found[0].info.status == "FINISHED":
-        return _create(experiment, kind, kind, {_KEY: key})
+        return _create(experiment, title, kind, {_KEY: key})
     store.client().update_run(found[0].info.run_id, status="RUNNING")
-    return Run(experiment, found[0].info.run_id)
+    (run := Run(experiment, found[0].info.run_id)).tag(_FLOW_RUN, flow_run.id or "")
+    return run
+
+
+def end_runs_of(flow_run_id: str) -> None:
+    """Mark as killed the runs that a dead flow run left open."""
+    experiments = [] if store.is_empty() else [one.experiment_id for one in store.client().search_experiments()]
+    match = f"tags.`{_FLOW_RUN}` = '{flow_run_id}' and attributes.status = 'RUNNING'"
+    for run in store.client().search_runs(experiments, match) if experiments else ():
+        store.client().set_terminated(run.info.run_id, "KILLED")
 
 
 @contextmanager
@@ -112,18 +146,26 @@ def plain_markdown(text: object) -> str:
     return re.sub(r"[\\`*_\[\]<>|#&!~]", lambda found: f"&#{ord(found[0])};", " ".join(str(text).split()))
 
 
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(plain_markdown, line))} |" for line in lines)
+
+
 def artifact_key(*words: str) -> str:
     """Prefect's artifact keys hold only lower-case letters, digits and dashes."""
     return re.sub(r"[^a-z0-9]+", "-", "-".join(words).lower()).strip("-")
 
 
-def show_summary(kind: str, name: str, folder: Path, report: Report) -> None:
-    """Put the report's conclusion and headline figures in the Prefect UI."""
-    lines = [f"# {plain_markdown(report.title)}", "", plain_markdown(report.conclusion), ""]
+def show_summary(kind: str, name: str, folder: Path, report: Report, run: Run) -> None:
+    """Put the report's conclusion and headline figures in the Prefect UI, with links to it and to its run."""
+    ways = (
+        f"[Open the report]({links.run_page(run.id, 'report.html')}) · [Open the MLflow run]({links.run_page(run.id)})"
+    )
+    lines = [f"# {plain_markdown(report.title)}", "", plain_markdown(report.conclusion), "", ways, ""]
     for tile in report.tiles:
         detail = f" ({plain_markdown(tile.detail)})" if tile.detail else ""
         lines.append(f"- {plain_markdown(tile.label)}: **{plain_markdown(tile.value)}**{detail}")
-    lines += ["", f"The report and its tables are in {plain_markdown(folder)}, and in the MLflow run."]
+    lines += ["", f"The report and its tables are also in {plain_markdown(folder)}."]
     create_markdown_artifact("\n".join(lines), key=artifact_key(name, kind), description=plain_markdown(report.title))
 
 
@@ -137,6 +179,8 @@ def publish(
     params: Mapping[str, object] | None = None,
     metrics: Mapping[str, object] | None = None,
     private: Collection[str] = (),
+    version: int | str | None = None,
+    book: Book | None = None,
 ) -> str:
     """Record a flow's result as an MLflow run in the experiment `name`, and as a Prefect artifact.
 
@@ -144,14 +188,16 @@ def publish(
     Those named in `private` have a row a person, and stay out of MLflow.
     """
     began = flow_run.scheduled_start_time.timestamp() - 2  # some file systems round times to two seconds
-    with ending(start_run(kind, name)) as run:
+    with ending(start_run(kind, name, version=version)) as run:
+        if book is not None:
+            run.log_data(book, kind)
         run.log(params, json.loads(json.dumps(dict(metrics or {}), default=float)))
-        run.tag("mlflow.note.content", plain_markdown(report.conclusion))
+        run.describe(plain_markdown(report.conclusion), run.report_link())
         for path in sorted(Path(folder).iterdir()):
             if path.suffix in _RESULT_ENDINGS and path.name not in private and path.is_file():
                 about = path.stat()
                 if about.st_mtime >= began and about.st_size <= _LARGEST_ATTACHMENT:
                     run.attach(path)
         run.attach_plots(report)
-    show_summary(kind, name, Path(folder), report)
+    show_summary(kind, name, Path(folder), report, run)
     return run.id

@@ -5,7 +5,6 @@ ranges. Every other JSON file in `expectations/`, in the home's `expectations/` 
 the user's own columns. A failed expectation of severity `critical` stops the run.
 """
 
-import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,14 +19,13 @@ from qxflow.data.checks import check_book, column_of
 from qxflow.data.raw import match_name
 from qxflow.dictionary import describe_inputs
 from qxflow.environment import home
-from qxflow.errors import InputError, describe_rows
-from qxflow.memory import release_memory
+from qxflow.errors import InputError, describe_rows, suggest
+from qxflow.tasks.expecting import Check, run_checks
 from qxflow.tasks.steps import step
+from qxflow.tasks.suites import COLUMN_KEYS, Views, check_as_meant
 
 _SHIPPED = Path(expectations.__file__).resolve().parent
-_ON_ROLES = ("lives", "cells")
-_CELLS_A_RUN = 12_000_000
-_COLUMN_KEYS = ("column", "column_A", "column_B")
+_OURS = [_SHIPPED / f"{name}.json" for name in ("lives", "cells", "inputs")]
 
 
 @dataclass(frozen=True)
@@ -40,40 +38,49 @@ class Validation:
 
 @step
 def validate(book: Book) -> Validation:
-    logging.getLogger("great_expectations").setLevel(logging.ERROR)
-    stated = [Path(path) for path in book.study.validation.suites]
-    found = [path for folder in (_SHIPPED, home() / "expectations") for path in sorted(folder.glob("*.json"))]
-    own = [path for path in dict.fromkeys([*found, *stated]) if path.parent != _SHIPPED or path.stem not in _ON_ROLES]
     rows, warnings = [], []
-    for path in [_SHIPPED / f"{'cells' if book.shape == 'cells' else 'lives'}.json", *own]:
-        on_roles = path not in own
-        frame = book.roles if on_roles else book.columns
-        listed = list(_expectations(path, book, frame, path in stated))
-        listed += _plausible_ranges(book) if path == _SHIPPED / "inputs.json" else []
-        for result in _run_in_parts(listed, frame, path):
-            config = result.expectation_config
-            column = next((config.kwargs[key] for key in _COLUMN_KEYS if key in config.kwargs), None)
-            column = column_of(book, column) if column and on_roles else column
-            check, critical = config.type.removeprefix("expect_").replace("_", " "), config.severity.value == "critical"
-            observed = _observed(result)
-            rows.append((path.stem, column, check, config.severity.value, bool(result.success), observed))
-            if result.success:
-                continue
-            problem = f"{config.meta.get('problem', f'fails `{check}` of {path.name}')} ({observed})"
-            faulty = book.roles["row"].gather(result.result.get("partial_unexpected_index_list", [])[:5]).to_list()
-            if critical:
-                check_book(book)  # it tells every such fault, with the fix that suits this book
-                fix = config.meta.get("fix", f"Correct the data, or change the check in {path}.")
-                raise InputError(problem, file=book.source, column=column, rows=faulty, fix=fix)
-            warnings.append(
-                f"{f'{column}: ' if column else ''}{problem}{f', as in {describe_rows(faulty)}' if faulty else ''}."
-            )
+    for suite, check in (*_our_checks(book), *_their_checks(book)):
+        column = next((check.arguments[key] for key in COLUMN_KEYS if key in check.arguments), None)
+        column = column_of(book, column) if column and suite in _OURS[:2] else column
+        name = check.kind.removeprefix("expect_").replace("_", " ")
+        rows.append((suite.stem, column, name, check.severity, check.passed, check.observed))
+        if check.passed or (suite in _OURS and not check.met_rows):  # another of ours tells of an empty column
+            continue
+        problem = check.meta.get("problem", f"fails `{name}` of {suite.name}")
+        problem = f"{problem} ({check.observed})" if check.met_rows else f"`{name}` of {suite.name} met no values"
+        if check.stops:
+            check_book(book)  # it tells every such fault, with the fix that suits this book
+            fix = check.meta.get("fix", f"Correct the data, or change the check in {suite}.")
+            raise InputError(problem, file=book.source, column=column, rows=check.rows, fix=fix)
+        where = f", as in {describe_rows(check.rows)}" if check.rows else ""
+        warnings.append(f"{f'{column}: ' if column else ''}{problem}{where}.")
     check_book(book)
     names = ["suite", "column", "check", "severity", "passed", "observed"]
     return Validation(pl.DataFrame(rows, schema=names, orient="row", infer_schema_length=None), tuple(warnings))
 
 
-def _expectations(path: Path, book: Book, frame: pl.DataFrame, required: bool) -> Iterator[dict[str, Any]]:
+def _our_checks(book: Book) -> Iterator[tuple[Path, Check]]:
+    on_roles = _SHIPPED / f"{'cells' if book.shape == 'cells' else 'lives'}.json"
+    for suite, frame in ((on_roles, book.roles), (_SHIPPED / "inputs.json", book.columns)):
+        listed = list(_expectations(suite, book, frame.columns, required=False))
+        listed += [] if suite == on_roles else _plausible_ranges(book)
+        numbers = frame.with_columns(pl.col(pl.Boolean).cast(pl.Float64))
+        checks = run_checks(listed, numbers, book.roles["row"].to_numpy(), suite)
+        # A missing value is the cause of other failures, so it is told first.
+        yield from ((suite, check) for check in sorted(checks, key=lambda check: "not_be_null" not in check.kind))
+
+
+def _their_checks(book: Book) -> Iterator[tuple[Path, Check]]:
+    stated = [Path(path) for path in book.study.validation.suites]
+    found = [path for folder in (_SHIPPED, home() / "expectations") for path in sorted(folder.glob("*.json"))]
+    if suites := [path for path in dict.fromkeys([*found, *stated]) if path not in _OURS]:
+        views = Views.of(book)
+        for suite in suites:
+            for expectation in _expectations(suite, book, views.names, required=suite in stated):
+                yield suite, check_as_meant(expectation, views, suite)
+
+
+def _expectations(path: Path, book: Book, columns: list[str], required: bool) -> Iterator[dict[str, Any]]:
     """A suite's expectations, with `*` standing for each input.
 
     Unless `required`, those on absent columns are left out.
@@ -86,10 +93,14 @@ def _expectations(path: Path, book: Book, frame: pl.DataFrame, required: bool) -
         }
         inputs = [{**given, "column": name} for name in book.labels.values()]
         for arguments in inputs if given.get("column") == "*" else [given]:
-            named = {key: match_name(arguments[key], frame.columns) for key in _COLUMN_KEYS if key in arguments}
-            if required and "to_exist" not in one.get("type", ""):
-                named = {key: book.column(arguments[key]).name for key in named}
-            if all(named.values()) or "to_exist" in one.get("type", ""):
+            named = {key: match_name(arguments[key], columns) for key in COLUMN_KEYS if key in arguments}
+            absent = [
+                arguments[key] for key, name in named.items() if not name and "to_exist" not in one.get("type", "")
+            ]
+            if absent and required:
+                fix = suggest(absent[0], columns)
+                raise InputError("the file has no such column", file=book.source, column=absent[0], fix=fix)
+            if not absent:
                 yield {**one, "id": None, "kwargs": arguments | {key: name for key, name in named.items() if name}}
 
 
@@ -106,39 +117,3 @@ def _plausible_ranges(book: Book) -> Iterator[dict[str, Any]]:
                 "severity": "warning",
                 "meta": {"problem": f"outside the plausible {least:g} to {entry.amount(most)}"},
             }
-
-
-def _run_in_parts(listed: list[dict[str, Any]], frame: pl.DataFrame, path: Path) -> list[Any]:
-    """A few expectations at a time on a large book, since each run holds a pandas copy of its columns."""
-    size, results = max(_CELLS_A_RUN // len(frame), 1), []
-    for start in range(0, len(listed), size):
-        results += _run(listed[start : start + size], frame, path)
-        release_memory(len(frame))
-    # A missing value is the cause of other failures, so it is reported first.
-    return sorted(results, key=lambda result: "not_be_null" not in result.expectation_config.type)
-
-
-def _run(listed: list[dict[str, Any]], frame: pl.DataFrame, path: Path) -> list[Any]:
-    import great_expectations as gx
-    from great_expectations.data_context.types.base import ProgressBarsConfig
-
-    context = gx.get_context(mode="ephemeral")
-    context.variables.progress_bars = ProgressBarsConfig(globally=False)
-    try:
-        suite = gx.ExpectationSuite(name=path.stem, expectations=listed)
-    except Exception as error:
-        raise InputError(f"is not a valid suite ({error})", file=path, fix="Correct it.") from None
-    if all("column" in one["kwargs"] and "row_condition" not in one["kwargs"] for one in listed):
-        frame = frame.select(name for name in frame.columns if name in {one["kwargs"]["column"] for one in listed})
-    asset = context.data_sources.add_pandas("book").add_dataframe_asset("book")
-    lives = frame.with_columns(pl.col(pl.Boolean).cast(pl.Float64)).to_pandas()
-    return asset.add_batch_definition_whole_dataframe("all").get_batch({"dataframe": lives}).validate(suite).results
-
-
-def _observed(result: Any) -> str:
-    found = result.result
-    if "unexpected_count" in found:
-        return f"{found['unexpected_count']:,} of {found['element_count']:,} rows"
-    if isinstance(value := found.get("observed_value"), int | float):
-        return f"found {value:,.6g}"
-    return "as expected" if result.success else str(value) if value is not None else "it could not be evaluated"

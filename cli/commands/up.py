@@ -23,14 +23,16 @@ def command(
     monitor_cron: Annotated[str | None, typer.Option(metavar="CRON", help="When to monitor (UTC), or off.")] = None,
 ) -> None:
     """Start Prefect, a worker, the deployments and the MLflow UI on this machine, until Ctrl-C."""
-    from qxflow.flows.up import platform
+    from qxflow.hosting.up import platform
     from qxflow.study import load_study
 
     if study:
         load_study(study)
     crons = {name: cron for name, cron in {"retrain": retrain_cron, "monitor": monitor_cron}.items() if cron}
-    for stop in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop, signal.default_int_handler)
+    hang_up = getattr(signal, "SIGHUP", signal.SIGTERM)
+    under_nohup = signal.getsignal(hang_up) == signal.SIG_IGN
+    for stop in (signal.SIGINT, signal.SIGTERM, *([] if under_nohup else [hang_up])):
+        signal.signal(stop, _stop)
     print("Starting Prefect and MLflow, which takes about half a minute", file=sys.stderr)
     with (
         contextlib.suppress(KeyboardInterrupt),
@@ -41,4 +43,11 @@ def command(
         print(f"Deployments: {', '.join(up.deployments)}")
         print("Ready. Ctrl-C stops everything.", flush=True)
         up.watch()
-    print("Stopped.", file=sys.stderr)
+    with contextlib.suppress(OSError):  # the terminal may be gone
+        print("Stopped.", file=sys.stderr)
+
+
+def _stop(number: int, _: object) -> None:
+    if number != signal.SIGINT:  # a closing terminal sends its signal twice
+        signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt

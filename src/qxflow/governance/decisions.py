@@ -31,6 +31,16 @@ def settle(challenger: Version, champion: Version, verdict: Verdict, automatic: 
     return True
 
 
+def without_a_rival(version: Version) -> tuple[str, str]:
+    """The outcome of a retrain that has no champion to pilot against, and its conclusion."""
+    if registry.CHAMPION in registry.resolve(str(version)).aliases:
+        why = "the first version" if version.version == 1 else "the first version that was not held back"
+        return "first", f"{version} is {why}, and so the champion."
+    if version.hold_notice:
+        return "refused", version.hold_notice
+    return "needs a person", f"{version} has no champion to be compared with, since one was removed. Promote a version."
+
+
 def person(stated: str | None) -> str:
     """The name given, or else the account's."""
     try:

@@ -38,6 +38,7 @@ Share = Annotated[float, Field(gt=0, le=1)]
 Penalty = Annotated[float, Field(ge=0)]
 
 _MOST_HAZARD, _BATCH = 10.0, 20_000
+_SIGNS: dict[str | int, int] = {"increasing": 1, "decreasing": -1, 1: 1, -1: -1, 0: 0}
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)

@@ -44,7 +44,12 @@ def model_class(name: str) -> type[MortalityModel]:
     if name not in _ALL:
         raise InputError(f"There is no model '{name}'", fix=suggest(name, _ALL))
     module, attribute = _ALL[name].split(":")
-    return getattr(importlib.import_module(f"qxflow.models.{module}"), attribute)
+    try:
+        return getattr(importlib.import_module(f"qxflow.models.{module}"), attribute)
+    except (OSError, ValueError) as error:  # XGBoost's own error is a ValueError
+        if "libomp" not in str(error):
+            raise
+        raise OSError(f"{name} needs OpenMP, which macOS lacks. Install it: brew install libomp") from error
 
 
 def name_of(model: MortalityModel) -> str:

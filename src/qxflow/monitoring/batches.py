@@ -1,9 +1,9 @@
-"""The batch to monitor, from a file or the service's log, and the record of earlier ones."""
+"""The batch to monitor, from a file or the service's log."""
 
 import json
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from pathlib import Path, PurePath
+from pathlib import PurePath
 from typing import Any
 
 from qxflow.bundle import Bundle
@@ -11,13 +11,14 @@ from qxflow.bundle.applicants import Applicants
 from qxflow.bundle.files import read_lives
 from qxflow.data import Book, RawTable, source_hash
 from qxflow.data.writing import replacing
-from qxflow.environment import state_folder
 from qxflow.monitoring.drift import Drift
+from qxflow.monitoring.history import history, history_folder
 from qxflow.service.log import logged_applications
 from qxflow.study.reading import shown
 
 FEWEST_LOGGED = 50
 """With fewer new applications than this, the next run looks at them again together with later ones."""
+_ALERTS_KEPT = 5
 
 
 @dataclass(frozen=True)
@@ -53,15 +54,6 @@ def logged_batch(bundle: Bundle) -> Batch | None:
     )
 
 
-def _folder(name: str) -> Path:
-    return state_folder("monitoring", name)
-
-
-def history(name: str) -> list[dict[str, Any]]:
-    """A summary of each batch monitored so far, oldest first. It holds nothing about any one life."""
-    return sorted((json.loads(path.read_bytes()) for path in _folder(name).glob("*.json")), key=lambda past: past["at"])
-
-
 def remember(bundle: Bundle, batch: Batch, drift: Drift) -> list[dict[str, Any]]:
     """Add the batch to the history, in place of any earlier look at it, and give the history."""
     offers = drift.seen["model_class"]
@@ -72,6 +64,7 @@ def remember(bundle: Bundle, batch: Batch, drift: Drift) -> list[dict[str, Any]]
         "version": bundle.version,
         "lives": drift.lives,
         "severity": drift.severity,
+        "alerts": [(one.severity, one.message) for one in drift.alerts[:_ALERTS_KEPT]],
         "mean_score": drift.mean_score,
         "offers": {
             level: count / drift.lives for level, count in zip(offers["levels"], offers["counts"], strict=False)
@@ -80,6 +73,6 @@ def remember(bundle: Bundle, batch: Batch, drift: Drift) -> list[dict[str, Any]]
         "psi": {check.column: check.effect for check in drift.checks if check.kind in ("drift", "units")},
         "missing": {name: drift.seen[name]["missing"] / drift.lives for name in bundle.reference["inputs"]},
     }
-    with replacing(_folder(bundle.name) / f"{batch.key}.json") as draft:
+    with replacing(history_folder(bundle.name) / f"{batch.key}.json") as draft:
         draft.write_text(json.dumps(summary), encoding="utf-8")
     return history(bundle.name)

@@ -30,7 +30,7 @@ _NEEDED = (
     *("catboost", "defusedxml", "filelock", "fsspec", "glum", "lifelines", "lightgbm", "mlflow", "numba", "numpy"),
     *("pandas", "polars", "pyarrow", "pydantic", "pyyaml", "scikit-learn", "scipy", "threadpoolctl"),
 )
-_LEFT_BEHIND = ("__pycache__", "cli", "flows", "tasks", "expectations")
+_LEFT_BEHIND = ("__pycache__", "cli", "flows", "hosting", "tasks", "expectations")
 
 
 def _requirements() -> list[str]:
@@ -57,7 +57,10 @@ def save_pyfunc(bundle_folder: Path, target: Path) -> None:
     script.write_text(_SCRIPT, encoding="utf-8")
     # No signature: MLflow's would refuse a gap in a column of whole numbers. The bundle checks its own inputs.
     mlflow.pyfunc.save_model(
-        str(target), python_model=str(script), artifacts={"bundle": str(bundle_folder)}, pip_requirements=_requirements()
+        str(target),
+        python_model=str(script),
+        artifacts={"bundle": str(bundle_folder)},
+        pip_requirements=_requirements(),
     )
     library = Path(__file__).resolve().parents[1]
     shutil.copytree(

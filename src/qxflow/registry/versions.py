@@ -22,7 +22,7 @@ _OF_THE_ORIGINAL = ("replaced_champion", "gate_champion", "promoted_by", "promot
 
 @dataclass(frozen=True)
 class Version:
-    """A registered version, as it stood when it was read."""
+    """A registered version, as it stood when it was read. `created` is in milliseconds since 1970."""
 
     name: str
     version: int
@@ -30,6 +30,7 @@ class Version:
     tags: Mapping[str, str]
     run_id: str
     source: str
+    created: int = 0
 
     def __str__(self) -> str:
         return f"{self.name}/{self.version}"
@@ -43,6 +44,11 @@ class Version:
     def is_trained(self) -> bool:
         """Whether qxflow registered it."""
         return "data_hash" in self.tags and not self.is_copy
+
+    @property
+    def study(self) -> str:
+        """The name of the study that it was trained by, which a renaming in MLflow does not change."""
+        return self.tags.get("study", self.name) if self.is_trained else self.name
 
     @property
     def hold_notice(self) -> str | None:
@@ -82,7 +88,7 @@ def current_name(name: str) -> str:
 def _version(found: Any, aliases: Mapping[str, str]) -> Version:
     number, tags = int(found.version), dict(found.tags)
     held = tuple(alias for alias, holder in aliases.items() if int(holder) == number)
-    version = Version(found.name, number, held, tags, found.run_id, found.source)
+    version = Version(found.name, number, held, tags, found.run_id, found.source, found.creation_timestamp)
     if version.is_copy and tags.get("promoted_as") != str(version):
         # These came with the copy, and are about the champions and numbers of another model.
         return replace(version, tags={key: text for key, text in tags.items() if key not in _OF_THE_ORIGINAL})
@@ -160,7 +166,7 @@ def files_of(version: Version) -> str:
 
 def _folders(version: Version) -> list[str]:
     """Where its reports are: beside its model, and in its run for as long as that lasts."""
-    run = version.run_id and store.unless_missing(store.client().get_run, version.run_id)
+    run = store.unless_missing(store.client().get_run, version.run_id) if version.run_id else None
     return list(dict.fromkeys([files_of(version).rpartition("/")[0], *([run.info.artifact_uri] if run else [])]))
 
 

@@ -1,4 +1,4 @@
-"""Runs a module as a server that cannot outlive its parent: `python -m qxflow.flows.tethered MODULE ARGUMENT...`.
+"""Runs a module as a server that cannot outlive its parent: `python -m qxflow.hosting.tethered MODULE ARGUMENT...`.
 
 The parent holds this process's standard input open. When it closes it, or dies, the server and all below it stop.
 """

@@ -10,11 +10,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from types import TracebackType
 
-from qxflow.environment import home, state_folder
-from qxflow.flows.tethered import GRACE_SECONDS
+from qxflow.environment import home, sqlite_url, state_folder
+from qxflow.hosting.tethered import GRACE_SECONDS
 
 LOOPBACK = "127.0.0.1"
 _START_SECONDS = 600
+_LARGEST_LOG = 20 * 2**20
+_DATABASE_SETTINGS = {
+    f"PREFECT_{part}_DATABASE_{key}" for part in ("API", "SERVER") for key in ("CONNECTION_URL", "DRIVER")
+}
 
 
 class Server:
@@ -23,10 +27,12 @@ class Server:
     def __init__(self, name: str, *words: object, env: Mapping[str, str] | None = None) -> None:
         self.name = name
         self.log = state_folder("logs") / f"{name.lower().replace(' ', '-')}.log"
+        if self.log.exists() and self.log.stat().st_size > _LARGEST_LOG:
+            self.log.replace(self.log.with_suffix(".old"))
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
                 # -P keeps a user's own prefect.py or mlflow.py from shadowing the package.
-                [sys.executable, "-P", "-m", "qxflow.flows.tethered", *map(str, words)],
+                [sys.executable, "-P", "-m", "qxflow.hosting.tethered", *map(str, words)],
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
@@ -94,10 +100,12 @@ def configure_prefect() -> None:
         "PREFECT_HOME": str(state_folder("prefect")),
         "PREFECT_LOGGING_EXTRA_LOGGERS": "qxflow",
         "PREFECT_LOGGING_TO_API_WHEN_MISSING_FLOW": "ignore",
-        "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
         "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
     }.items():
         os.environ.setdefault(name, value)
+    own = state_folder("prefect")
+    if Path(os.environ["PREFECT_HOME"]) == own and {"%", "?"} & {*str(own)} and not _DATABASE_SETTINGS & {*os.environ}:
+        os.environ["PREFECT_SERVER_DATABASE_CONNECTION_URL"] = sqlite_url(own / "prefect.db", "sqlite+aiosqlite")
     for name in ("no_proxy", "NO_PROXY"):
         os.environ[name] = ",".join(filter(None, [os.environ.get(name), LOOPBACK]))
 
@@ -111,7 +119,11 @@ def prefect_server(port: int, *, temporary: bool) -> Server:
         "PREFECT__SERVER_FINAL": "1",
     }
     if temporary:
-        env |= {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_UI_ENABLED": "0"}
+        env |= {
+            "PREFECT__SERVER_EPHEMERAL": "1",
+            "PREFECT_UI_ENABLED": "0",
+            "PREFECT_API_BLOCKS_REGISTER_ON_START": "0",
+        }
     else:
         env |= {"PREFECT_UI_STATIC_DIRECTORY": str(state_folder("prefect-ui"))}
     words = ["uvicorn", "--factory", "prefect.server.api.server:create_app", "--host", LOOPBACK, "--port", port]

@@ -1,0 +1,1 @@
+"""The servers that flows run on, and keeping their schedule going."""

@@ -1,0 +1,1 @@
+"""What is running in a home, how its last retrains ended, and whether its schedules are alive."""
