@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test check up pins
+.PHONY: setup demo test check up versions test-lowest test-3.13 pins
 
 setup: .venv/ready
 
@@ -15,8 +15,10 @@ demo: setup
 	$(BIN)/qxflow demo
 
 # One thread a test process, since there is a process for each of two cores.
+TEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(1)/python -m pytest -n 2 --dist loadfile $(TESTS)
+
 test: setup
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile
+	$(call TEST,$(BIN))
 
 check: setup
 	$(BIN)/python scripts/check.py
@@ -24,6 +26,20 @@ check: setup
 up: setup
 	$(BIN)/qxflow up
 
-# Needs uv.
+# The targets below need uv.
+versions: test-lowest test-3.13
+
+# The lowest version that pyproject.toml allows of each dependency.
+test-lowest:
+	uv venv --quiet --clear --python 3.11 build/lowest
+	uv pip compile --quiet --python build/lowest --resolution lowest-direct pyproject.toml -o build/lowest/pins.txt
+	uv pip install --quiet --python build/lowest --constraint build/lowest/pins.txt --editable ".[dev]"
+	$(call TEST,build/lowest/bin)
+
+test-3.13:
+	uv venv --quiet --clear --python 3.13 build/3.13
+	uv pip install --quiet --python build/3.13 --constraint constraints.txt --editable ".[dev]"
+	$(call TEST,build/3.13/bin)
+
 pins:
 	uv export --quiet --all-extras --no-hashes --no-header --no-emit-project --no-annotate --output-file constraints.txt

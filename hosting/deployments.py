@@ -13,7 +13,6 @@ from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import DeploymentUpdate, WorkPoolCreate
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.exceptions import ObjectAlreadyExists
-from prefect.utilities.callables import ParameterSchema
 from prefect.workers.process import ProcessWorker
 
 from qxflow.environment import home, state_folder
@@ -67,7 +66,7 @@ def deploy(client: SyncPrefectClient, stated: dict[str, Any]) -> None:
         raise ChildProcessError(f"Prefect could not deploy the flows:\n{(done.stdout + done.stderr)[-2000:]}")
     for deployment in our_deployments(client):
         if (deployment.entrypoint or "").startswith("qxflow.flows."):
-            schema = ParameterSchema(**forms.plain_schema(deployment.parameter_openapi_schema or {}))
+            schema = forms.plain_schema(deployment.parameter_openapi_schema or {})
             # A program may still send null for an option, which the form's schema no longer shows. The flow checks.
             change = DeploymentUpdate(parameter_openapi_schema=schema, enforce_parameter_schema=False)
             client.update_deployment(deployment.id, change)

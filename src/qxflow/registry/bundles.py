@@ -49,6 +49,8 @@ def register(
     The files are stored and read back before the version is created, so a crash or a full disk leaves no
     half-written version.
     """
+    from qxflow.models.catalogue import name_of
+
     study, client = bundle.study.name, store.client()
     if run_id is None:
         run_id = client.create_run(store.experiment_id(study), run_name=study).info.run_id
@@ -63,7 +65,7 @@ def register(
             client.create_registered_model(name)
         number = client.create_model_version(name, source, run_id, tags=texts, model_id=model_id).version
         version = give_alias(resolve(f"{name}/{number}"))
-    client.update_run(run_id, name=f"{name} v{number}")
+    client.update_run(run_id, name=f"{name} v{number} ({name_of(bundle.model)})")
     return version
 
 
