@@ -25,17 +25,34 @@ def tracked(name):
     }
 
 
-def test_a_models_life(small_study, qxflow, tmp_path):
+@pytest.fixture
+def told(listener, prefect_api, monkeypatch):
+    """What a person is notified of."""
+    monkeypatch.setenv(
+        "QXFLOW_NOTIFY", listener.as_block(httpx.Client(base_url=prefect_api), f"b{listener.server_port}")
+    )
+    return listener.heard
+
+
+def test_a_models_life(small_study, qxflow, told, command, tmp_path):
     study = small_study(tuning={"trials": 0, "folds": 2, "holdout": 0.4}, gate={"auto_promote": True})
     assert "is the first version" in qxflow("retrain", study).stdout
     assert "Skipped" in qxflow("retrain").stdout
+    assert told == []
 
     data = study.with_suffix(".parquet")
     frame = pl.read_parquet(data)
+    frame.drop("ggt").write_parquet(data)
+    qxflow("retrain", status=2)
+    assert (told[0]["subject"], "column 'ggt'" in told[0]["body"]) == ("qxflow: retrain every model failed", True)
+    assert "The last retrain of simulated failed" in command("status", status=1).said
+
     frame.with_columns(frame["died", "years"].sample(fraction=1, shuffle=True, seed=0)).write_parquet(data)
     assert "simulated/2 was refused" in qxflow("retrain", study, "--out", tmp_path).stdout
     assert pl.read_csv(tmp_path / "migration.csv")["cases"].sum() == 5000
     assert registry.resolve("simulated").version == 1
+    assert [one["subject"] for one in told[1:]] == ["qxflow: the challenger of simulated was refused"]
+    assert "simulated/2 waits (" in command("status").out
 
     qxflow("promote", "simulated", "--force", "--by", "a tester", "--reason", "To try it.")
     assert registry.resolve("simulated").tags["promoted_by"] == "a tester"
@@ -45,10 +62,14 @@ def test_a_models_life(small_study, qxflow, tmp_path):
     assert tracked("simulated") >= {"train", "pilot", "promote", "rollback"}
 
 
-def test_monitor_and_audit(bundle, simulated, qxflow, tmp_path, prefect_api, wait_for):
+def test_monitor_and_audit(bundle, simulated, qxflow, tmp_path, prefect_api, wait_for, told, listener, command):
     registry.register(bundle)
     simulated.frame.head(2000).with_columns(pl.col("albumin") * 10).write_csv(tmp_path / "batch.csv")
-    qxflow("monitor", "simulated", tmp_path / "batch.csv", "--out", tmp_path)
+    listener.status = 500  # a message that cannot be sent stops nothing
+    said = qxflow("monitor", "simulated", tmp_path / "batch.csv", "--out", tmp_path).stderr
+    assert ("Nobody was notified" in said, str(listener.server_port) in said) == (True, False)
+    assert (told[0]["subject"], "albumin" in told[0]["body"]) == ("qxflow: simulated/1 has a critical alert", True)
+    assert "critical, on batch.csv" in command("status").out
     alerts = json.loads((tmp_path / "alerts.json").read_bytes())
     assert [list(alerts[0]), *list(alerts[0].values())[:3]] == [
         ["column", "kind", "severity", "message"],

@@ -1,6 +1,6 @@
 """`qxflow up` from a built wheel, outside the checkout, with both UIs in Chromium."""
 
-import os
+import re
 import shutil
 import signal
 import socket
@@ -10,12 +10,11 @@ import sysconfig
 import zipfile
 from pathlib import Path
 
-import httpx
-import psutil
 import pytest
 from playwright.sync_api import expect
 
 from qxflow import registry
+from qxflow.registry import store
 
 pytestmark = pytest.mark.servers
 ROOT = Path(__file__).parents[2]
@@ -42,6 +41,10 @@ def installed(tmp_path_factory):
     return Path(sysconfig.get_path("scripts", vars={"base": folder / "env"}), "python")
 
 
+def open_runs():
+    return store.client().search_runs([store.experiment_id("simulated")], "attributes.status = 'RUNNING'")
+
+
 def test_a_busy_port_gets_a_clear_message(qxflow):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
@@ -56,66 +59,68 @@ def test_the_demo_with_no_server_running(installed, home, tmp_path):
     assert "Mortality model: simulated" in (home / "qxflow-demo" / "report.html").read_text(encoding="utf-8")
 
 
-def test_deployments_schedules_and_both_uis(installed, small_study, free_port, wait_for, page, home, tmp_path):
-    study, prefect, mlflow = small_study(), f"http://127.0.0.1:{free_port()}", f"http://127.0.0.1:{free_port()}"
-    words = [
-        "up",
-        "--prefect-port",
-        prefect.split(":")[2],
-        "--mlflow-port",
-        mlflow.split(":")[2],
-        "--retrain-cron",
-        "off",
-        "--monitor-cron",
-        "* * * * *",
-    ]
-    environment = {**os.environ, "PREFECT_HOME": str(home / "prefect"), "PREFECT_WORKER_QUERY_SECONDS": "2"}
-    process = subprocess.Popen(
-        [installed, "-m", "qxflow", *words], cwd=tmp_path, env=environment, stdout=subprocess.PIPE, text=True
-    )
-    api = httpx.Client(base_url=f"{prefect}/api", timeout=60)
+def test_the_forms_the_runs_and_their_links_in_both_uis(installed, small_study, platform, page, home):
+    study = small_study(folder=home)
+    up = platform(installed, "--retrain-cron", "off", "--monitor-cron", "off")
+    listening = [link for one in up.processes() for link in one.net_connections() if link.status == "LISTEN"]
+    assert {link.laddr.ip for link in listening} == {"127.0.0.1"}
+    expect.set_options(timeout=60_000)
 
-    def trigger(name, **parameters):
-        deployment = api.get(f"/deployments/name/{name}/{name}").json()["id"]
-        return api.post(f"/deployments/{deployment}/create_flow_run", json={"parameters": parameters}).json()["id"]
+    page.goto(f"{up.prefect}/v2/deployments/deployment/{up.deployment('train')}/run")
+    expect(page.locator("textarea").first).to_have_value("book.yaml")
+    assert "None" not in page.inner_text("form")
+    page.get_by_text("Select", exact=True).click()
+    page.get_by_role("option", name="poisson_glm").click()
+    page.keyboard.press("Escape")
+    with page.expect_response("**/create_flow_run") as made:
+        page.locator("button[type=submit]").last.click()
+    runs = [made.value.json()["id"], up.trigger("experience", by=["sex"], data=None)]
+    runs.append(up.trigger("price", model="vbt2015", file=str(study.with_suffix(".parquet"))))
+    assert [up.completed(run)["name"] for run in runs] == ["train simulated", "experience simulated", "price vbt2015"]
+    assert registry.resolve("simulated").tags["model"] == "poisson_glm"
 
-    def outcome(run):
-        return wait_for(
-            lambda: (
-                (state := api.get(f"/flow_runs/{run}").json()["state"])["type"] in ("COMPLETED", "FAILED", "CRASHED")
-                and state
-            ),
-            400,
-        )
+    page.goto(f"{up.prefect}/v2/runs/flow-run/{runs[0]}")
+    expect(page.get_by_text("train simulated").first).to_be_visible()
+    (summary,) = up.api.post("/artifacts/filter", json={"artifacts": {"key": {"any_": ["simulated-train"]}}}).json()
+    page.goto(f"{up.prefect}/v2/artifacts/artifact/{summary['id']}")
+    report = page.get_by_role("link", name="Open the report").get_attribute("href")
+    page.goto(page.get_by_role("link", name="Open the MLflow run").get_attribute("href"))
+    expect(page.get_by_text("poisson_glm won.")).to_be_attached()
+    page.goto(report)
+    expect(page.frame_locator("iframe").first.get_by_text("Mortality model: simulated").first).to_be_visible()
 
-    try:
-        assert [process.stdout.readline().split()[-1] for _ in range(2)] == [prefect, mlflow]
-        started = psutil.Process(process.pid).children(recursive=True)
-        assert {
-            link.laddr.ip
-            for one in started
-            if one.is_running()
-            for link in one.net_connections()
-            if link.status == "LISTEN"
-        } == {"127.0.0.1"}
-        runs = [trigger("train", study=str(study)), trigger("experience", study=str(study), by=["sex"])]
-        runs.append(trigger("price", model="vbt2015", file=str(study.with_suffix(".parquet"))))
-        for state in map(outcome, runs):
-            assert state["type"] == "COMPLETED", state["message"]
-        assert registry.resolve("simulated").version == 1
-        by_itself = {"flow_runs": {"tags": {"all_": ["auto-scheduled"]}, "state": {"type": {"any_": ["COMPLETED"]}}}}
-        assert wait_for(lambda: api.post("/flow_runs/filter", json=by_itself).json())
+    page.goto(up.mlflow)
+    expect(page.get_by_text("book.parquet").first).to_be_attached()
+    page.get_by_text("simulated v1 (poisson_glm)").click()
+    expect(page.get_by_role("columnheader", name="UPNT").first).to_be_attached()
+    assert page.get_by_role("link", name="Open the report").get_attribute("href") in report
+    up.stop(signal.SIGINT)
+    assert up.process.returncode == 0
 
-        expect.set_options(timeout=60_000)
-        page.goto(f"{prefect}/runs/flow-run/{runs[0]}")
-        expect(page.get_by_text("Registered simulated version 1 as champion").first).to_be_attached()
-        page.goto(f"{mlflow}/#/models/simulated")
-        expect(page.get_by_text("champion").first).to_be_visible()
-        started = psutil.Process(process.pid).children(recursive=True)
-    finally:
-        process.send_signal(signal.SIGINT)
-        process.communicate(timeout=120)
-    assert process.returncode == 0
-    assert wait_for(
-        lambda: not [one for one in started if one.is_running() and one.status() != psutil.STATUS_ZOMBIE], 30
-    )
+
+def test_after_a_power_cut_the_schedule_goes_on_and_a_person_is_told(
+    small_study, platform, listener, qxflow, home, wait_for
+):
+    study = small_study(folder=home)
+    up = platform(sys.executable, "--study", study, QXFLOW_NOTIFY="custom-webhook/team")
+    assert "QXFLOW_NOTIFY names no block" in up.log.read_text()
+    listener.as_block(up.api, "team")
+    cut_short = up.trigger("retrain", tags=["auto-scheduled"])
+    wait_for(open_runs)
+    up.stop(signal.SIGKILL, everything=True)
+    assert "`qxflow up` is not running, so nothing starts" in qxflow("status", status=1).stderr
+
+    up = platform(sys.executable, "--study", study, QXFLOW_NOTIFY="custom-webhook/team")
+    assert up.api.get(f"/flow_runs/{cut_short}").json()["state_type"] == "CRASHED"
+    assert listener.heard[0]["subject"] == "qxflow: the scheduled retrain crashed"
+    (again,) = up.api.post("/flow_runs/filter", json={"flow_runs": {"tags": {"all_": ["catch-up"]}}}).json()
+    up.completed(again["id"])
+    assert not open_runs()
+    shown = qxflow("status").stdout
+    assert re.search(r"Champion +simulated/1 \(cox_net\)", shown)
+    assert re.search(r"Last retrain +20.*UTC, first", shown)
+    assert re.search(r"retrain +next at 20.* 02:00 UTC", shown)
+
+    up.stop(signal.SIGHUP)
+    assert up.process.returncode == 0
+    assert len(listener.heard) == 1

@@ -170,3 +170,27 @@ def test_a_trending_lab_is_put_on_one_scale(reference):
 def test_mistakes(arguments, message):
     with pytest.raises(InputError, match=message):
         create(**arguments)
+
+
+def test_monotone_takes_the_boosters_own_signs_and_refuses_other_words(reference):
+    lives = reference.lives.select("age", "sex", "bmi")
+
+    def fitted(way):
+        model = create("lightgbm", n_trees=20, monotone={"bmi": way})
+        return model.fit(lives, reference.lives.select("duration", "event")).hazards(lives)
+
+    assert (fitted(-1) == fitted("decreasing")).all()
+    assert (fitted(-1) != fitted(0)).any()
+    with pytest.raises(InputError, match="monotone"):
+        fitted("up")
+    with pytest.raises(InputError, match="column 'bmi': 2 is no direction"):
+        create("lightgbm").set_params(monotone={"bmi": 2}).fit(lives, reference.lives.select("duration", "event"))
+
+
+def test_a_missing_openmp_is_told_with_its_fix(monkeypatch):
+    def fail(name):
+        raise OSError("dlopen(lib_lightgbm.dylib): Library not loaded: @rpath/libomp.dylib")
+
+    monkeypatch.setattr("importlib.import_module", fail)
+    with pytest.raises(OSError, match="brew install libomp"):
+        create("blend")

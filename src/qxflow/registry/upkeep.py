@@ -125,9 +125,10 @@ def _part_versions_from_runs(store: sqlite3.Connection) -> None:
             continue
         folder = model.parents[2] / VERSIONS / f"{model.parents[1].name}-{model.name}"
         if not folder.exists():
-            with _whole_or_not(folder) as draft:
-                shutil.copytree(model / BUNDLE_INSIDE, bundle := draft.with_name("bundle"))
-                save_pyfunc(bundle, draft / "model")
+            # MLflow would decode a `%` in the path of what it wraps, so that is done outside the home.
+            with _whole_or_not(folder) as draft, tempfile.TemporaryDirectory() as scratch:
+                save_pyfunc(shutil.copytree(model / BUNDLE_INSIDE, Path(scratch, "bundle")), Path(scratch, "model"))
+                shutil.copytree(Path(scratch, "model"), draft / "model")
                 for file in (file for file in model.parent.iterdir() if file.is_file()):
                     shutil.copyfile(file, draft / file.name)
         with store:
