@@ -173,11 +173,11 @@ def test_mistakes(arguments, message):
 
 
 def test_monotone_takes_the_boosters_own_signs_and_refuses_other_words(reference):
-    lives = reference.lives.select("age", "sex", "bmi")
+    lives = reference.lives.select("age", "bmi")
 
     def fitted(way):
         model = create("lightgbm", n_trees=20, monotone={"bmi": way})
-        return model.fit(lives, reference.lives.select("duration", "event")).hazards(lives)
+        return model.fit(lives, reference.lives.select("duration", "event")).predict(lives)
 
     assert (fitted(-1) == fitted("decreasing")).all()
     assert (fitted(-1) != fitted(0)).any()
