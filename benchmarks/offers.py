@@ -29,7 +29,7 @@ from qxflow.training.candidates import build_candidate, risk_of
 from qxflow.training.rankings import ranking_of
 from qxflow.tuning import out_of_fold
 from qxflow.tuning.folds import design_for, fit_fold
-from qxflow.tuning.search import Search
+from qxflow.tuning.searching import Search
 
 
 def bundled(book: Book, name: str) -> tuple[Bundle, pl.DataFrame]:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from measuring import QXFLOW, header, row, run, timed
 
-from qxflow.data.expressions import parse
+from qxflow.formulas.expressions import parse
 from qxflow.simulator import simulate_book, write_book
 
 READ = "import sys, qxflow.data as d, qxflow.study as s; d.load_book(s.load_study(sys.argv[1]))"

@@ -21,7 +21,7 @@ from measuring import QXFLOW, SHARED, run, timed
 
 from qxflow import registry
 from qxflow.hosting.servers import Server, claim_port
-from qxflow.service.log import log_path
+from qxflow.records.decisions import log_path
 
 REQUESTS, CLIENTS, SECONDS = 500, 16, 60
 

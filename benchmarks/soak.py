@@ -31,11 +31,11 @@ from measuring import QXFLOW
 from qxflow import registry
 from qxflow.data import source_hash
 from qxflow.hosting.servers import claim_port
-from qxflow.monitoring.history import history
-from qxflow.operations.liveness import is_running
-from qxflow.operations.records import LastRetrain
+from qxflow.records.batches import history
+from qxflow.records.decisions import DecisionLog, log_path
+from qxflow.records.liveness import is_running
+from qxflow.records.outcomes import LastRetrain
 from qxflow.service.app import create_app
-from qxflow.service.log import DecisionLog, log_path
 from qxflow.simulator import simulate_book
 
 FIRST_LIVES, LIVES_A_MONTH, APPLICANTS, DECISIONS = 8_000, 300, 60, 3

@@ -10,11 +10,11 @@ from typing import Annotated
 
 import typer
 
-from qxflow import __version__
 from qxflow.cli import commands
 from qxflow.cli.options import PANELS
 from qxflow.errors import InputError
 from qxflow.ledger import one_job
+from qxflow.version import __version__
 
 _LONG_RUNNING = ("serve", "up")
 

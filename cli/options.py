@@ -7,6 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
+from qxflow.cli.running import run_flow
+
 START, STUDY, MODEL, OPERATE, PRICE = "Start", "Study experience", "Model and underwrite", "Operate", "Price"
 PANELS = (START, STUDY, MODEL, OPERATE, PRICE)
 
@@ -68,7 +70,5 @@ def check_first(job: str, study: Path, data: str | None, models: list[str] | Non
 def run_on_study(flow: str, study: Path, data: str | None, out: Path | None, **parameters: Any) -> None:
     """Run a flow that takes a study, and print its result."""
     check_first(flow, study, data)
-    from qxflow.flows.session import run_flow
-
     paths = {"study": absolute(study), "data": absolute_if_given(data), "out": absolute_if_given(out)}
     show_result(run_flow(flow, **paths, **parameters))

@@ -3,13 +3,8 @@
 from pathlib import PurePath
 
 from qxflow import fairness
-from qxflow.report.audit import audit_report
-from qxflow.tasks.auditing import note_on_model_card
-from qxflow.tasks.declaring import job
-from qxflow.tasks.loading import read_bundle
-from qxflow.tasks.results import write_results
-from qxflow.tasks.steps import Written, output_folder, step
-from qxflow.tasks.tracking import publish
+from qxflow.report import audit_report
+from qxflow.tasks import Written, job, note_on_model_card, output_folder, publish, read_bundle, step, write_results
 
 _TABLES = {"audit": "gaps", "ae_by_group": "ae", "drivers": "drivers", "dropping_costs": "costs"}
 

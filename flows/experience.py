@@ -2,14 +2,9 @@
 
 from typing import Literal
 
-from qxflow.experience import experience_study, graduated_table
-from qxflow.experience.request import with_options, write_experience
-from qxflow.report.experience import experience_report
-from qxflow.tasks.declaring import job
-from qxflow.tasks.loading import read_book, read_study
-from qxflow.tasks.results import write_results
-from qxflow.tasks.steps import Written, output_folder, step
-from qxflow.tasks.tracking import publish
+from qxflow.experience import experience_study, graduated_table, with_options, write_experience
+from qxflow.report import experience_report
+from qxflow.tasks import Written, job, output_folder, publish, read_book, read_study, step, write_results
 
 
 @job

@@ -1,12 +1,8 @@
 """Pricing impaired lives, tracked."""
 
 from qxflow.pricing import price_impaired
-from qxflow.report.impaired import impaired_report
-from qxflow.tasks.declaring import job
-from qxflow.tasks.loading import read_book, read_study
-from qxflow.tasks.results import write_results
-from qxflow.tasks.steps import Written, output_folder, step
-from qxflow.tasks.tracking import publish
+from qxflow.report import impaired_report
+from qxflow.tasks import Written, job, output_folder, publish, read_book, read_study, step, write_results
 
 _TABLES = ("models", "term_structure", "precision_recall", "lives", "by_age", "by_wait", "by_diagnosis")
 

@@ -3,12 +3,8 @@
 import polars as pl
 
 from qxflow.pricing import play_games
-from qxflow.report.pricing import market_report
-from qxflow.tasks.declaring import job
-from qxflow.tasks.loading import read_book, read_study
-from qxflow.tasks.results import write_results
-from qxflow.tasks.steps import Written, output_folder, step
-from qxflow.tasks.tracking import publish
+from qxflow.report import market_report
+from qxflow.tasks import Written, job, output_folder, publish, read_book, read_study, step, write_results
 
 
 @job

@@ -4,13 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from qxflow.errors import InputError
-from qxflow.governance.due import champions
-from qxflow.monitoring.drift import Alert
-from qxflow.tasks import monitoring
-from qxflow.tasks.declaring import job
-from qxflow.tasks.governing import for_each
-from qxflow.tasks.loading import read_bundle
-from qxflow.tasks.steps import output_folder
+from qxflow.governance import champions
+from qxflow.monitoring import Alert
+from qxflow.tasks import for_each, job, monitoring, output_folder, read_bundle
 
 
 @dataclass(frozen=True)

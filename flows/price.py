@@ -3,11 +3,8 @@
 from pathlib import PurePath
 
 from qxflow import pricing
-from qxflow.report.pricing import price_report
-from qxflow.tasks.declaring import job
-from qxflow.tasks.results import write_results
-from qxflow.tasks.steps import Written, output_folder, step
-from qxflow.tasks.tracking import publish
+from qxflow.report import price_report
+from qxflow.tasks import Written, job, output_folder, publish, step, write_results
 
 
 @job

@@ -2,9 +2,7 @@
 
 from qxflow import registry
 from qxflow.governance import decisions
-from qxflow.tasks.declaring import job
-from qxflow.tasks.governing import record_move
-from qxflow.tasks.steps import step
+from qxflow.tasks import job, record_move, step
 
 
 @job

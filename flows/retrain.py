@@ -7,14 +7,10 @@ from pathlib import Path
 from qxflow import registry
 from qxflow.errors import InputError
 from qxflow.flows.train import train
-from qxflow.governance.decisions import without_a_rival
-from qxflow.governance.due import Job, awaits_pilot, last_job, up_to_date
+from qxflow.governance import Job, awaits_pilot, last_job, up_to_date, without_a_rival
 from qxflow.locks import exclusive
 from qxflow.study import Study
-from qxflow.tasks import governing, recording
-from qxflow.tasks.declaring import job
-from qxflow.tasks.loading import read_book
-from qxflow.tasks.steps import output_folder, step
+from qxflow.tasks import governing, job, output_folder, read_book, recording, step
 
 log = logging.getLogger(__name__)
 

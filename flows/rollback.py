@@ -1,10 +1,8 @@
 """Restoring the previous champion."""
 
 from qxflow import registry
-from qxflow.governance.decisions import person
-from qxflow.tasks.declaring import job
-from qxflow.tasks.governing import record_move
-from qxflow.tasks.steps import step
+from qxflow.governance import person
+from qxflow.tasks import job, record_move, step
 
 
 @job

@@ -5,16 +5,20 @@ from dataclasses import replace
 from qxflow import registry
 from qxflow.bundle import build_bundle
 from qxflow.replay import History, find_history
-from qxflow.report.scorecard import scorecard_report
-from qxflow.scorecard.building import build_scorecard, with_issue_year
-from qxflow.scorecard.workbook import write_scorecard
-from qxflow.tasks.cards import write_model_card
-from qxflow.tasks.declaring import job
-from qxflow.tasks.loading import read_book, read_study
-from qxflow.tasks.results import write_results
-from qxflow.tasks.steps import Written, output_folder, step
-from qxflow.tasks.tracking import publish
-from qxflow.training.verdict import held_back
+from qxflow.report import scorecard_report, write_scorecard
+from qxflow.scorecard import build_scorecard, with_issue_year
+from qxflow.tasks import (
+    Written,
+    job,
+    output_folder,
+    publish,
+    read_book,
+    read_study,
+    step,
+    write_model_card,
+    write_results,
+)
+from qxflow.training import held_back
 
 
 @job

@@ -3,15 +3,19 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from qxflow.governance.due import Job
-from qxflow.tasks import concluding, fitting, preparing
-from qxflow.tasks.cards import write_model_card
-from qxflow.tasks.declaring import job
-from qxflow.tasks.loading import read_book, read_study
-from qxflow.tasks.steps import output_folder
-from qxflow.tasks.validation import validate
-from qxflow.training.findings import Findings
-from qxflow.training.plan import with_overrides
+from qxflow.governance import Job
+from qxflow.tasks import (
+    concluding,
+    fitting,
+    job,
+    output_folder,
+    preparing,
+    read_book,
+    read_study,
+    validate,
+    write_model_card,
+)
+from qxflow.training import Findings, with_overrides
 from qxflow.tuning import study_hash
 
 

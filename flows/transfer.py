@@ -2,13 +2,9 @@
 
 import polars as pl
 
-from qxflow.report.transfer import transfer_report
-from qxflow.tasks.declaring import job
-from qxflow.tasks.results import write_results
-from qxflow.tasks.steps import Written, output_folder, step
-from qxflow.tasks.tracking import publish
-from qxflow.transfer import load_config, run
-from qxflow.transfer.inputs import read_inputs
+from qxflow.report import transfer_report
+from qxflow.tasks import Written, job, output_folder, publish, step, write_results
+from qxflow.transfer import load_config, read_inputs, run
 
 
 @job

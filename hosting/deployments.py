@@ -19,7 +19,7 @@ from qxflow.environment import home, state_folder
 from qxflow.errors import InputError
 from qxflow.hosting import forms
 from qxflow.hosting.schedules import POOL, our_deployments
-from qxflow.study.section import read_yaml
+from qxflow.study import read_yaml
 
 
 def definitions(crons: Mapping[str, str], study: Path | None, *, is_stated: bool) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from prefect.client.schemas.objects import FlowRun
 from prefect.client.schemas.responses import DeploymentResponse
 from prefect.client.schemas.sorting import FlowRunSort
 
-from qxflow.operations.records import Schedule, shown_time
+from qxflow.records import Schedule, shown_time
 
 POOL = "qxflow"
 SCHEDULED_TAG = "auto-scheduled"

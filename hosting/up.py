@@ -16,7 +16,7 @@ from qxflow.hosting import forms, servers
 from qxflow.hosting.servers import LOOPBACK, Server
 from qxflow.hosting.tethered import GRACE_SECONDS
 from qxflow.locks import exclusive
-from qxflow.operations.liveness import as_the_only_up
+from qxflow.records import as_the_only_up
 from qxflow.registry import links, store
 from qxflow.study import load_study
 
@@ -90,7 +90,7 @@ def _settle_addresses(prefect_port: int, mlflow_port: int) -> tuple[str, bool]:
 
 def _deploy_and_recover(client: Any, stated: dict[str, Any], idle_since: datetime | None) -> None:
     from qxflow.hosting import deployments, recovery, schedules
-    from qxflow.tasks.notifying import notification_block
+    from qxflow.tasks import notification_block
 
     recovery.clear_dead_runs(client, idle_since)
     recovery.free_slots(client)

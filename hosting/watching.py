@@ -9,9 +9,8 @@ from prefect.client.schemas.responses import DeploymentResponse
 from qxflow.hosting import recovery
 from qxflow.hosting.schedules import UNDER_WAY, describe, due_at, our_deployments, runs_of
 from qxflow.hosting.servers import Server
-from qxflow.operations.records import Schedules, request_file, shown_time
-from qxflow.tasks.declaring import run_name
-from qxflow.tasks.notifying import notify
+from qxflow.records import Schedules, request_file, shown_time
+from qxflow.tasks import notify, run_name
 
 log = logging.getLogger(__name__)
 

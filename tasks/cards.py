@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 from qxflow import registry
-from qxflow.governance.card import model_card
+from qxflow.governance import model_card
 from qxflow.registry import links
 from qxflow.report import Block, Items, Report, Table, Text, write_report
 from qxflow.tasks.steps import step

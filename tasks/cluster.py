@@ -12,8 +12,7 @@ from qxflow.data import Book, load_book
 from qxflow.errors import InputError
 from qxflow.study import Study
 from qxflow.tasks.steps import step
-from qxflow.tuning.folds import Design, FoldJob, FoldResult, design_for, fit_fold
-from qxflow.tuning.search import RunJobs
+from qxflow.tuning import Design, FoldJob, FoldResult, RunJobs, design_for, fit_fold
 
 _CONNECT_SECONDS, _FIRST_WORKER_SECONDS = 15, 120
 

@@ -14,30 +14,27 @@ import yaml
 from prefect.artifacts import create_table_artifact
 
 from qxflow import registry
-from qxflow.bundle import Bundle, build_bundle
-from qxflow.bundle.building import check_offers
-from qxflow.data import Book, write_table
-from qxflow.data.writing import check_outputs, remove_stale, replacing
+from qxflow.bundle import Bundle, build_bundle, check_offers
+from qxflow.data import Book
+from qxflow.files import check_outputs, remove_stale, replacing, write_table
 from qxflow.locks import exclusive
-from qxflow.replay import History, NoHistory, Replay, find_history
-from qxflow.replay.manual import DEFAULT_MANUAL
-from qxflow.report import Report, write_report
-from qxflow.report.leaderboard import validation_table
-from qxflow.report.page import Note, interval
-from qxflow.report.training import training_report
+from qxflow.replay import DEFAULT_MANUAL, History, NoHistory, Replay, find_history
+from qxflow.report import Note, Report, interval, training_report, validation_table, write_report
 from qxflow.tasks.steps import step
 from qxflow.tasks.tracking import Run, artifact_key, ending, markdown_table, plain_markdown, show_summary, start_run
-from qxflow.training.experience import BookExperience
-from qxflow.training.findings import Findings
-from qxflow.training.leaderboard import Leaderboard
-from qxflow.training.offers import OfferChecks, check_bundle
-from qxflow.training.profile import ScoreProfile, profile_scores
-from qxflow.training.rankings import replay_board
-from qxflow.training.summary import summarise
-from qxflow.training.verdict import hold_reason
-from qxflow.tuning import study_hash
-from qxflow.tuning.fingerprints import digest
-from qxflow.tuning.folds import Design
+from qxflow.training import (
+    BookExperience,
+    Findings,
+    Leaderboard,
+    OfferChecks,
+    ScoreProfile,
+    check_bundle,
+    hold_reason,
+    profile_scores,
+    replay_board,
+    summarise,
+)
+from qxflow.tuning import Design, digest, study_hash
 
 log = logging.getLogger(__name__)
 

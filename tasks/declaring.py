@@ -11,8 +11,8 @@ from prefect.runtime import flow_run
 
 from qxflow.errors import InputError
 from qxflow.ledger import one_job
-from qxflow.operations.liveness import as_running
-from qxflow.study.section import read_yaml
+from qxflow.records import as_running
+from qxflow.study import read_yaml
 from qxflow.tasks.notifying import notify
 
 P = ParamSpec("P")

@@ -11,12 +11,8 @@ from qxflow.tasks.cluster import Runner, fold_runner
 from qxflow.tasks.progress import progress_bar
 from qxflow.tasks.steps import step
 from qxflow.tasks.tracking import Run, ending
-from qxflow.training.candidates import Candidate, build_candidate
-from qxflow.training.leaderboard import Leaderboard, judge
-from qxflow.training.plan import BASELINE, models_to_fit, refusal
-from qxflow.tuning.fingerprints import search_hash
-from qxflow.tuning.folds import Design, FoldJob, FoldResult
-from qxflow.tuning.search import Trial, search
+from qxflow.training import BASELINE, Candidate, Leaderboard, build_candidate, judge, models_to_fit, refusal
+from qxflow.tuning import Design, FoldJob, FoldResult, Trial, search, search_hash
 
 log = logging.getLogger(__name__)
 

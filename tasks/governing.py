@@ -7,14 +7,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from qxflow import registry
-from qxflow.data import Book, write_table
-from qxflow.governance.card import model_card
-from qxflow.governance.decisions import recorded_validation, settle
-from qxflow.governance.gate import Verdict, apply_gate
-from qxflow.governance.pilot import Pilot, run_pilot
+from qxflow.data import Book
+from qxflow.files import write_table
+from qxflow.governance import Pilot, Verdict, apply_gate, model_card, recorded_validation, run_pilot, settle
 from qxflow.registry import Version
-from qxflow.report import Report, write_report
-from qxflow.report.pilot import pilot_report
+from qxflow.report import Report, pilot_report, write_report
 from qxflow.tasks.cards import write_model_card
 from qxflow.tasks.steps import output_folder, step
 from qxflow.tasks.tracking import publish

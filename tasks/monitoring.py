@@ -8,11 +8,9 @@ from pathlib import Path
 from prefect.events import emit_event
 
 from qxflow.bundle import Bundle
-from qxflow.data.writing import replacing
-from qxflow.monitoring.batches import Batch, file_batch, logged_batch, remember
-from qxflow.monitoring.drift import Alert, check_batch
-from qxflow.report import write_report
-from qxflow.report.monitoring import monitoring_report, quiet_report
+from qxflow.files import replacing
+from qxflow.monitoring import Alert, Batch, check_batch, file_batch, logged_batch, remember
+from qxflow.report import monitoring_report, quiet_report, write_report
 from qxflow.tasks.notifying import notify
 from qxflow.tasks.steps import step
 from qxflow.tasks.tracking import publish

@@ -5,9 +5,8 @@ import logging
 from qxflow.data import Book
 from qxflow.tasks.steps import step
 from qxflow.tasks.validation import Validation
-from qxflow.training.experience import BookExperience, book_experience
-from qxflow.training.suspicion import CheckedBook, review
-from qxflow.tuning.folds import Design, design_for
+from qxflow.training import BookExperience, CheckedBook, book_experience, review
+from qxflow.tuning import Design, design_for
 
 log = logging.getLogger(__name__)
 

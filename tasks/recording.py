@@ -7,8 +7,8 @@ from pathlib import Path
 from prefect.runtime import flow_run
 
 from qxflow.errors import InputError
-from qxflow.governance.due import Job
-from qxflow.operations.records import LastRetrain
+from qxflow.governance import Job
+from qxflow.records import LastRetrain
 from qxflow.study import Study
 from qxflow.tasks.loading import read_study
 from qxflow.tasks.notifying import notify

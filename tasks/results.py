@@ -5,8 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from qxflow.data import write_table
-from qxflow.data.writing import check_outputs, remove_stale
+from qxflow.files import check_outputs, remove_stale, write_table
 from qxflow.report import Report, write_report
 from qxflow.tasks.steps import Written, step
 

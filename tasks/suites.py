@@ -11,9 +11,7 @@ import numpy as np
 import polars as pl
 
 from qxflow.data import Book
-from qxflow.data.as_written import as_written
-from qxflow.data.raw import match_name
-from qxflow.data.reading import read_raw
+from qxflow.files import match_name, plain_columns, read_raw
 from qxflow.tasks.expecting import Check, run_checks
 
 COLUMN_KEYS = ("column", "column_A", "column_B")
@@ -35,7 +33,7 @@ class Views:
     def of(cls, book: Book) -> "Views":
         spec = book.study.data
         table = read_raw(spec.path, spec, [*spec.mapped.values(), *book.labels.values()]).on_trial()
-        return cls(book, as_written(table), table.rows, np.isin(table.rows, book.roles["row"].to_numpy()))
+        return cls(book, plain_columns(table), table.rows, np.isin(table.rows, book.roles["row"].to_numpy()))
 
     @property
     def names(self) -> list[str]:

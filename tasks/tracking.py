@@ -14,11 +14,11 @@ from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param
 from prefect.artifacts import create_markdown_artifact
 from prefect.runtime import flow_run
 
-from qxflow import __version__
 from qxflow.data import Book
 from qxflow.registry import links, store
 from qxflow.report import Report
 from qxflow.tasks.steps import step
+from qxflow.version import __version__
 
 _PARENT = "mlflow.parentRunId"
 _KEY = "qxflow.key"

@@ -13,13 +13,12 @@ from typing import Any
 import polars as pl
 
 from qxflow import expectations
-from qxflow.checking.checks import read_suite
-from qxflow.data import Book
-from qxflow.data.checks import check_book, column_of
-from qxflow.data.raw import match_name
+from qxflow.checking import read_suite
+from qxflow.data import Book, check_book, column_of
 from qxflow.dictionary import describe_inputs
 from qxflow.environment import home
 from qxflow.errors import InputError, describe_rows, suggest
+from qxflow.files import match_name
 from qxflow.tasks.expecting import Check, run_checks
 from qxflow.tasks.steps import step
 from qxflow.tasks.suites import COLUMN_KEYS, Views, check_as_meant

@@ -96,7 +96,7 @@ def qxflow():
 @pytest.fixture
 def command(monkeypatch, capsys, tmp_path):
     """Runs a command in this process and in `tmp_path`, which is quicker. Gives its status and all that it printed."""
-    from qxflow.cli import main
+    from qxflow.cli.app import main
 
     log = logging.getLogger("qxflow")
     for name in ("handlers", "propagate", "level"):

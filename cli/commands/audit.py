@@ -6,6 +6,7 @@ import typer
 
 from qxflow.cli import options
 from qxflow.cli.options import OPERATE, absolute, absolute_if_given, show_result, split_names
+from qxflow.cli.running import run_flow
 
 PANEL = OPERATE
 
@@ -18,7 +19,5 @@ def command(
     sheet: options.SheetOption = None,
 ) -> None:
     """Measure a model's offers across protected groups."""
-    from qxflow.flows.session import run_flow
-
     paths = {"file": absolute(file), "out": absolute_if_given(out)}
     show_result(run_flow("audit", model=model, **paths, protected=split_names(protected) or None, sheet=sheet))

@@ -26,10 +26,9 @@ def command(
     ] = None,
 ) -> None:
     """Compare actual with expected deaths, by count and by amount."""
-    from qxflow.data import load_book, write_table
-    from qxflow.data.writing import check_ending, check_not_input, check_outputs
-    from qxflow.experience import experience_study, graduated_table
-    from qxflow.experience.request import ENDINGS, with_options, write_experience
+    from qxflow.data import load_book
+    from qxflow.experience import ENDINGS, experience_study, graduated_table, with_options, write_experience
+    from qxflow.files import check_ending, check_not_input, check_outputs, write_table
     from qxflow.study import load_study
 
     check_ending(out, ENDINGS)

@@ -18,7 +18,7 @@ def command(
     sheet: SheetOption = None,
 ) -> None:
     """Show what drives a model: importance, partial dependence and each life's contributions."""
-    from qxflow.explain.files import explain_file
+    from qxflow.explain import explain_file
     from qxflow.registry import load_bundle
 
     print(explain_file(load_bundle(model), file, out, lives, split_names(pair), sheet).conclusion)

@@ -11,9 +11,9 @@ PANEL = OPERATE
 
 def command(name: Annotated[str, typer.Argument(metavar="NAME", help="The model's name.")], out: OutFileOption) -> None:
     """Export the service's log of requests and decisions."""
-    from qxflow.data import TableWriter
     from qxflow.errors import InputError
-    from qxflow.service.log import DecisionLog, log_path
+    from qxflow.files import TableWriter
+    from qxflow.records import DecisionLog, log_path
 
     if not log_path(name).exists():
         raise InputError("does not exist", file=log_path(name), fix="Check the model's name and QXFLOW_HOME.")

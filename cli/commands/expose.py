@@ -27,8 +27,8 @@ def command(
 ) -> None:
     """Cut lives into periods of exposure: the pseudo table."""
     from qxflow.data import load_book
-    from qxflow.data.writing import check_ending, check_not_input
-    from qxflow.exposure.export import write_pseudo_table
+    from qxflow.exposure import write_pseudo_table
+    from qxflow.files import check_ending, check_not_input
     from qxflow.study import load_study
 
     check_ending(out)

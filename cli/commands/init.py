@@ -47,11 +47,10 @@ def command(
 ) -> None:
     """Propose a commented study file for a data file, or refine a study."""
     given = {key: value for key, value in locals().items() if value and key not in ("file", "out", "sheet", "others")}
-    from qxflow.data.proposal import propose
-    from qxflow.data.proposal_file import study_text
-    from qxflow.data.writing import replacing
     from qxflow.errors import InputError
-    from qxflow.study.reading import value_of
+    from qxflow.files import replacing
+    from qxflow.proposal import propose, study_text
+    from qxflow.study import value_of
 
     if out and out.exists():
         raise InputError("already exists", file=out, fix="Choose another name.")

@@ -19,11 +19,9 @@ def command(
     fit_to: Annotated[int | None, typer.Option(help="The last year to fit.")] = None,
 ) -> None:
     """Project a population's mortality. The result can be read as a basis, and as an improvement scale."""
-    from qxflow.data import write_table
-    from qxflow.data.writing import check_ending
     from qxflow.errors import InputError, suggest
-    from qxflow.transfer import read_population
-    from qxflow.transfer.config import PopulationSpec
+    from qxflow.files import check_ending, write_table
+    from qxflow.transfer import PopulationSpec, read_population
 
     check_ending(out)
     files = (

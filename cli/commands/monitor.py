@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from qxflow.cli.options import OPERATE, ModelArgument, ReportFolderOption, SheetOption, absolute_if_given, show_result
+from qxflow.cli.running import run_flow
 
 PANEL = OPERATE
 
@@ -16,8 +17,6 @@ def command(
     sheet: SheetOption = None,
 ) -> None:
     """Check a batch of applicants for drift, changed units and, where deaths have emerged, A/E."""
-    from qxflow.flows.session import run_flow
-
     for result in run_flow(
         "monitor", model=model, file=absolute_if_given(file), out=absolute_if_given(out), sheet=sheet
     ):

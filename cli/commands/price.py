@@ -38,9 +38,10 @@ def command(
     sheet: SheetOption = None,
 ) -> None:
     """Premiums for term cover, and annuity values, from a model or a table."""
-    from qxflow.data.writing import check_ending, check_not_input, check_outputs, write_table
     from qxflow.errors import InputError
-    from qxflow.pricing import Terms, price
+    from qxflow.files import check_ending, check_not_input, check_outputs, write_table
+    from qxflow.pricing import price
+    from qxflow.study import Terms
 
     if (interest is None) == (yield_curve is None):
         raise InputError("The discount rate is needed, once", fix="Give either --interest or --yield-curve.")
@@ -53,8 +54,7 @@ def command(
     check_outputs(out, report)
     write_table(quotes.table, out)
     if report:
-        from qxflow.report import write_report
-        from qxflow.report.pricing import price_report
+        from qxflow.report import price_report, write_report
 
         write_report(price_report(quotes), report)
     warn(quotes.warnings)

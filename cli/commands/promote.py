@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from qxflow.cli.options import OPERATE
+from qxflow.cli.running import run_flow
 
 PANEL = OPERATE
 
@@ -21,6 +22,4 @@ def command(
     force: Annotated[bool, typer.Option("--force", help="Although it was refused or held back.")] = False,
 ) -> None:
     """Make a version the champion, recording who and why."""
-    from qxflow.flows.session import run_flow
-
     print(run_flow("promote", model=model, by=by, reason=reason, force=force))

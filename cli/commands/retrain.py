@@ -7,6 +7,7 @@ import typer
 
 from qxflow.cli.commands.train import ModelsOption, TrialsOption
 from qxflow.cli.options import OPERATE, DataOption, ReportFolderOption, absolute_if_given, show_result, split_names
+from qxflow.cli.running import run_flow
 
 PANEL = OPERATE
 
@@ -22,8 +23,6 @@ def command(
     out: ReportFolderOption = None,
 ) -> None:
     """Where data or study changed, train a challenger, pilot it and apply the gate."""
-    from qxflow.flows.session import run_flow
-
     paths = {name: absolute_if_given(path) for name, path in {"study": study, "data": data, "out": out}.items()}
     results = run_flow("retrain", **paths, models=split_names(models) or None, trials=trials, force=force)
     for result in results:

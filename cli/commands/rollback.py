@@ -6,6 +6,7 @@ import typer
 
 from qxflow.cli.commands.promote import ByOption, ReasonOption
 from qxflow.cli.options import OPERATE
+from qxflow.cli.running import run_flow
 
 PANEL = OPERATE
 
@@ -16,6 +17,4 @@ def command(
     reason: ReasonOption = "",
 ) -> None:
     """Restore the previous champion."""
-    from qxflow.flows.session import run_flow
-
     print(run_flow("rollback", model=model, by=by, reason=reason))

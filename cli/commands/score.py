@@ -22,8 +22,8 @@ def command(
     sheet: SheetOption = None,
 ) -> None:
     """Give each applicant a life score, a risk class and yearly rates."""
-    from qxflow.bundle.files import score_file
-    from qxflow.data.writing import check_ending
+    from qxflow.bundle import score_file
+    from qxflow.files import check_ending
     from qxflow.registry import load_bundle
 
     check_ending(out)

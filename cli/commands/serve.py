@@ -16,6 +16,6 @@ def command(
     token: Annotated[str | None, typer.Option(envvar="QXFLOW_TOKEN", help="The secret that callers must send.")] = None,
 ) -> None:
     """Score applicants over HTTP, and serve the underwriter's page."""
-    from qxflow.service.app import serve
+    from qxflow.service import serve
 
     serve(model, host, port, token)

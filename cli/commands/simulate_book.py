@@ -16,7 +16,7 @@ def command(
     bias: Annotated[float, typer.Option(help="Unfairness to plant against community B, for trying the audit.")] = 0.0,
 ) -> None:
     """Simulate a book of applicants, with its study file beside it."""
-    from qxflow.data.writing import check_ending
+    from qxflow.files import check_ending
     from qxflow.simulator import simulate_book, write_book
 
     check_ending(out)

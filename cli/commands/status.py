@@ -12,7 +12,7 @@ import typer
 from qxflow.cli.options import OPERATE
 
 if TYPE_CHECKING:
-    from qxflow.operations.status import ModelStatus
+    from qxflow.governance import ModelStatus
 
 PANEL = OPERATE
 
@@ -20,8 +20,8 @@ PANEL = OPERATE
 def command() -> None:
     """Show champions, challengers, retrains, alerts and schedules. Exit with 1 if one has failed or stalled."""
     from qxflow.environment import home
-    from qxflow.operations.records import shown_time
-    from qxflow.operations.status import home_status
+    from qxflow.governance import home_status
+    from qxflow.records import shown_time
 
     found = home_status()
     print(f"Home: {home()}")
@@ -44,9 +44,8 @@ def command() -> None:
 
 
 def _lines(model: ModelStatus) -> Iterator[tuple[str, str]]:
-    from qxflow.operations.records import shown_time
-    from qxflow.registry import HELD_BACK
-    from qxflow.registry.links import run_page
+    from qxflow.records import shown_time
+    from qxflow.registry import HELD_BACK, run_page
 
     yield "Champion", f"{model.champion} ({model.champion.tags.get('model', 'a model')})" if model.champion else "none"
     if model.champion and (page := run_page(model.champion.run_id)):

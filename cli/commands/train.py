@@ -14,6 +14,7 @@ from qxflow.cli.options import (
     check_first,
     split_names,
 )
+from qxflow.cli.running import run_flow
 
 PANEL = MODEL
 
@@ -31,8 +32,6 @@ def command(
 ) -> None:
     """Validate the data, tune models, replay history against the underwriters, and register the best."""
     check_first("train", study, data, split_names(models))
-    from qxflow.flows.session import run_flow
-
     result = run_flow(
         "train",
         study=absolute(study),

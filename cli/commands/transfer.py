@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from qxflow.cli.options import PRICE, ReportFolderOption, absolute, absolute_if_given, show_result
+from qxflow.cli.running import run_flow
 
 PANEL = PRICE
 
@@ -15,6 +16,4 @@ def command(
     out: ReportFolderOption = None,
 ) -> None:
     """Transfer mortality to a country with no portfolio data."""
-    from qxflow.flows.session import run_flow
-
     show_result(run_flow("transfer", config=absolute(config), out=absolute_if_given(out)))

@@ -23,7 +23,7 @@ def command(
     monitor_cron: Annotated[str | None, typer.Option(metavar="CRON", help="When to monitor (UTC), or off.")] = None,
 ) -> None:
     """Start Prefect, a worker, the deployments and the MLflow UI on this machine, until Ctrl-C."""
-    from qxflow.hosting.up import platform
+    from qxflow.hosting import platform
     from qxflow.study import load_study
 
     if study:

@@ -10,7 +10,7 @@ from polars.testing import assert_frame_equal
 from qxflow.bundle import Bundle
 from qxflow.bundle.storage import FORMAT_VERSION
 from qxflow.models import MODEL_NAMES
-from qxflow.service.log import DecisionLog
+from qxflow.records.decisions import DecisionLog
 
 STORED = Path(__file__).with_name("stored")
 ARCHIVES = sorted(STORED.glob("format-*/*.tar.xz"))

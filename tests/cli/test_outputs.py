@@ -62,7 +62,7 @@ def test_a_simulated_books_study_keeps_its_edits(command, tmp_path):
 
 def test_a_jobs_folder_keeps_an_input_that_is_named_like_a_result(inputs, tmp_path):
     from qxflow.data import load_book
-    from qxflow.data.writing import remove_stale
+    from qxflow.files.writing import remove_stale
 
     with one_job():
         load_book(load_study(tmp_path / "study.yaml"))

@@ -1,8 +1,8 @@
 import polars as pl
 import pytest
 
-from qxflow.data.expressions import parse
 from qxflow.errors import InputError
+from qxflow.formulas.expressions import parse
 
 FRAME = pl.DataFrame(
     {

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qxflow.data import RawTable
-from qxflow.data.values import typed
 from qxflow.errors import InputError
+from qxflow.files.values import typed
 
 
 def read(words, name="x"):

@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qxflow.data import RawTable, read_raw, read_table
-from qxflow.data.dates import parse_dates
 from qxflow.errors import InputError
+from qxflow.files.dates import parse_dates
 
 CENSUS = {"age": "age", "issue_date": "issued", "exit_date": "left", "status": "status", "death_values": ["Death"]}
 CENSUS["study_end"] = date(2022, 12, 31)

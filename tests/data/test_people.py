@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 
 from qxflow.bundle.files import read_lives
 from qxflow.data.people import applicant_sample, unmapped_people
-from qxflow.data.proposal import propose
 from qxflow.errors import InputError
 from qxflow.experience import experience_study, graduated_table
 from qxflow.exposure import pseudo_table
 from qxflow.monitoring.drift import check_batch
 from qxflow.pricing import price
+from qxflow.proposal.proposing import propose
 from qxflow.study.pricing import Terms
 from qxflow.tuning import assign_folds, holdout_mask
 

@@ -3,8 +3,8 @@ import pytest
 import yaml
 
 from qxflow.data import likely_leaks, load_book
-from qxflow.data.proposal import propose
-from qxflow.data.proposal_file import study_text
+from qxflow.proposal.proposing import propose
+from qxflow.proposal.text import study_text
 from qxflow.study import load_study
 
 

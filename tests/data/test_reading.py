@@ -159,7 +159,7 @@ def test_study_keys_settle_what_the_file_leaves_open(book_of):
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
 def test_pieces_can_end_anywhere(ending, tmp_path, monkeypatch):
-    monkeypatch.setattr("qxflow.data.delimited._CHUNK", 157)
+    monkeypatch.setattr("qxflow.files.delimited._CHUNK", 157)
     notes = [f"é{number}\nsecond, line" if number % 3 else f"5'{number}" for number in range(200)]
     lines = ["number,note", *(f'{number},"{note}"' + ending * (number % 7 == 0) for number, note in enumerate(notes))]
     (tmp_path / "a.csv").write_bytes(ending.join(lines).encode())

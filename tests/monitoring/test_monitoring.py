@@ -6,9 +6,9 @@ from qxflow.bundle import build_bundle
 from qxflow.models import create
 from qxflow.monitoring.batches import file_batch, logged_batch, remember
 from qxflow.monitoring.drift import check_batch
+from qxflow.records.decisions import DecisionLog, Entry, log_path
 from qxflow.report import render
 from qxflow.report.monitoring import monitoring_report
-from qxflow.service.log import DecisionLog, Entry, log_path
 from qxflow.tuning import holdout_mask
 
 

@@ -10,8 +10,8 @@ import pytest
 
 from qxflow.data import load_book
 from qxflow.models import create
+from qxflow.report.scorecard_workbook import write_scorecard
 from qxflow.scorecard.building import build_scorecard, with_issue_year
-from qxflow.scorecard.workbook import write_scorecard
 from qxflow.study import load_study
 from qxflow.tables import load_basis
 

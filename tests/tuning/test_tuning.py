@@ -6,7 +6,7 @@ from qxflow.data import load_book
 from qxflow.study import load_study
 from qxflow.tuning import holdout_mask
 from qxflow.tuning.folds import FoldJob, design_for, fit_fold, fit_on
-from qxflow.tuning.search import search
+from qxflow.tuning.searching import search
 from qxflow.tuning.splits import id_hashes
 
 QUICK = {"tuning": {"folds": 3}, "features": ["ggt", "hba1c", "occupation"]}

@@ -4,19 +4,21 @@ import numpy as np
 import polars as pl
 
 from qxflow.bundle.schema import Field
-from qxflow.data import RawTable, codes
-from qxflow.data.checks import MAX_AGE
-from qxflow.data.dates import parse_dates
-from qxflow.data.measurements import (
+from qxflow.data import MAX_AGE
+from qxflow.dictionary import entries_for
+from qxflow.files import (
+    NOT_A_NUMBER_FIX,
+    RawTable,
+    codes,
     in_one_unit,
+    parse_dates,
     parse_quantities,
     split_measurements,
+    try_numbers,
     unit_called,
     unit_in_name,
     with_feet_marked,
 )
-from qxflow.data.numbers import NOT_A_NUMBER_FIX, try_numbers
-from qxflow.dictionary.entries import entries_for
 from qxflow.study import Study
 
 

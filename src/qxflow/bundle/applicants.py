@@ -11,20 +11,22 @@ from qxflow.bundle.answers import level_of as level_of
 from qxflow.bundle.answers import open_limits
 from qxflow.bundle.answers import read_field as read_field
 from qxflow.bundle.schema import OPEN_LIMITS, Field
-from qxflow.data import RawTable, codes
-from qxflow.data.bands import parse_ages
-from qxflow.data.checks import MAX_AGE
-from qxflow.data.columns import parse_roles
-from qxflow.data.expressions import parse
-from qxflow.data.inputs import TREND_YEAR, cohort_inputs, feature_inputs, pair_columns, sources, with_derived
-from qxflow.data.measurements import (
-    check_pairs,
+from qxflow.data import (
+    TREND_YEAR,
+    check_ages,
+    cohort_inputs,
+    cohort_roles,
+    feature_inputs,
+    pair_columns,
+    parse_roles,
+    sources,
+    with_derived,
 )
-from qxflow.data.roles import cohort_roles
-from qxflow.data.values import ids_of
+from qxflow.files import RawTable, check_pairs, codes, ids_of, parse_ages
+from qxflow.formulas import parse
 from qxflow.study import Study
-from qxflow.tables.basis import SEXES, SMOKERS, code_of
-from qxflow.underwriting.cohorts import band_of, cell_of, is_smoker
+from qxflow.tables import SEXES, SMOKERS, code_of
+from qxflow.underwriting import band_of, cell_of, is_smoker
 
 _A_BATCH = 10
 
@@ -107,10 +109,7 @@ def assemble(study: Study, table: RawTable, ids: pl.Series, fields: Mapping[str,
     columns = with_derived(pl.DataFrame(list(fields.values())), derived)
     labels = cohort_inputs(study)
     roles = {"age": columns[labels["age"]].cast(pl.Float64)}
-    if (bad := ~(np.abs(roles["age"].to_numpy() - MAX_AGE / 2) <= MAX_AGE / 2)).any():
-        table.refuse(
-            roles["age"], bad, f"the age is missing, or not from 0 to {MAX_AGE}", "Give the age at issue in years."
-        )
+    check_ages(table, roles["age"])
     for role, read in (("sex", codes.parse_sex), ("smoker", codes.parse_smoker)):
         if given := data.mapped.get(role):
             roles[role] = read(table, columns[given]) if given in derived else columns[given]

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from qxflow.study.underwriting import REFER, Rule
-from qxflow.underwriting.neighbours import Bounds
-from qxflow.underwriting.reasons import Reason
+from qxflow.study import REFER, Rule
+from qxflow.underwriting import Bounds, Reason
 
 SEPARATOR, REFERRED = "; ", "Referred: "
 

@@ -1,6 +1,7 @@
 """Gaps in what nearly every training life gave. Where the answer could change the offer, it is asked for."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -36,37 +37,53 @@ def answer_matters(
     matters = np.zeros(len(offer), dtype=bool)
     for field, blank in gaps.items():
         matters |= blank & (not field.answers)
-    open_gaps = {
-        field: rows for field, blank in gaps.items() if len(rows := np.flatnonzero(blank & ~matters & ~settled))
-    }
-    if not open_gaps:
-        return matters
+    undecided = ~matters & ~settled
+    open_gaps = {field: rows for field, blank in gaps.items() if len(rows := np.flatnonzero(blank & undecided))}
+    if open_gaps:
+        trial = _Trial(open_gaps, applicants, offer, tried, matters)
+        trial.all_at_once(trial.one_at_a_time())
+    return matters
 
-    def attempt(rows: np.ndarray, picks: Mapping[Field, np.ndarray]) -> np.ndarray:
+
+@dataclass(frozen=True)
+class _Trial:
+    """`gaps` has the rows in which each field is blank. A row whose offer changes is marked in `matters`."""
+
+    gaps: Mapping[Field, np.ndarray]
+    applicants: Applicants
+    offer: np.ndarray
+    tried: Try
+    matters: np.ndarray
+
+    def _attempt(self, rows: np.ndarray, picks: Mapping[Field, np.ndarray]) -> np.ndarray:
         """Try the rows with these places in each field's answers, −1 leaving it as it is. Gives the hazards."""
         answers = {
-            field.name: pl.Series([*field.answers, None])[pick].fill_null(applicants.columns[field.name][rows])
+            field.name: pl.Series([*field.answers, None])[pick].fill_null(self.applicants.columns[field.name][rows])
             for field, pick in picks.items()
         }
-        offers, hazards = tried(rows, answers)
-        matters[rows[offers != offer[rows]]] = True
+        offers, hazards = self.tried(rows, answers)
+        self.matters[rows[offers != self.offer[rows]]] = True
         return hazards
 
-    sizes = [len(rows) * len(field.answers) for field, rows in open_gaps.items()]
-    row = np.concatenate([rows.repeat(len(field.answers)) for field, rows in open_gaps.items()])
-    answer = np.concatenate([np.tile(np.arange(len(field.answers)), len(rows)) for field, rows in open_gaps.items()])
-    which, hazard = np.arange(len(sizes)).repeat(sizes), np.zeros(len(row))
-    for part in np.array_split(np.arange(len(row)), len(row) // _ROWS_A_TRY + 1):
-        if len(part := part[~matters[row[part]]]):
-            picks = {field: np.where(which[part] == place, answer[part], -1) for place, field in enumerate(open_gaps)}
-            hazard[part] = attempt(row[part], picks)
+    def one_at_a_time(self) -> dict[Field, np.ndarray]:
+        """Gives each field's hazards, shape (its blank rows, its answers)."""
+        gaps = self.gaps
+        # A try for each field, blank row and answer.
+        row = np.concatenate([rows.repeat(len(field.answers)) for field, rows in gaps.items()])
+        answer = np.concatenate([np.tile(np.arange(len(field.answers)), len(rows)) for field, rows in gaps.items()])
+        which = np.arange(len(gaps)).repeat([len(rows) * len(field.answers) for field, rows in gaps.items()])
+        hazard = np.zeros(len(row))
+        for part in np.array_split(np.arange(len(row)), len(row) // _ROWS_A_TRY + 1):
+            if len(part := part[~self.matters[row[part]]]):
+                picks = {field: np.where(which[part] == place, answer[part], -1) for place, field in enumerate(gaps)}
+                hazard[part] = self._attempt(row[part], picks)
+        return {field: hazard[which == place].reshape(-1, len(field.answers)) for place, field in enumerate(gaps)}
 
-    several = np.flatnonzero(
-        (np.bincount(np.concatenate(list(open_gaps.values())), minlength=len(offer)) > 1) & ~matters
-    )
-    for extreme in (np.argmin, np.argmax) if len(several) else ():
-        picks = {field: np.full(len(offer), -1) for field in open_gaps}
-        for place, (field, rows) in enumerate(open_gaps.items()):
-            picks[field][rows] = extreme(hazard[which == place].reshape(len(rows), -1), axis=1)
-        attempt(several, {field: pick[several] for field, pick in picks.items()})
-    return matters
+    def all_at_once(self, hazards: Mapping[Field, np.ndarray]) -> None:
+        blanks = np.bincount(np.concatenate(list(self.gaps.values())), minlength=len(self.offer))
+        several = np.flatnonzero((blanks > 1) & ~self.matters)
+        for extreme in (np.argmin, np.argmax) if len(several) else ():
+            picks = {field: np.full(len(self.offer), -1) for field in self.gaps}
+            for field, rows in self.gaps.items():
+                picks[field][rows] = extreme(hazards[field], axis=1)
+            self._attempt(several, {field: pick[several] for field, pick in picks.items()})

@@ -7,26 +7,28 @@ from qxflow.bundle.applicants import Applicants
 from qxflow.bundle.bundle import YEARS, Bundle
 from qxflow.bundle.coverage import with_coverage
 from qxflow.bundle.guards import missing_share
+from qxflow.bundle.reference import describe_reference
 from qxflow.bundle.schema import describe_fields
-from qxflow.data import Book
-from qxflow.data.inputs import sources
-from qxflow.data.people import applicant_sample, effective_rows
+from qxflow.data import Book, applicant_sample, effective_rows, sources
 from qxflow.dictionary import describe_inputs
 from qxflow.exposure import expected_deaths
 from qxflow.memory import release_memory
 from qxflow.metrics import expected_from
 from qxflow.models import MortalityModel
-from qxflow.monitoring.reference import describe_reference
-from qxflow.study import Study
-from qxflow.study.underwriting import RiskClasses, Rule
-from qxflow.tables import basis_for
-from qxflow.tables.basis import SMOKERS, code_of
-from qxflow.tuning.roster import describe_roster
-from qxflow.underwriting.life_scores import fit_life_scores
-from qxflow.underwriting.limits import dictionary_limits
-from qxflow.underwriting.neighbours import fit_neighbours
-from qxflow.underwriting.rules import best_ranks, starter_columns, study_rules
-from qxflow.underwriting.thresholds import DEFAULT_CLASSES, check_thresholds, fit_thresholds
+from qxflow.study import RiskClasses, Rule, Study
+from qxflow.tables import SMOKERS, basis_for, code_of
+from qxflow.tuning import describe_roster
+from qxflow.underwriting import (
+    DEFAULT_CLASSES,
+    best_ranks,
+    check_thresholds,
+    dictionary_limits,
+    fit_life_scores,
+    fit_neighbours,
+    fit_thresholds,
+    starter_columns,
+    study_rules,
+)
 
 _MOST_LIVES, _REFERENCE_LIVES = 150_000, 5000
 

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,73 +12,33 @@ import polars as pl
 from qxflow.bundle.applicants import Applicants, read_applicants, wanted_columns
 from qxflow.bundle.assessment import Assessment
 from qxflow.bundle.offers import make_offers
-from qxflow.bundle.schema import Field
-from qxflow.data import RawTable, read_batches
-from qxflow.data.inputs import cohort_inputs, feature_inputs
+from qxflow.bundle.parts import Parts
+from qxflow.bundle.storage import load_parts, save_parts
 from qxflow.dictionary import plain_name
-from qxflow.models import MortalityModel
-from qxflow.models.encoding import encode
-from qxflow.models.fitting.soundness import years_in_words
-from qxflow.study import Study
-from qxflow.study.underwriting import REFER, Intervals, Rule
-from qxflow.underwriting.format_1 import BandScores
-from qxflow.underwriting.life_scores import LifeScores
-from qxflow.underwriting.limits import Limits
-from qxflow.underwriting.neighbours import Bounds, Neighbours
-from qxflow.underwriting.reasons import Reason, cohort_contributions, reasons_for
-from qxflow.underwriting.thresholds import ClassScale
+from qxflow.files import RawTable, read_batches
+from qxflow.models import encode, years_in_words
+from qxflow.study import REFER, Intervals
+from qxflow.underwriting import (
+    Bounds,
+    Reason,
+    cohort_contributions,
+    reasons_for,
+)
 
 YEARS = 10
 _REASONS, _BATCH = 5, 50_000
 
 
 @dataclass
-class Bundle:
-    """`reference` holds the training distributions for monitoring, and the roster for the gate.
-
-    `version` is set when it is read from the registry, and `copied_to` if that is from another model than its study's.
-    A bundle of format 1 has no `limits`.
-    """
-
-    study: Study
-    model: MortalityModel
-    fields: list[Field]
-    life_scores: LifeScores | BandScores
-    scale: ClassScale
-    rules: list[Rule]
-    neighbours: Neighbours
-    max_missing: float
-    data_hash: str
-    reference: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    version: str | None = None
-    limits: Limits | None = None
-    copied_to: str | None = None
-
-    @property
-    def labels(self) -> dict[str, str]:
-        """The user's name for each of the model's inputs."""
-        return cohort_inputs(self.study) | feature_inputs(self.study)
-
-    @property
-    def name(self) -> str:
-        """The name that its version's number, its decision log and its monitoring belong to."""
-        return self.copied_to or self.study.name
-
-    @property
-    def title(self) -> str:
-        return f"{self.name}/{self.version}" if self.version else self.name
+class Bundle(Parts):
+    """All that it takes to score an applicant."""
 
     def save(self, folder: str | Path) -> None:
-        from qxflow.bundle.storage import save_bundle
-
-        save_bundle(self, Path(folder))
+        save_parts(self, Path(folder))
 
     @classmethod
     def load(cls, folder: str | Path) -> "Bundle":
-        from qxflow.bundle.storage import load_bundle
-
-        return load_bundle(Path(folder))
+        return cls(**vars(load_parts(Path(folder))))
 
     def read(self, data: Any, lenient: bool = False) -> Applicants:
         """Applicants from a pandas or polars frame, or from records, with the user's own column names."""
@@ -110,23 +70,20 @@ class Bundle:
         """`intervals` may replace the study's settings for them."""
         how = intervals if isinstance(intervals, Intervals) else self.study.intervals
         matrix, smoker = self.model.encode(applicants.inputs), applicants.smoker
-        hazards, bounds, stressed = np.asarray(self.model.hazards_of(matrix, YEARS)), None, None
-        if len(matrix) and (intervals or how.stress):
-            bounds = self.neighbours.bounds(matrix, -np.expm1(-hazards), how)
-            stressed = -np.log1p(-bounds.upper.clip(max=1 - 1e-12)).sum(axis=1) if how.stress else None
-        offers = make_offers(self, applicants, matrix, hazards.sum(axis=1), stressed)
-        warnings = dict(offers.warnings)
-        for text, rows in self._cautions(applicants, matrix, bounds).items():
-            for row in np.flatnonzero(rows).tolist():
-                warnings.setdefault(row, []).append(text)
-        names = np.where(offers.referred, REFER, np.array(self.scale.names(offers.rank, smoker), dtype=object))
+        hazards = np.asarray(self.model.hazards_of(matrix, YEARS))
+        wants_bounds = len(matrix) > 0 and (intervals or how.stress)
+        bounds = self.neighbours.bounds(matrix, -np.expm1(-hazards), how) if wants_bounds else None
+        stressed_risk = _risk_at_upper_bound(bounds) if bounds and how.stress else None
+        offers = make_offers(self, applicants, matrix, hazards.sum(axis=1), stressed_risk)
+        warnings = _with_cautions(offers.warnings, self._cautions(applicants, matrix, bounds))
+        proposed = np.array(self.scale.names(offers.rank, smoker), dtype=object)
         return Assessment(
             ids=applicants.ids,
             hazards=hazards,
             life_score=offers.score,
             offer_rank=offers.rank,
             model_class=self.scale.names(offers.model_rank, smoker),
-            risk_class=names.tolist(),
+            risk_class=np.where(offers.referred, REFER, proposed).tolist(),
             rules=dict(offers.rules),
             warnings=warnings,
             bounds=bounds,
@@ -166,3 +123,16 @@ class Bundle:
             shown = encode([replace(one, trend=[], keeps_gaps=True) for one in model.encoding_], applicants.inputs)
         effects = cohort_contributions(model, matrix, self.life_scores.typical[applicants.cohort])
         return [reasons_for(model, *own, self._input_names, _REASONS) for own in zip(effects, shown, strict=True)]
+
+
+def _risk_at_upper_bound(bounds: Bounds) -> np.ndarray:
+    """The cumulative hazard if each year's q were at the top of its interval."""
+    return -np.log1p(-bounds.upper.clip(max=1 - 1e-12)).sum(axis=1)
+
+
+def _with_cautions(warnings: dict[int, list[str]], cautions: dict[str, np.ndarray]) -> dict[int, list[str]]:
+    found = dict(warnings)
+    for text, rows in cautions.items():
+        for row in np.flatnonzero(rows).tolist():
+            found.setdefault(row, []).append(text)
+    return found

@@ -8,8 +8,8 @@ import polars as pl
 
 from qxflow.bundle.schema import Field
 from qxflow.data import Book
-from qxflow.data.codes import level_key
-from qxflow.study.inputs import InputSpec
+from qxflow.files import level_key
+from qxflow.study import InputSpec
 
 USUAL_SHARE, FEWEST_DEATHS = 0.9, 10
 _MOST_A_TAIL, _MOST_ALL_TAILS, _MOST_RARE = 0.005, 0.04, 0.01

@@ -6,15 +6,11 @@ from pathlib import Path
 
 from qxflow.bundle.applicants import Applicants, wanted_columns
 from qxflow.bundle.bundle import Bundle
-from qxflow.data import Book, RawTable, TableWriter, load_book, read_raw
-from qxflow.data.columns import parse_roles
-from qxflow.data.inputs import sources
-from qxflow.data.raw import match_name
-from qxflow.data.writing import check_not_input
+from qxflow.data import Book, load_book, parse_roles, sources
 from qxflow.errors import InputError
+from qxflow.files import RawTable, TableWriter, check_not_input, match_name, read_raw
 from qxflow.ledger import one_job, warn_once
-from qxflow.study.data import OUTCOME_ROLES, DataSpec
-from qxflow.study.underwriting import REFER, Intervals
+from qxflow.study import OUTCOME_ROLES, REFER, DataSpec, Intervals
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,14 +11,11 @@ from qxflow.bundle.applicants import Applicants, with_answers
 from qxflow.bundle.assessment import REFERRED
 from qxflow.bundle.blanks import Answers, answer_matters, typical_answers, usual_gaps
 from qxflow.bundle.guards import doubts
-from qxflow.data.expressions import parse
-from qxflow.data.inputs import sources
-from qxflow.study.underwriting import Rule
-from qxflow.underwriting.life_scores import whole_age_shift
-from qxflow.underwriting.rules import Verdicts, apply_rules
-
-if TYPE_CHECKING:
-    from qxflow.bundle.bundle import Bundle
+from qxflow.bundle.parts import Parts
+from qxflow.data import sources
+from qxflow.formulas import parse
+from qxflow.study import Rule
+from qxflow.underwriting import Verdicts, apply_rules, whole_age_shift
 
 _REFERRED_RANK = -1
 
@@ -46,7 +42,7 @@ class Offers(_Classes):
 
 
 def _classes(
-    bundle: Bundle, applicants: Applicants, matrix: np.ndarray, risk: np.ndarray, stressed: np.ndarray | None
+    bundle: Parts, applicants: Applicants, matrix: np.ndarray, risk: np.ndarray, stressed: np.ndarray | None
 ) -> _Classes:
     scores, cell, smoker = bundle.life_scores, applicants.cell, applicants.smoker
     shift = whole_age_shift(bundle.model, matrix) if scores.at_whole_age else 1
@@ -62,7 +58,7 @@ def _classes(
 
 
 def make_offers(
-    bundle: Bundle, applicants: Applicants, matrix: np.ndarray, risk: np.ndarray, stressed: np.ndarray | None
+    bundle: Parts, applicants: Applicants, matrix: np.ndarray, risk: np.ndarray, stressed: np.ndarray | None
 ) -> Offers:
     """`risk` is the 10-year hazard, and `stressed` the one to class on in its place, if any."""
     found = _classes(bundle, applicants, matrix, risk, stressed)
@@ -77,7 +73,7 @@ def make_offers(
     return offers
 
 
-def _ask_for_blanks(bundle: Bundle, applicants: Applicants, offers: Offers, stress: np.ndarray | None) -> None:
+def _ask_for_blanks(bundle: Parts, applicants: Applicants, offers: Offers, stress: np.ndarray | None) -> None:
     """Refer where an answer matters, and propose no better a class than typical answers would get."""
 
     def tried(rows: np.ndarray, answers: Answers) -> tuple[np.ndarray, np.ndarray]:
@@ -96,7 +92,7 @@ def _ask_for_blanks(bundle: Bundle, applicants: Applicants, offers: Offers, stre
         offers.rank[rows] = np.maximum(offers.rank[rows], tried(rows, typical_answers(gaps, applicants, rows))[0])
 
 
-def _list_rules(bundle: Bundle, applicants: Applicants, offers: Offers) -> None:
+def _list_rules(bundle: Parts, applicants: Applicants, offers: Offers) -> None:
     """Add each row's rules; and for those that a gap leaves undecided, a warning and any need."""
     for rules, verdicts in offers.verdicts:
         for row, place in np.argwhere(verdicts.fired | verdicts.undecided).tolist():

@@ -7,14 +7,11 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from qxflow.data import Book
-from qxflow.data.checks import MAX_AGE
-from qxflow.data.codes import level_key
-from qxflow.data.expressions import parse
-from qxflow.data.inputs import feature_inputs, pair_columns, sources
+from qxflow.data import MAX_AGE, Book, feature_inputs, pair_columns, sources
 from qxflow.dictionary import plain_name
-from qxflow.study.inputs import InputSpec
-from qxflow.study.underwriting import Rule
+from qxflow.files import level_key
+from qxflow.formulas import parse
+from qxflow.study import InputSpec, Rule
 
 Kind = Literal["number", "flag", "category", "text", "date", "sex", "smoker"]
 

@@ -10,19 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from qxflow import __version__
-from qxflow.bundle.bundle import Bundle
+from qxflow.bundle.parts import Parts
 from qxflow.bundle.schema import Field
 from qxflow.errors import InputError
 from qxflow.models import load_model, save_model
-from qxflow.study import Study
-from qxflow.study.inputs import InputSpec
-from qxflow.study.underwriting import RiskClasses, Rule
-from qxflow.underwriting.format_1 import BandScores, RankNeighbours
-from qxflow.underwriting.life_scores import LifeScores
-from qxflow.underwriting.limits import Limit, Limits
-from qxflow.underwriting.neighbours import Neighbours
-from qxflow.underwriting.thresholds import ClassScale
+from qxflow.study import InputSpec, RiskClasses, Rule, Study
+from qxflow.underwriting import BandScores, ClassScale, LifeScores, Limit, Limits, Neighbours, RankNeighbours
+from qxflow.version import __version__
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +30,7 @@ def _digest(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
-def save_bundle(bundle: Bundle, folder: Path) -> None:
+def save_parts(bundle: Parts, folder: Path) -> None:
     """The manifest is written last, with a digest of each other file, so a bundle cut short cannot pass for whole."""
     save_model(bundle.model, folder / "model")
     arrays = {
@@ -77,7 +71,7 @@ def _limits_from(stored: dict[str, Any], classes: RiskClasses) -> Limits:
     return Limits(known, [Limit(**limit | {"rule": Rule(**limit["rule"])}) for limit in stored["limits"]], classes)
 
 
-def load_bundle(folder: Path) -> Bundle:
+def load_parts(folder: Path) -> Parts:
     try:
         manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
         if manifest["format_version"] > FORMAT_VERSION:
@@ -101,7 +95,7 @@ def load_bundle(folder: Path) -> Bundle:
             "worse lab value can buy a better class. Retrain it: qxflow retrain --force",
             manifest["study"]["name"],
         )
-    return Bundle(
+    return Parts(
         study=Study.model_validate(manifest["study"]),
         model=load_model(folder / "model"),
         fields=[Field(**field) for field in manifest["fields"]],

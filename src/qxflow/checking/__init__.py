@@ -1,5 +1,5 @@
 """Every problem in a study and its data at once, with no server and no fit."""
 
-from qxflow.checking.checks import Checked, check_study
+from qxflow.checking.checks import Checked, check_study, read_suite
 
-__all__ = ["Checked", "check_study"]
+__all__ = ["Checked", "check_study", "read_suite"]

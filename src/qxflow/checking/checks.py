@@ -11,25 +11,18 @@ import numpy as np
 import polars as pl
 
 from qxflow.checking.keys import salvage_study
-from qxflow.data import Book
-from qxflow.data.checks import book_faults, column_of
-from qxflow.data.leaks import declared_at_issue, examine_inputs
-from qxflow.data.loading import salvage_book
-from qxflow.data.proposed_keys import TODO
-from qxflow.data.raw import match_name
+from qxflow.data import Book, book_faults, column_of, declared_at_issue, examine_inputs, salvage_book
 from qxflow.dictionary import describe_inputs
 from qxflow.errors import InputError, Problems
-from qxflow.experience.groups import OF_A_PERIOD, Grouping
-from qxflow.exposure import expected_deaths
-from qxflow.exposure.table import slices
+from qxflow.experience import OF_A_PERIOD, Grouping
+from qxflow.exposure import expected_deaths, slices
+from qxflow.files import match_name
 from qxflow.ledger import one_job
-from qxflow.models.catalogue import check_model_keys
-from qxflow.study import Study
-from qxflow.study.basis import BasisSpec
-from qxflow.study.study import study_content
-from qxflow.tables import basis_for
-from qxflow.tables.curves import read_curve
-from qxflow.training.plan import asked_models, check_model, refusal
+from qxflow.models import check_model_keys
+from qxflow.proposal import TODO
+from qxflow.study import BasisSpec, Study, study_content
+from qxflow.tables import basis_for, read_curve
+from qxflow.training import asked_models, check_model, refusal
 from qxflow.underwriting import class_order
 
 _LEAK_LIVES, _LEAK_DEATHS = 15_000, 400
@@ -90,7 +83,7 @@ def _of_the_keys(study: Study, job: str | None, models: Sequence[str] | None) ->
         yield from (partial(check_model, name, study) for name in (*asked_models(study, models), *study.parameters))
         yield from (partial(read_suite, Path(path)) for path in study.validation.suites)
         if study.points_manual:
-            from qxflow.replay.manual import load_manual
+            from qxflow.replay import load_manual
 
             yield partial(load_manual, study.points_manual)
 
@@ -103,7 +96,7 @@ def _of_the_columns(book: Book, job: str | None) -> Iterator[Callable[[], Any]]:
         yield partial(declared_at_issue, book)
         yield lambda: list(describe_inputs(book).warnings)
         if study.tuning.out_of_time_from and "issue_year" not in book.roles.columns:
-            from qxflow.tuning.splits import out_of_time_mask
+            from qxflow.tuning import out_of_time_mask
 
             yield partial(out_of_time_mask, book)
 
@@ -163,7 +156,7 @@ def _check_models_take(book: Book, models: Sequence[str] | None) -> None:
 
 
 def _check_offers(book: Book) -> None:
-    from qxflow.bundle.building import check_offers
+    from qxflow.bundle import check_offers
     from qxflow.replay import History, find_history
 
     history = find_history(book)

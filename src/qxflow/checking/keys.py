@@ -8,12 +8,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from qxflow.data.expressions import parse
-from qxflow.data.inputs import feature_inputs
-from qxflow.data.proposed_keys import TODO
+from qxflow.data import feature_inputs
 from qxflow.errors import InputError, Problems, suggest
-from qxflow.study import Study
-from qxflow.study.section import UnknownKeysError, describe_error
+from qxflow.formulas import parse
+from qxflow.proposal import TODO
+from qxflow.study import Study, UnknownKeysError, describe_error
 
 _ROUNDS = 12
 _NO_VALUE = "0 / 0"

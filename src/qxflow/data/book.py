@@ -7,10 +7,9 @@ import numpy as np
 import polars as pl
 
 from qxflow.data.inputs import TREND_YEAR, cohort_inputs, feature_inputs
-from qxflow.data.raw import match_name
 from qxflow.errors import InputError, suggest
-from qxflow.study import Study
-from qxflow.study.data import Shape
+from qxflow.files import match_name
+from qxflow.study import Shape, Study
 
 
 @dataclass(frozen=True)

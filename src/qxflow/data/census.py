@@ -8,10 +8,9 @@ from difflib import get_close_matches
 import numpy as np
 import polars as pl
 
-from qxflow.data import codes
-from qxflow.data.raw import RawTable
 from qxflow.errors import describe_rows
-from qxflow.study.data import DataSpec
+from qxflow.files import RawTable, codes
+from qxflow.study import DataSpec
 
 _NEVER = 2099  # from this year on, a date stands for none
 _AN_EXIT = (

@@ -5,12 +5,12 @@ from collections.abc import Collection, Iterator, Mapping
 import numpy as np
 import polars as pl
 
+from qxflow.data.ages import LONGEST_LIFE, MAX_AGE
 from qxflow.data.book import Book
 from qxflow.data.people import policy_roles
 from qxflow.errors import InputError, Problems
-from qxflow.study.data import SECOND_MOMENTS
+from qxflow.study import SECOND_MOMENTS
 
-MAX_AGE = 130
 MISSING = "the value is missing"
 _LEAVE_OUT = "or leave such rows out with an `eligibility` filter"
 _LOPSIDED = 1e-3
@@ -80,8 +80,8 @@ def _faults(book: Book) -> Iterator[tuple[str, pl.Expr, str, str]]:
     late = (col("entry") > col("duration")) & (col("duration") >= 0)
     yield "entry", late, "entry is after the end of follow-up", "Count both from issue."
     fix = "Check `data.duration_unit`." if book.shape == "lives" else "Check the dates."
-    too_long = (col("age") + col("duration") > MAX_AGE + 20) & (col("age") <= MAX_AGE)
-    yield "duration", too_long, f"follow-up runs past age {MAX_AGE + 20}", fix
+    too_long = (col("age") + col("duration") > LONGEST_LIFE) & (col("age") <= MAX_AGE)
+    yield "duration", too_long, f"follow-up runs past age {LONGEST_LIFE}", fix
 
 
 def column_of(book: Book, role: str) -> str:

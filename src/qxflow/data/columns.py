@@ -10,18 +10,26 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
-from qxflow.data import codes
-from qxflow.data.bands import parse_ages
-from qxflow.data.dates import PLACEHOLDERS, parse_dates, refuse_errors
-from qxflow.data.expressions import parse
 from qxflow.data.inputs import pair_columns, with_derived
-from qxflow.data.measurements import check_pairs, parse_quantities
-from qxflow.data.raw import RawTable, fold_name, match_name
 from qxflow.data.roles import cohort_roles
-from qxflow.data.values import parse_categories, typed, whole_ids
 from qxflow.errors import InputError, Problems, suggest
-from qxflow.study import Study
-from qxflow.study.data import DataSpec
+from qxflow.files import (
+    PLACEHOLDERS,
+    RawTable,
+    check_pairs,
+    codes,
+    fold_name,
+    match_name,
+    parse_ages,
+    parse_categories,
+    parse_dates,
+    parse_quantities,
+    refuse_errors,
+    typed,
+    whole_ids,
+)
+from qxflow.formulas import parse
+from qxflow.study import DataSpec, Study
 
 T = TypeVar("T")
 

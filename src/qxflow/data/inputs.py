@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping
 
 import polars as pl
 
-from qxflow.data.expressions import parse
-from qxflow.data.raw import fold_name
 from qxflow.errors import InputError
-from qxflow.study.data import OUTCOME_ROLES, SAMPLING_ROLES, DataKeys
+from qxflow.files import fold_name
+from qxflow.formulas import parse
+from qxflow.study import OUTCOME_ROLES, SAMPLING_ROLES, DataKeys
 
 COHORT_INPUTS = ("age", "sex", "smoker")
 TREND_YEAR = "(issue year)"

@@ -16,8 +16,8 @@ from qxflow.data.leak_signs import (
     marks_the_immortal,
     timing_pairs,
 )
-from qxflow.data.raw import fold_name, snake_name
 from qxflow.errors import InputError, suggest
+from qxflow.files import fold_name, snake_name
 
 _MOST_LIVES, _DOUBTFUL_RATIO, _DOUBTFUL_LEVEL = 100_000, 8, 0.02
 _OUTCOME_WORDS = re.compile(

@@ -6,20 +6,19 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from qxflow.data import census, codes
+from qxflow.data import census
 from qxflow.data.book import Book
 from qxflow.data.checks import book_faults
 from qxflow.data.columns import DATE_ROLES as DATE_ROLES
 from qxflow.data.columns import ColumnReader
 from qxflow.data.columns import parse_roles as parse_roles
-from qxflow.data.expressions import parse
 from qxflow.data.inputs import feature_inputs, sources
 from qxflow.data.people import people_notes
-from qxflow.data.raw import RawTable, fold_name, match_name
-from qxflow.data.reading import read_raw, source_hash
 from qxflow.data.roles import SHAPE_ROLES, cohort_roles
 from qxflow.data.subtotals import Subtotals, find_subtotals
 from qxflow.errors import InputError, Problems, describe_rows
+from qxflow.files import RawTable, codes, fold_name, match_name, read_raw, source_hash
+from qxflow.formulas import parse
 from qxflow.ledger import one_job
 from qxflow.study import Study
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from qxflow.data.raw import as_polars
+from qxflow.data.ages import LONGEST_LIFE
 from qxflow.data.roles import SHORTEST_EXPOSURE
 from qxflow.errors import InputError, UnsupportedError
+from qxflow.files import as_polars
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,7 @@ def as_outcome(y: Any) -> Outcome:
     duration, event, entry = column("duration"), column("event"), column("entry", 0.0)
     _require((event == 0) | (event == 1), "event", "is neither 0 nor 1")
     _require(entry <= duration, "entry", "is after `duration`")
-    _require(duration <= 150, "duration", "is over 150, so not in years")
+    _require(duration <= LONGEST_LIFE, "duration", f"is over {LONGEST_LIFE}, so not in years")
     weight = column("weight") if "weight" in frame.columns else None
     life = number_lives(frame["life"]) if "life" in frame.columns else None
     duration = duration + SHORTEST_EXPOSURE * event * (duration == entry)

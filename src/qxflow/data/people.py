@@ -8,8 +8,8 @@ import polars as pl
 
 from qxflow.data.book import Book
 from qxflow.data.outcome import number_lives
-from qxflow.data.raw import snake_name
 from qxflow.errors import describe_rows
+from qxflow.files import snake_name
 
 PERSON_NAMES = (
     r"(person|life|insured|insured_life|life_assured|client|customer|member|patient|subject|holder|policy_?holder)"

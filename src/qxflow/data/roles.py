@@ -6,12 +6,13 @@ import numpy as np
 import polars as pl
 
 from qxflow.data import calendar
-from qxflow.study.data import SECOND_MOMENTS, DataSpec
+from qxflow.data.ages import are_nearest
+from qxflow.files import UNITS_A_YEAR
+from qxflow.study import SECOND_MOMENTS, DataSpec
 
 SHORTEST_EXPOSURE = 0.5 / 365.25
 """Years of exposure for a death with no follow-up: half a day."""
 
-UNITS_A_YEAR = {"days": 365.25, "weeks": 365.25 / 7, "months": 12.0, "quarters": 4.0, "years": 1.0}
 _AS_GIVEN = ("id", "life", "weight", "age", "sex", "smoker", "issue_year", "amount", "underwriter_class")
 
 
@@ -34,7 +35,7 @@ def cohort_roles(spec: DataSpec, given: Mapping[str, pl.Series]) -> dict[str, pl
             if "issue_date" in given
             else pl.select(pl.date(pl.lit(roles["issue_year"]), 7, 1)).to_series()
         )
-        nearest = (roles["age_basis"] == "nearest").to_numpy() if "age_basis" in roles else spec.age_basis == "nearest"
+        nearest = are_nearest(roles, spec.age_basis)
         age = pl.Series(calendar.age_on(calendar.days_of(birth), calendar.days_of(issue), nearest), dtype=pl.Float64)
         roles["age"] = age.set(birth.is_null() | issue.is_null(), None)
     return roles

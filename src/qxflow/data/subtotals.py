@@ -6,11 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from qxflow.data.asides import PART_TOTAL, TOTAL
-from qxflow.data.numbers import try_numbers
-from qxflow.data.raw import RawTable, match_name
 from qxflow.errors import InputError, describe_rows
-from qxflow.study.data import DataSpec
+from qxflow.files import PART_TOTAL, TOTAL, RawTable, match_name, try_numbers
+from qxflow.study import DataSpec
 
 _ALL = r"(?i)^\s*(\*|\(?(all|any|both|overall|combined|aggregate|unisex|unismoke|alle|tous|ensemble)\b[\w ]*\)?)\s*$"
 _ROUNDING, _SUPPRESSED, _MOST_LEVELS = 0.002, 0.1, 30

@@ -2,7 +2,7 @@
 
 from qxflow.dictionary.confirming import as_numbers
 from qxflow.dictionary.describing import Description, describe_column, describe_inputs
-from qxflow.dictionary.entries import DICTIONARY, is_medical, mentioned, plain_name
+from qxflow.dictionary.entries import DICTIONARY, entries_for, is_medical, mentioned, plain_name, units_of
 
 __all__ = [
     "DICTIONARY",
@@ -10,7 +10,9 @@ __all__ = [
     "as_numbers",
     "describe_column",
     "describe_inputs",
+    "entries_for",
     "is_medical",
     "mentioned",
     "plain_name",
+    "units_of",
 ]

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from qxflow.data.codes import FLAGS, category_key, key_of, map_distinct
 from qxflow.dictionary.entries import squashed, units_of
-from qxflow.study.inputs import RANGES, InputSpec, Range
+from qxflow.files import FLAGS, category_key, key_of, map_distinct
+from qxflow.study import RANGES, InputSpec, Range
 
 _MOST_STRAY, _MOST_ABNORMAL = 0.05, 0.9
 CODES_FIX = "List it under `data.categorical`, and give each code's number under its `answers` in `inputs`."

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from qxflow.data import Book
-from qxflow.data.codes import category_key
-from qxflow.data.inputs import feature_inputs, sources
+from qxflow.data import Book, feature_inputs, sources
 from qxflow.dictionary.confirming import CODES_FIX, MisfitError, answers_in, as_numbers, confirmed, converted
 from qxflow.dictionary.entries import entries_for, keys_among_words, plain_name, shipped, unit_meant
 from qxflow.errors import InputError, suggest
-from qxflow.study.inputs import RANGES, TIERS, InputSpec
+from qxflow.files import category_key
+from qxflow.study import RANGES, TIERS, InputSpec
 
 _SAMPLE, _MOST_LIMITED = 50_000, 0.5
 

@@ -5,9 +5,8 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from qxflow.data.raw import snake_name
-from qxflow.study.inputs import InputKeys, InputSpec
-from qxflow.study.section import load_section
+from qxflow.files import snake_name
+from qxflow.study import InputKeys, InputSpec, load_section
 
 DICTIONARY = Path(__file__).with_name("inputs.yaml")
 _FILLERS = {"serum", "lab", "test", "result", "value", "level", "history", "hx", "of", "has", "had", "flag", "yn"}

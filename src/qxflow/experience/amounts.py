@@ -7,7 +7,7 @@ import polars as pl
 
 from qxflow.data import Book
 from qxflow.errors import describe_rows
-from qxflow.study.data import SECOND_MOMENTS
+from qxflow.study import SECOND_MOMENTS
 
 
 def mean_amounts(book: Book) -> np.ndarray:

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from qxflow.data import Book, RawTable
-from qxflow.exposure.expected import Outside, with_expected
-from qxflow.study import Study
-from qxflow.study.basis import BasisSpec
+from qxflow.data import Book
+from qxflow.exposure import Outside, with_expected
+from qxflow.files import RawTable
+from qxflow.study import BasisSpec, Study
 from qxflow.tables import Basis, basis_for
 
 if TYPE_CHECKING:

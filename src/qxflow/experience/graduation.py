@@ -3,10 +3,9 @@
 import numpy as np
 import polars as pl
 
-from qxflow.data import Book
-from qxflow.data.outcome import as_outcome
+from qxflow.data import Book, as_outcome
 from qxflow.exposure import pseudo_tables
-from qxflow.metrics.tally import Tally
+from qxflow.metrics import Tally
 from qxflow.tables import graduate
 
 

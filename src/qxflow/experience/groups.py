@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from qxflow.data import Book
-from qxflow.data.raw import fold_name, match_name
 from qxflow.errors import InputError
+from qxflow.files import fold_name, match_name
 
 OF_A_PERIOD = ("policy_year", "attained_age", "calendar_year", "policy_period", "calendar_period")
 _OF_A_LIFE = ("age", "sex", "smoker", "issue_year", "underwriter_class")

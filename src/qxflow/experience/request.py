@@ -7,15 +7,11 @@ from pathlib import Path, PurePath
 
 import polars as pl
 
-from qxflow.data import write_table
-from qxflow.data.writing import TABLE_ENDINGS, check_ending, workbook, write_sheet
 from qxflow.errors import InputError
 from qxflow.experience.study import Experience
-from qxflow.study import Study
-from qxflow.study.basis import ExperienceSpec
-from qxflow.study.reading import shown
-from qxflow.study.section import parse_section
-from qxflow.tables.loading import basis_spec
+from qxflow.files import TABLE_ENDINGS, check_ending, workbook, write_sheet, write_table
+from qxflow.study import ExperienceSpec, Study, parse_section, shown
+from qxflow.tables import basis_spec
 
 log = logging.getLogger(__name__)
 
@@ -45,8 +41,7 @@ def write_experience(result: Experience, path: str | Path, graduated: pl.DataFra
     """A table, a formatted workbook or an HTML report, by the path's ending."""
     ending = check_ending(path, ENDINGS)
     if ending == ".html":
-        from qxflow.report import write_report
-        from qxflow.report.experience import experience_report
+        from qxflow.report import experience_report, write_report
 
         write_report(experience_report(result, graduated), path)
     elif ending == ".xlsx":

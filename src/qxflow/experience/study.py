@@ -12,10 +12,9 @@ from qxflow.errors import InputError, describe_rows
 from qxflow.experience.amounts import amount_warnings, mean_amounts, mean_squares
 from qxflow.experience.bases import ModelBasis, TableBasis, open_basis
 from qxflow.experience.groups import OF_A_PERIOD, Grouping
-from qxflow.exposure.table import periods_of, slices
-from qxflow.metrics.estimates import ae_columns, credibility
-from qxflow.metrics.tally import claim_size
-from qxflow.tables.loading import basis_spec
+from qxflow.exposure import periods_of, slices
+from qxflow.metrics import ae_columns, claim_size, credibility
+from qxflow.tables import basis_spec
 
 _MOST_GROUPS = 200_000
 _PERSON = "\0person"

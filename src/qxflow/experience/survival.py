@@ -6,7 +6,7 @@ import polars as pl
 
 from qxflow.data import Book
 from qxflow.experience.groups import OF_A_PERIOD, Grouping
-from qxflow.metrics.curves import LogRank, log_rank, survival_curve
+from qxflow.metrics import LogRank, log_rank, survival_curve
 
 MOST_CURVES = 10
 

@@ -1,17 +1,24 @@
 """Explaining any model by asking it questions. All is on the scale of the log of the 10-year cumulative hazard."""
 
-from qxflow.explain.association import associations
-from qxflow.explain.contributions import Contributions, contributions
+from qxflow.explain.association import associations, banded, cramers_v
+from qxflow.explain.contributions import Contributions, contributions, path_contributions
 from qxflow.explain.dependence import partial_dependence
 from qxflow.explain.explanation import Explanation, explain
+from qxflow.explain.files import explain_file
 from qxflow.explain.importance import permutation_importance
+from qxflow.explain.tree import Branch
 
 __all__ = [
+    "Branch",
     "Contributions",
     "Explanation",
     "associations",
+    "banded",
     "contributions",
+    "cramers_v",
     "explain",
+    "explain_file",
     "partial_dependence",
+    "path_contributions",
     "permutation_importance",
 ]

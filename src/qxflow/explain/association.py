@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from qxflow.models.encoding import Input
+from qxflow.models import Input
 
 _MOST_LIVES = 10_000
 

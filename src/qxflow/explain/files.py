@@ -5,15 +5,12 @@ from pathlib import Path
 
 import polars as pl
 
-from qxflow.bundle import Bundle
-from qxflow.bundle.files import read_lives
-from qxflow.data import write_table
-from qxflow.data.writing import check_outputs
+from qxflow.bundle import Bundle, read_lives
 from qxflow.errors import InputError
 from qxflow.explain.explanation import explain
-from qxflow.report import Report, write_report
-from qxflow.report.explanation import explanation_report
-from qxflow.study.reading import shown
+from qxflow.files import check_outputs, write_table
+from qxflow.report import Report, explanation_report, write_report
+from qxflow.study import shown
 
 
 def explain_file(

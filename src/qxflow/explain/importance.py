@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from qxflow.data.outcome import as_outcome
+from qxflow.data import as_outcome
 from qxflow.explain.contributions import log_risk
-from qxflow.metrics import log_likelihood
-from qxflow.metrics.estimates import Z95
+from qxflow.metrics import Z95, log_likelihood
 from qxflow.models import MortalityModel
 
 

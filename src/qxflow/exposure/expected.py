@@ -5,12 +5,10 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from qxflow.data import Book
-from qxflow.data.checks import column_of
+from qxflow.data import Book, column_of
 from qxflow.errors import InputError
 from qxflow.exposure.periods import policy_years
-from qxflow.tables import Basis
-from qxflow.tables.rates import YEARS, force_of
+from qxflow.tables import YEARS, Basis, force_of
 
 Outside = Literal["stop", "extend", "blank"]
 """What an age outside the table does: raise an error, take the table's extension, or give no expected deaths."""

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import polars as pl
 
-from qxflow.data import Book, TableWriter
+from qxflow.data import Book
 from qxflow.errors import describe_rows
 from qxflow.exposure.table import pseudo_tables
+from qxflow.files import TableWriter
 from qxflow.ledger import warn_once
-from qxflow.study.basis import Period, Split
-from qxflow.study.data import SAMPLING_ROLES
+from qxflow.study import SAMPLING_ROLES, Period, Split
 from qxflow.tables import basis_for
 
 log = logging.getLogger(__name__)

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from qxflow.data import calendar
-from qxflow.study.basis import Split
+from qxflow.study import Split
 
 _EDGE = 1e-9  # so that a rounding error in a duration does not start a new period
 

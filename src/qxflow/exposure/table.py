@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from qxflow.data import Book
+from qxflow.data import Book, are_nearest, whole_age
 from qxflow.errors import InputError, UnsupportedError
 from qxflow.exposure.expected import Outside, with_expected, yearly_periods
 from qxflow.exposure.periods import dated_periods, merge_calendar_periods, policy_years
-from qxflow.study.basis import Period, Split
+from qxflow.study import Period, Split
 from qxflow.tables import Basis
 
 _MONTHS = {"year": 12, "quarter": 3, "month": 1}
@@ -38,12 +38,8 @@ def periods_of(book: Book, split: Split = "policy", period: Period = "year", spa
     else:
         entry, duration, event = (roles[name].to_numpy() for name in ("entry", "duration", "event"))
         table = policy_years(entry, duration, event, 12 // months, spans)
-    nearest = (
-        (roles["age_basis"] == "nearest").to_numpy()
-        if "age_basis" in roles.columns
-        else book.study.data.age_basis == "nearest"
-    )
-    before_issue = pl.Series(np.floor(roles["age"].to_numpy() + 0.5 * nearest).astype(np.int32) - 1)
+    at_issue = whole_age(roles["age"].to_numpy(), are_nearest(roles, book.study.data.age_basis))
+    before_issue = pl.Series(at_issue.astype(np.int32) - 1)
     return table.insert_column(2, (before_issue.gather(table["life"]) + table["policy_year"]).alias("attained_age"))
 
 

@@ -7,18 +7,13 @@ import numpy as np
 import polars as pl
 
 from qxflow import metrics
-from qxflow.bundle import Bundle
-from qxflow.bundle.applicants import Applicants
-from qxflow.bundle.files import read_lives
-from qxflow.data import Book, RawTable
-from qxflow.data.codes import category_key, key_of
-from qxflow.data.outcome import as_outcome
-from qxflow.data.raw import fold_name
-from qxflow.data.values import parse_categories, typed
+from qxflow.bundle import Applicants, Bundle, read_lives
+from qxflow.data import Book, as_outcome
 from qxflow.errors import InputError
 from qxflow.fairness.drivers import dropping_costs, gap_drivers
 from qxflow.fairness.gaps import compare_groups, compare_referrals
-from qxflow.replay.history import history_label
+from qxflow.files import RawTable, category_key, fold_name, key_of, parse_categories, typed
+from qxflow.replay import history_label
 
 MODEL, RAW, CONTROLLED = "the model", "raw", "controlled"
 SMALL_GROUP, SMALLEST_GAP, SMALLEST_REFERRAL_GAP, LEVEL = 100, 0.1, 0.02, 0.01

@@ -6,14 +6,12 @@ import numpy as np
 import polars as pl
 
 from qxflow import metrics
-from qxflow.bundle import Bundle
-from qxflow.bundle.applicants import Applicants
-from qxflow.data import Book
-from qxflow.data.inputs import COHORT_INPUTS
-from qxflow.explain.association import banded, cramers_v
+from qxflow.bundle import Applicants, Bundle
+from qxflow.data import COHORT_INPUTS, Book
+from qxflow.explain import banded, cramers_v
 from qxflow.fairness.gaps import mean_gap
 from qxflow.tuning import assign_folds
-from qxflow.underwriting.reasons import cohort_contributions
+from qxflow.underwriting import cohort_contributions
 
 _LIVES_A_GROUP, _MOST_REFIT, _FEWEST_DEATHS = 1000, 100_000, 30
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from qxflow.metrics.estimates import Z95
+from qxflow.metrics import Z95
 
 
 def _bounds(name: str, value: float, variance: float, log: bool = False) -> dict[str, float]:

@@ -1,1 +1,30 @@
 """Deciding which version is the champion: the retroactive pilot, the gate and the model card."""
+
+from qxflow.governance import decisions
+from qxflow.governance.card import model_card
+from qxflow.governance.decisions import person, recorded_validation, settle, without_a_rival
+from qxflow.governance.due import Job, awaits_pilot, champions, last_job, up_to_date
+from qxflow.governance.gate import Verdict, apply_gate
+from qxflow.governance.pilot import Accuracy, Pilot, run_pilot
+from qxflow.governance.status import ModelStatus, home_status
+
+__all__ = [
+    "Accuracy",
+    "Job",
+    "ModelStatus",
+    "Pilot",
+    "Verdict",
+    "apply_gate",
+    "awaits_pilot",
+    "champions",
+    "decisions",
+    "home_status",
+    "last_job",
+    "model_card",
+    "person",
+    "recorded_validation",
+    "run_pilot",
+    "settle",
+    "up_to_date",
+    "without_a_rival",
+]

@@ -10,8 +10,18 @@ import polars as pl
 from qxflow import registry
 from qxflow.bundle import Bundle
 from qxflow.registry import Version
-from qxflow.report.page import Block, Items, Report, Section, Table, Text, interval
-from qxflow.report.safety import trial_conclusion, trial_table, unheld_blocks
+from qxflow.report import (
+    Block,
+    Items,
+    Report,
+    Section,
+    Table,
+    Text,
+    interval,
+    trial_conclusion,
+    trial_table,
+    unheld_blocks,
+)
 
 _PURPOSE = "Ranks life applicants by mortality within their age, sex and smoker cohort, and proposes a risk class."
 

@@ -4,10 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from qxflow import registry
-from qxflow.data import source_hash
-from qxflow.registry import CHALLENGER, CHAMPION, HELD_BACK, Version
-from qxflow.registry.bundles import give_alias
-from qxflow.registry.champion import aliases_locked
+from qxflow.files import source_hash
+from qxflow.registry import CHALLENGER, CHAMPION, HELD_BACK, Version, aliases_locked, give_alias
 from qxflow.study import Study
 from qxflow.tuning import study_hash
 

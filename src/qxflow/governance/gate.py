@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 
 from qxflow.governance.pilot import Accuracy, Pilot
-from qxflow.safety.trial import in_words, less_safe
-from qxflow.study.governance import GateSpec
+from qxflow.safety import in_words, less_safe
+from qxflow.study import GateSpec
 
 Outcome = Literal["passed", "needs a person", "refused"]
 _OUTCOMES: tuple[Outcome, ...] = ("passed", "needs a person", "refused")

@@ -7,15 +7,13 @@ import polars as pl
 
 from qxflow import metrics
 from qxflow.bundle import Bundle
-from qxflow.data import Book, RawTable
-from qxflow.data.outcome import as_outcome
-from qxflow.data.raw import match_name
+from qxflow.data import Book, as_outcome
+from qxflow.files import RawTable, match_name
 from qxflow.governance.unseen import unseen_by_both
 from qxflow.metrics import Estimate
+from qxflow.records import logged_applications
 from qxflow.safety import Safety, changes_for, complete_applications, try_changes
-from qxflow.service.log import logged_applications
-from qxflow.training.candidates import risk_of
-from qxflow.training.leaderboard import Scores, measure
+from qxflow.training import Scores, measure, risk_of
 from qxflow.tuning import holdout_mask
 
 _FEWEST_LOGGED, _MOVES = 200, 15
@@ -67,9 +65,8 @@ def _recent_cases(book: Book) -> tuple[RawTable, str]:
     recency = book.roles[dated[0]].to_physical().fill_null(0).to_numpy() if dated else np.zeros(len(book))
     order = np.lexsort((np.random.default_rng(book.study.seed).random(len(book)), recency))
     recent = book.filter(np.isin(np.arange(len(book)), order[-most:]))
-    return _as_table(
-        recent
-    ), f"{len(recent):,} {'of the latest issues' if dated else 'lives drawn at random'} in the study's data"
+    which = "of the latest issues" if dated else "lives drawn at random"
+    return _as_table(recent), f"{len(recent):,} {which} in the study's data"
 
 
 def _accuracy(champion: Bundle, challenger: Bundle, book: Book, unseen: np.ndarray) -> Accuracy | None:

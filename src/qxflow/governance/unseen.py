@@ -6,12 +6,9 @@ import numpy as np
 import polars as pl
 
 from qxflow.bundle import Bundle
-from qxflow.data import Book, load_book
-from qxflow.data.people import whole_people
-from qxflow.data.raw import match_name
-from qxflow.data.values import parse_ids
-from qxflow.tuning.roster import recognise
-from qxflow.tuning.splits import holdout_mask
+from qxflow.data import Book, load_book, whole_people
+from qxflow.files import match_name, parse_ids
+from qxflow.tuning import holdout_mask, recognise
 
 _MOSTLY = 0.9
 

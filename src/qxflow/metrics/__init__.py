@@ -4,40 +4,57 @@
 within each year, unless a model gave them with its clock for the first.
 """
 
+from qxflow.metrics import classification, estimates
 from qxflow.metrics.brier import brier_score, brier_skill, integrated_brier
 from qxflow.metrics.calibration import ae_by, ae_by_decile, ae_by_duration, mean_survival, model_ae
 from qxflow.metrics.classification import exposure_weighted_roc, precision_recall
-from qxflow.metrics.concordance import c_difference, cohorts, harrell_c, same_age_c, uno_c, within_cohort_c
-from qxflow.metrics.curves import log_rank, survival_curve
-from qxflow.metrics.estimates import Estimate, credibility, mean_difference, poisson_interval
+from qxflow.metrics.clock import Clock, clock_of, learn_clock, mean_clock, on_clock, timed
+from qxflow.metrics.concordance import AGE_BAND, c_difference, cohorts, harrell_c, same_age_c, uno_c, within_cohort_c
+from qxflow.metrics.curves import LogRank, log_rank, step_value, survival_curve
+from qxflow.metrics.estimates import Z95, Estimate, ae_columns, credibility, mean_difference, poisson_interval
 from qxflow.metrics.likelihood import cumulative_at, expected_from, log_likelihood
-from qxflow.metrics.tally import ae
+from qxflow.metrics.tally import Tally, ae, claim_size
 
 __all__ = [
+    "AGE_BAND",
+    "Z95",
+    "Clock",
     "Estimate",
+    "LogRank",
+    "Tally",
     "ae",
     "ae_by",
     "ae_by_decile",
     "ae_by_duration",
+    "ae_columns",
     "brier_score",
     "brier_skill",
     "c_difference",
+    "claim_size",
+    "classification",
+    "clock_of",
     "cohorts",
     "credibility",
     "cumulative_at",
+    "estimates",
     "expected_from",
     "exposure_weighted_roc",
     "harrell_c",
     "integrated_brier",
+    "learn_clock",
     "log_likelihood",
     "log_rank",
+    "mean_clock",
     "mean_difference",
     "mean_survival",
     "model_ae",
+    "on_clock",
     "poisson_interval",
     "precision_recall",
     "same_age_c",
+    "step_value",
     "survival_curve",
+    "timed",
     "uno_c",
     "within_cohort_c",
 ]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from qxflow.data.outcome import Outcome, as_outcome
+from qxflow.data import Outcome, as_outcome
 from qxflow.errors import UnsupportedError
 from qxflow.metrics.curves import censoring_survival, step_value, survival_curve
 

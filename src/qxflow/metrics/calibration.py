@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from qxflow.data.outcome import as_outcome
+from qxflow.data import as_outcome
 from qxflow.metrics.clock import on_clock
 from qxflow.metrics.curves import step_value, survival_curve
 from qxflow.metrics.estimates import Estimate

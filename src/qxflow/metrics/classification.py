@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from qxflow.data.outcome import as_outcome
+from qxflow.data import as_outcome
 from qxflow.metrics.brier import status_weights
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from qxflow.data.outcome import Outcome
+from qxflow.data import Outcome
 
 _SHARES = np.array([0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98, 0.995])
 _FEWEST_DEATHS, _FEWEST_A_STEP, _FEWEST_TIMES = 30, 8, 4

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from qxflow.data.outcome import Outcome, as_outcome
-from qxflow.data.raw import as_polars
+from qxflow.data import Outcome, as_outcome
 from qxflow.errors import UnsupportedError
+from qxflow.files import as_polars
 from qxflow.metrics.curves import censoring_survival
 from qxflow.metrics.estimates import Estimate
 

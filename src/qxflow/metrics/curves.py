@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from scipy.special import chdtrc
 
-from qxflow.data.outcome import Outcome, as_outcome
+from qxflow.data import Outcome, as_outcome
 from qxflow.metrics.estimates import Z95
 
 _CHECKPOINTS = 20

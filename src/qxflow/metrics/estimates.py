@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaincinv
 
-from qxflow.data.outcome import as_outcome
+from qxflow.data import as_outcome
 
 Z95 = 1.959963984540054
 FULL_CREDIBILITY = 1537

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from qxflow.data.outcome import as_outcome
+from qxflow.data import as_outcome
 from qxflow.metrics.clock import clock_of, on_clock
 
 _LEAST_HAZARD = 1e-9

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from scipy.special import gammainc, gammaincc
 
-from qxflow.data.outcome import Outcome, number_lives
+from qxflow.data import Outcome, number_lives
 from qxflow.metrics.estimates import Z95, Estimate, ae_columns, count_ratio_bounds
 
 

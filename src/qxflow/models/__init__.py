@@ -1,21 +1,36 @@
 """Mortality models behind one scikit-learn interface."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from qxflow.models.base import MortalityModel
+from qxflow.models.cards.factors import ATTAINED_AGE, POLICY_YEAR, Factor, factor_name, levels_of
+from qxflow.models.catalogue import MODEL_NAMES, check_model_keys, create, create_for_study, model_class, name_of
+from qxflow.models.encoding import Input, encode, learn_inputs
+from qxflow.models.fitting.newton import fit_penalised
+from qxflow.models.fitting.soundness import unseen_years, years_in_words
+from qxflow.models.scorecard import Scorecard
+from qxflow.models.shaping.holding import debits_of
+from qxflow.models.storage import load_model, save_model
 
-from qxflow.models.catalogue import MODEL_NAMES, create, create_for_study, model_class
-
-if TYPE_CHECKING:
-    from qxflow.models.base import MortalityModel
-    from qxflow.models.storage import load_model, save_model
-
-__all__ = ["MODEL_NAMES", "MortalityModel", "create", "create_for_study", "load_model", "model_class", "save_model"]
-
-_LATER = {"MortalityModel": "base", "load_model": "storage", "save_model": "storage"}
-
-
-def __getattr__(name: str) -> Any:
-    """Importing scikit-learn takes seconds, which a check of a study's keys need not wait for."""
-    if name not in _LATER:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_LATER[name]}"), name)
+__all__ = [
+    "ATTAINED_AGE",
+    "MODEL_NAMES",
+    "POLICY_YEAR",
+    "Factor",
+    "Input",
+    "MortalityModel",
+    "Scorecard",
+    "check_model_keys",
+    "create",
+    "create_for_study",
+    "debits_of",
+    "encode",
+    "factor_name",
+    "fit_penalised",
+    "learn_inputs",
+    "levels_of",
+    "load_model",
+    "model_class",
+    "name_of",
+    "save_model",
+    "unseen_years",
+    "years_in_words",
+]

@@ -12,12 +12,11 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 from threadpoolctl import threadpool_limits
 
-from qxflow.data.outcome import Outcome, as_outcome
-from qxflow.data.raw import as_polars
+from qxflow.data import Outcome, as_outcome
 from qxflow.environment import threads_for
 from qxflow.errors import InputError, UnsupportedError
-from qxflow.metrics.clock import Clock, learn_clock, timed
-from qxflow.metrics.likelihood import cumulative_at
+from qxflow.files import as_polars
+from qxflow.metrics import Clock, cumulative_at, learn_clock, timed
 from qxflow.models.encoding import Input, encode, learn_inputs, order_levels
 from qxflow.models.fitting.lives import Lives
 from qxflow.models.fitting.soundness import (
@@ -29,9 +28,7 @@ from qxflow.models.fitting.soundness import (
 )
 from qxflow.models.fitting.space import Range
 from qxflow.models.shaping.holding import LEAST_HAZARD, fit_in_shape, held_hazards
-from qxflow.tables import Basis, load_basis
-from qxflow.tables.basis import SEXES, SMOKERS
-from qxflow.tables.rates import AGES, YEARS
+from qxflow.tables import AGES, SEXES, SMOKERS, YEARS, Basis, load_basis
 
 Count = Annotated[int, Field(ge=1)]
 Share = Annotated[float, Field(gt=0, le=1)]

@@ -10,7 +10,7 @@ import lightgbm
 import numpy as np
 from pydantic import Field
 
-from qxflow.metrics.likelihood import expected_from
+from qxflow.metrics import expected_from
 from qxflow.models.base import Count, Penalty, Share, estimator
 from qxflow.models.boosted_lightgbm import grow, margins, poisson_settings
 from qxflow.models.fitting.additive import BEND, BY_AGE, FLAG, FLAG_BY_AGE, GAP, LINE, Additive
@@ -27,7 +27,9 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 
 _BENDS, _WANING_PENALTY, _WIDEST_WANING = 3, 1000.0, 3.0
 _PENALTIES = {LINE: 100.0, FLAG: 30.0, GAP: 100.0, BY_AGE: 1000.0, FLAG_BY_AGE: 200.0, BEND: 1000.0}
-_CALIBRATION_PENALTIES = np.array([30, 100, 30, 300, 10, 10, 30, 0])
+_CALIBRATION = {"score": 30, "score by time": 100, "score by age": 30, "bend": 300}
+_CALIBRATION |= {"time": 10, "age": 10, "age by time": 30, "level": 0}
+"""The terms of the last step, in the order in which they are stored, with their penalties."""
 
 
 def _levelled(hazards: np.ndarray, lives: Lives) -> tuple[float, float]:
@@ -36,6 +38,20 @@ def _levelled(hazards: np.ndarray, lives: Lives) -> tuple[float, float]:
     level = np.log(outcome.deaths.sum() / (expected_from(hazards, outcome) @ lives.weight))
     at_exit = hazards[np.arange(len(hazards)), outcome.last_year]
     return float(outcome.deaths @ (np.log(np.maximum(at_exit, 1e-300)) + level)), float(level)
+
+
+def _log_durations(lives: Lives, edges: np.ndarray, years: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each band's mean over its deaths, and each year's own, kept within those. Both are 0 at the mean death."""
+    deaths, logs = np.bincount(lives.outcome.last_year, lives.outcome.deaths), np.log1p(np.arange(years))
+    logs -= np.average(logs, weights=deaths)
+    of_bands = np.add.reduceat(deaths * logs, edges[:-1]) / np.add.reduceat(deaths, edges[:-1])
+    return of_bands, logs.clip(of_bands[0], of_bands[-1])
+
+
+def _holds_year_by_year(hazards: np.ndarray, table: np.ndarray, lives: Lives) -> bool:
+    """Whether a fit that was made by band is, year by year, about as good as the table that it started from."""
+    allowance = 0.05 * lives.outcome.deaths.sum() + 5
+    return bool(_levelled(hazards, lives)[0] > _levelled(table, lives)[0] - allowance)
 
 
 @estimator
@@ -161,24 +177,32 @@ class Blend(Booster, DiscreteTimeModel):
         return np.zeros_like(score) if self.monotone or self.flag_signs_ else score.clip(-1.5, 2.5) ** 2
 
     def _calibrate(self, lives: Lives, unseen: np.ndarray) -> None:
-        outcome, edges = lives.outcome, band_edges(lives.outcome, self.bands)
-        rows, ages = lives.rows(self.start, edges), self._age_scale(lives.matrix)
-        # Each band stands at the mean log duration of its deaths, and the years between are interpolated.
-        deaths, logs = np.bincount(outcome.last_year, outcome.deaths), np.log1p(np.arange(self.years_))
-        logs -= np.average(logs, weights=deaths)
-        middles = np.add.reduceat(deaths * logs, edges[:-1]) / np.add.reduceat(deaths, edges[:-1])
-        score, age, time = unseen[rows.life], ages[rows.life], middles[rows.band]
-        columns = [score, score * time, score * age, self._bend(score), time, age, age * time, np.ones(len(age))]
-        offset = np.log(rows.expected) + score
-        fit = fit_penalised(np.column_stack(columns), rows.deaths, offset, _CALIBRATION_PENALTIES, tolerance=1e-3)
-        self.durations_, self.calibration_ = logs.clip(middles[0], middles[-1]), fit.coefficients
-        hazards = self.start[lives.lines] * self._ratios(unseen, ages)
-        # The fit above is by band. Year by year it must still be about as good as the table that it started from.
-        if not _levelled(hazards, lives)[0] > _levelled(self.start[lives.lines], lives)[0] - 0.05 * deaths.sum() - 5:
+        ages, table = self._age_scale(lives.matrix), self.start[lives.lines]
+        self._fit_by_band(lives, unseen, ages)
+        hazards = table * self._ratios(unseen, ages)
+        if not _holds_year_by_year(hazards, table, lives):
             self.notes_.append("Its score did not hold on lives that it had not seen, so it ignores the inputs.")
-            self.calibration_, hazards = -np.eye(len(columns))[0], self.start[lives.lines]
-        level = self._fit_waning(lives, hazards)
-        self.calibration_[-1] += level
+            self.calibration_, hazards = -np.eye(len(_CALIBRATION))[0], table
+        change_of_level = self._fit_waning(lives, hazards)
+        self.calibration_[-1] += change_of_level
+
+    def _fit_by_band(self, lives: Lives, unseen: np.ndarray, ages: np.ndarray) -> None:
+        edges = band_edges(lives.outcome, self.bands)
+        rows, (of_bands, self.durations_) = lives.rows(self.start, edges), _log_durations(lives, edges, self.years_)
+        score, age, time = unseen[rows.life], ages[rows.life], of_bands[rows.band]
+        terms = {
+            "score": score,
+            "score by time": score * time,
+            "score by age": score * age,
+            "bend": self._bend(score),
+            "time": time,
+            "age": age,
+            "age by time": age * time,
+            "level": np.ones(len(age)),
+        }
+        design = np.column_stack([terms[name] for name in _CALIBRATION])
+        offset, penalties = np.log(rows.expected) + score, np.array(list(_CALIBRATION.values()))
+        self.calibration_ = fit_penalised(design, rows.deaths, offset, penalties, tolerance=1e-3).coefficients
 
     def _fit_waning(self, lives: Lives, hazards: np.ndarray) -> float:
         """Let each input's effect change with duration in its own way, as far as the deaths left unexplained say so.
@@ -214,10 +238,9 @@ class Blend(Booster, DiscreteTimeModel):
     def _ratios(self, score: np.ndarray, age: np.ndarray) -> np.ndarray:
         slope, by_time, by_age, bend, of_time, of_age, age_by_time, level = self.calibration_
         trust = np.maximum((1 + slope + by_age * age)[:, None] + by_time * self.durations_, 0)
-        rest = (bend * self._bend(score) + of_age * age + level)[:, None]
-        return np.exp(
-            (trust * score[:, None] + rest + np.outer(of_time + age_by_time * age, self.durations_)).clip(-30, 30)
-        )
+        in_every_year = (bend * self._bend(score) + of_age * age + level)[:, None]
+        with_duration = np.outer(of_time + age_by_time * age, self.durations_)
+        return np.exp((trust * score[:, None] + in_every_year + with_duration).clip(-30, 30))
 
     def _hazards(self, matrix: np.ndarray, lines: np.ndarray) -> np.ndarray:
         smooth = Additive(self.effects_, _BENDS, self.age_term_).predict(matrix) + self.intercept_

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from qxflow.data.inputs import cohort_inputs, feature_inputs
+from qxflow.data import cohort_inputs, feature_inputs
 from qxflow.errors import InputError, suggest
 from qxflow.study import Study
 from qxflow.tables import basis_for

@@ -6,12 +6,21 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from qxflow.data.codes import SEXES, SMOKERS, as_written, flag_as_digit, key_of, level_key, map_distinct, meaning_of
-from qxflow.data.inputs import TREND_YEAR
-from qxflow.data.numbers import parse_numbers
-from qxflow.data.raw import RawTable
-from qxflow.data.values import typed
+from qxflow.data import TREND_YEAR
 from qxflow.errors import InputError
+from qxflow.files import (
+    SEXES,
+    SMOKERS,
+    RawTable,
+    as_written,
+    flag_as_digit,
+    key_of,
+    level_key,
+    map_distinct,
+    meaning_of,
+    parse_numbers,
+    typed,
+)
 
 MOST_LEVELS = 100
 _ENOUGH_GAPS, _ENOUGH_FOR_TREND, _MEDIAN_SAMPLE, _LARGEST = 10, 30, 25_000, 1e30

@@ -8,13 +8,13 @@ import polars as pl
 from pydantic import Field
 
 from qxflow.errors import InputError, suggest
-from qxflow.metrics.estimates import Z95
+from qxflow.metrics import Z95
 from qxflow.models.base import Count, MortalityModel, estimator
+from qxflow.models.cards import factors as cards
+from qxflow.models.cards.factors import ATTAINED_AGE, POLICY_YEAR, Factor
+from qxflow.models.cards.selection import PersonYears, importance
 from qxflow.models.fitting.lives import Lives
-from qxflow.scorecard import factors as cards
-from qxflow.scorecard.factors import ATTAINED_AGE, POLICY_YEAR, Factor
-from qxflow.scorecard.selection import PersonYears, importance
-from qxflow.tables.rates import AGES
+from qxflow.tables import AGES
 
 _MOST_LIVES = 60_000
 
@@ -122,7 +122,7 @@ class Scorecard(MortalityModel):
         lines: list[tuple] = [("base rate", f"in {self.base_year_}" if self.has_trend else "", *self.base_, None, None)]
         lines += [("improvement", "for each later calendar year", *self.trend_, None, None)] if self.has_trend else []
         for factor in [*filter(None, [self.trends_]), *self.factors_]:
-            name = f"{'improvement by ' if factor is self.trends_ else ''}{cards.name_of(factor, labels or {})}"
+            name = f"{'improvement by ' if factor is self.trends_ else ''}{cards.factor_name(factor, labels or {})}"
             figures = (factor[key].tolist() for key in ("log_weights", "errors", "deaths", "exposure"))
             lines += [(name, *line) for line in zip(factor["labels"], *figures, strict=True)]
         table = pl.DataFrame(

@@ -6,15 +6,12 @@ from datetime import UTC, datetime
 from pathlib import PurePath
 from typing import Any
 
-from qxflow.bundle import Bundle
-from qxflow.bundle.applicants import Applicants
-from qxflow.bundle.files import read_lives
-from qxflow.data import Book, RawTable, source_hash
-from qxflow.data.writing import replacing
+from qxflow.bundle import Applicants, Bundle, read_lives
+from qxflow.data import Book
+from qxflow.files import RawTable, replacing, source_hash
 from qxflow.monitoring.drift import Drift
-from qxflow.monitoring.history import history, history_folder
-from qxflow.service.log import logged_applications
-from qxflow.study.reading import shown
+from qxflow.records import history, history_folder, logged_applications
+from qxflow.study import shown
 
 FEWEST_LOGGED = 50
 """With fewer new applications than this, the next run looks at them again together with later ones."""

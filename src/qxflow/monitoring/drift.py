@@ -12,17 +12,12 @@ import polars as pl
 from scipy import stats
 
 from qxflow import metrics
-from qxflow.bundle import Bundle
-from qxflow.bundle.applicants import Applicants
-from qxflow.data import Book
-from qxflow.data.codes import key_of
-from qxflow.data.outcome import as_outcome
-from qxflow.data.people import applicant_sample, effective_rows
-from qxflow.metrics import Estimate
-from qxflow.metrics.tally import Tally
-from qxflow.monitoring.reference import Distribution, describe
+from qxflow.bundle import Applicants, Bundle, Distribution, describe
+from qxflow.data import Book, applicant_sample, as_outcome, effective_rows
+from qxflow.files import key_of
+from qxflow.metrics import Estimate, Tally
 from qxflow.monitoring.units import describe_change, unit_change
-from qxflow.study.underwriting import REFER
+from qxflow.study import REFER
 
 Severity = Literal["info", "warning", "critical"]
 SEVERITIES: tuple[Severity, ...] = ("info", "warning", "critical")

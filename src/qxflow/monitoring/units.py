@@ -6,9 +6,9 @@ from itertools import permutations
 
 import numpy as np
 
-from qxflow.dictionary.entries import mentioned, units_of
-from qxflow.monitoring.reference import Distribution
-from qxflow.study.inputs import InputSpec
+from qxflow.bundle import Distribution
+from qxflow.dictionary import mentioned, units_of
+from qxflow.study import InputSpec
 
 _SMALLEST_FACTOR, _MOST_SCATTER, _NEAR = 1.5, 0.2, 0.12
 

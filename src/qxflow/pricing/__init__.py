@@ -1,10 +1,10 @@
 """From mortality to money: premiums, loss ratios, the market game and impaired lives."""
 
 from qxflow.pricing.impaired import Impaired, price_impaired
-from qxflow.pricing.market import Game, play, play_games
+from qxflow.pricing.market import Game, play, play_games, profile_columns
 from qxflow.pricing.premiums import discount_factors, loss_ratio, premiums
 from qxflow.pricing.quotes import Quotes, price
-from qxflow.study.pricing import Terms
+from qxflow.study import Terms
 
 __all__ = [
     "Game",
@@ -18,4 +18,5 @@ __all__ = [
     "premiums",
     "price",
     "price_impaired",
+    "profile_columns",
 ]

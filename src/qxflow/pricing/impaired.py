@@ -9,21 +9,18 @@ import numpy as np
 import polars as pl
 
 from qxflow import metrics
-from qxflow.data import Book, Leak, likely_leaks
-from qxflow.data.outcome import Outcome, as_outcome
-from qxflow.data.raw import snake_name
-from qxflow.data.values import parse_ids
+from qxflow.data import Book, Leak, Outcome, as_outcome, likely_leaks
 from qxflow.errors import InputError, UnsupportedError
+from qxflow.files import parse_ids, snake_name
 from qxflow.ledger import warn_once
-from qxflow.metrics.clock import clock_of, timed
+from qxflow.metrics import clock_of, timed
 from qxflow.models import MortalityModel, create_for_study
 from qxflow.pricing.premiums import premiums
 from qxflow.pricing.ratings import Ratings
 from qxflow.tables import Basis, basis_for
-from qxflow.training.candidates import risk_of
-from qxflow.training.suspicion import leaks_behind
+from qxflow.training import leaks_behind, risk_of
 from qxflow.tuning import assign_folds, out_of_fold
-from qxflow.underwriting.neighbours import fit_neighbours
+from qxflow.underwriting import fit_neighbours
 
 log = logging.getLogger(__name__)
 

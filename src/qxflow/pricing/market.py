@@ -10,15 +10,13 @@ import polars as pl
 from scipy.special import softmax
 
 from qxflow import metrics
-from qxflow.data import Book, likely_leaks
-from qxflow.data.inputs import COHORT_INPUTS
-from qxflow.data.outcome import as_outcome
-from qxflow.data.raw import fold_name
+from qxflow.data import COHORT_INPUTS, Book, as_outcome, likely_leaks
 from qxflow.dictionary import is_medical
 from qxflow.errors import InputError, UnsupportedError, suggest
+from qxflow.files import fold_name
 from qxflow.models import create_for_study
 from qxflow.pricing.premiums import claims_and_earned, premiums
-from qxflow.study.pricing import Insurer, MarketSpec
+from qxflow.study import Insurer, MarketSpec
 from qxflow.tuning import assign_folds, out_of_fold
 
 log = logging.getLogger(__name__)

@@ -5,12 +5,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from qxflow.data.outcome import as_outcome
-from qxflow.metrics import Estimate, expected_from
-from qxflow.metrics.clock import clock_of, timed
-from qxflow.metrics.tally import Tally
-from qxflow.study.pricing import Cover, Terms
-from qxflow.tables.curves import read_curve
+from qxflow.data import as_outcome
+from qxflow.metrics import Estimate, Tally, clock_of, expected_from, timed
+from qxflow.study import Cover, Terms
+from qxflow.tables import read_curve
 
 
 def discount_factors(cover: Cover, years: int) -> np.ndarray:

@@ -7,14 +7,11 @@ import numpy as np
 import polars as pl
 
 from qxflow.ledger import one_job, warn_once
-from qxflow.metrics import Estimate
-from qxflow.metrics.clock import clock_of, timed
+from qxflow.metrics import Estimate, clock_of, timed
 from qxflow.pricing.premiums import claims_and_earned, loss_ratio, premiums, whole_life_annuity
 from qxflow.pricing.sources import Mortality, model_mortality, table_mortality
-from qxflow.study.pricing import Terms
-from qxflow.study.underwriting import REFER
-from qxflow.tables import Improvement, load_basis, load_improvement
-from qxflow.tables.loading import names_a_table
+from qxflow.study import REFER, Terms
+from qxflow.tables import Improvement, load_basis, load_improvement, names_a_table
 
 _OBSERVED = {"observed_claim": "claims", "earned_premium": "earned", "_weight": "weight", "_life": "life"}
 

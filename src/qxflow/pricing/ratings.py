@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from qxflow.data.outcome import Outcome
-from qxflow.metrics import expected_from
-from qxflow.metrics.tally import Tally
-from qxflow.models.fitting.soundness import unseen_years
+from qxflow.data import Outcome
+from qxflow.metrics import Tally, expected_from
+from qxflow.models import unseen_years
 from qxflow.pricing.premiums import discount_factors
-from qxflow.study.pricing import Cover, ImpairedSpec
+from qxflow.study import Cover, ImpairedSpec
 
 _LOG_RANGE, _HALVINGS = (-12.0, 16.0), 42
 

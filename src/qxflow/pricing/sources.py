@@ -6,17 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from qxflow.data import RawTable, codes, read_batches
-from qxflow.data.checks import MAX_AGE
-from qxflow.data.measurements import parse_quantities
-from qxflow.data.outcome import Outcome, as_outcome
-from qxflow.data.values import ids_of
+from qxflow.data import Outcome, as_outcome, check_ages
+from qxflow.files import RawTable, codes, ids_of, parse_quantities, read_batches
 from qxflow.ledger import warn_once
-from qxflow.study.data import ReadOptions
-from qxflow.tables import Basis
-from qxflow.tables.basis import SEXES, code_of
-from qxflow.tables.columns import column_called
-from qxflow.tables.rates import HIGHEST_Q, YEARS, force_of
+from qxflow.study import ReadOptions
+from qxflow.tables import HIGHEST_Q, SEXES, YEARS, Basis, code_of, column_called, force_of
 
 _LIVES_A_PART, _OLDEST = 20_000, 120
 
@@ -45,7 +39,7 @@ def _years(age: np.ndarray, least: int) -> int:
 
 
 def model_mortality(reference: str, path: str, least_years: int, sheet: str | None) -> Iterator[Mortality]:
-    from qxflow.bundle.files import read_lives
+    from qxflow.bundle import read_lives
     from qxflow.registry import load_bundle
 
     bundle = load_bundle(reference)
@@ -74,8 +68,7 @@ def model_mortality(reference: str, path: str, least_years: int, sheet: str | No
 def _roles(table: RawTable) -> pl.DataFrame:
     given = column_called(table, "age", "issue_age")
     roles = {"age": parse_quantities(table, given, "years")}
-    if (bad := (~roles["age"].is_between(0, MAX_AGE)).fill_null(True)).any():
-        table.refuse(given, bad, f"the age is missing, or not from 0 to {MAX_AGE}", "Give the age at issue in years.")
+    check_ages(table, roles["age"], given)
     for role, names, parse in (
         ("sex", ("sex", "gender"), codes.parse_sex),
         ("smoker", ("smoker", "smoker_status", "tobacco"), codes.parse_smoker),

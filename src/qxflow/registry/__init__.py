@@ -1,7 +1,9 @@
 """Registered models: find, load and register versions, and move the champion."""
 
-from qxflow.registry.bundles import load_bundle, register
-from qxflow.registry.champion import Approval, approvals, move_champion, replaced_by, roll_back
+from qxflow.registry import links, store
+from qxflow.registry.bundles import give_alias, load_bundle, register
+from qxflow.registry.champion import Approval, aliases_locked, approvals, move_champion, replaced_by, roll_back
+from qxflow.registry.links import run_page
 from qxflow.registry.pyfunc import pyfunc_model
 from qxflow.registry.store import tracking_uri
 from qxflow.registry.versions import (
@@ -26,12 +28,15 @@ __all__ = [
     "HELD_BACK",
     "Approval",
     "Version",
+    "aliases_locked",
     "approvals",
     "attach",
     "current_name",
     "describe",
     "fetch",
     "find",
+    "give_alias",
+    "links",
     "load_bundle",
     "model_names",
     "move_champion",
@@ -40,7 +45,9 @@ __all__ = [
     "replaced_by",
     "resolve",
     "roll_back",
+    "run_page",
     "set_tags",
+    "store",
     "tracking_uri",
     "versions",
 ]

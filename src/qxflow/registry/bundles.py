@@ -49,7 +49,7 @@ def register(
     The files are stored and read back before the version is created, so a crash or a full disk leaves no
     half-written version.
     """
-    from qxflow.models.catalogue import name_of
+    from qxflow.models import name_of
 
     study, client = bundle.study.name, store.client()
     if run_id is None:

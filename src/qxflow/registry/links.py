@@ -4,7 +4,7 @@ from pathlib import Path
 
 from qxflow.environment import state_folder
 from qxflow.registry import store
-from qxflow.study.reading import shown
+from qxflow.study import shown
 
 _FOR_MODELS = "?workflowType=machine_learning"
 

@@ -1,6 +1,22 @@
 """Replaying history: would a model have sorted the same applicants into the same classes better?"""
 
-from qxflow.replay.history import History, NoHistory, find_history
-from qxflow.replay.simulation import Replay, assign_classes, replay
+from qxflow.replay.history import History, NoHistory, find_history, history_label
+from qxflow.replay.manual import DEFAULT_MANUAL, load_manual
+from qxflow.replay.ranking import relative_log_hazard, relative_out_of_fold
+from qxflow.replay.simulation import AGE_ALONE, RANDOM, Replay, assign_classes, replay
 
-__all__ = ["History", "NoHistory", "Replay", "assign_classes", "find_history", "replay"]
+__all__ = [
+    "AGE_ALONE",
+    "DEFAULT_MANUAL",
+    "RANDOM",
+    "History",
+    "NoHistory",
+    "Replay",
+    "assign_classes",
+    "find_history",
+    "history_label",
+    "load_manual",
+    "relative_log_hazard",
+    "relative_out_of_fold",
+    "replay",
+]

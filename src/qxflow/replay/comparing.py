@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qxflow.metrics import Estimate
-from qxflow.metrics.tally import Tally
+from qxflow.metrics import Estimate, Tally
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from qxflow.data.outcome import Outcome
-from qxflow.metrics import Estimate
-from qxflow.metrics.tally import Tally
+from qxflow.data import Outcome
+from qxflow.metrics import Estimate, Tally
 from qxflow.replay.comparing import Filling
 
 

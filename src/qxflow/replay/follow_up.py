@@ -4,11 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from qxflow.data import Book
-from qxflow.data.outcome import Outcome, as_outcome
-from qxflow.data.people import first_rows
-from qxflow.metrics import log_rank, survival_curve
-from qxflow.metrics.curves import step_value
+from qxflow.data import Book, Outcome, as_outcome, first_rows
+from qxflow.metrics import log_rank, step_value, survival_curve
 from qxflow.replay.history import History
 
 _FEWEST_LIVES, _LEAST_RATIO, _LEVEL = 30, 1.1, 0.001

@@ -8,8 +8,7 @@ import polars as pl
 from qxflow.data import Book
 from qxflow.errors import describe_rows
 from qxflow.replay.manual import ManualResult, apply_manual, load_manual
-from qxflow.study import Study
-from qxflow.study.underwriting import RiskClasses
+from qxflow.study import RiskClasses, Study
 from qxflow.underwriting import class_order
 
 POINTS_MANUAL, UNDERWRITERS = "the points manual", "the underwriters"

@@ -10,9 +10,8 @@ import polars as pl
 from pydantic import model_validator
 
 from qxflow.data import Book
-from qxflow.data.expressions import parse
-from qxflow.study.section import Section, load_section
-from qxflow.study.underwriting import RiskClasses
+from qxflow.formulas import parse
+from qxflow.study import RiskClasses, Section, load_section
 
 DEFAULT_MANUAL = Path(__file__).with_name("points_manual.yaml")
 

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from qxflow.metrics.tally import Tally
-from qxflow.study.underwriting import RiskClasses
+from qxflow.metrics import Tally
+from qxflow.study import RiskClasses
 
 ALL = "(all)"
 

@@ -6,17 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from qxflow.data import Book
-from qxflow.data.outcome import as_outcome
-from qxflow.data.people import first_rows
-from qxflow.metrics import Estimate, cohorts
-from qxflow.metrics.tally import Tally
+from qxflow.data import Book, as_outcome, first_rows
+from qxflow.metrics import Estimate, Tally, cohorts
 from qxflow.replay.comparing import Filling
 from qxflow.replay.curves import death_curves, final_difference
 from qxflow.replay.follow_up import follow_up_warnings
 from qxflow.replay.history import History
 from qxflow.replay.matrices import confusion_matrices
-from qxflow.tuning.splits import id_hashes, shuffle_keys
+from qxflow.tuning import id_hashes, shuffle_keys
 
 RANDOM, AGE_ALONE = "random", "age"
 """The two rankings that stand beside the models' as controls."""

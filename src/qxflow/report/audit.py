@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from qxflow.fairness.audit import CONTROLLED, MODEL, RAW, SMALL_GROUP, Audit, ColumnAudit
+from qxflow.fairness import CONTROLLED, MODEL, RAW, SMALL_GROUP, Audit, ColumnAudit
 from qxflow.report.drawing import BLUE, INK, ORANGE, canvas, finish
 from qxflow.report.page import Block, Figure, Note, Report, Section, Table, Text
 from qxflow.report.ratios import ratio_texts

@@ -5,7 +5,7 @@ import polars as pl
 from matplotlib.ticker import MaxNLocator
 
 from qxflow import metrics
-from qxflow.data.outcome import Outcome, as_outcome
+from qxflow.data import Outcome, as_outcome
 from qxflow.report.drawing import BLUE, GREY, ORANGE, canvas, finish
 from qxflow.report.leaderboard import stated
 from qxflow.report.page import Block, Figure, Note, Table

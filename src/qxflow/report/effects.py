@@ -7,8 +7,7 @@ import polars as pl
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from qxflow.explain import Explanation
-from qxflow.explain.tree import Branch
+from qxflow.explain import Branch, Explanation
 from qxflow.report.drawing import BLUE, GREY, INK, canvas, finish
 from qxflow.report.page import Figure
 from qxflow.report.ratios import label_places

@@ -8,7 +8,7 @@ from qxflow.report.drawing import GREY, INK, PALETTE, canvas, finish
 from qxflow.report.page import Block, Figure, Note, Report, Section, Table, Text, Tile
 from qxflow.report.pricing import cover_in_words
 from qxflow.report.ratios import ratio_texts
-from qxflow.training.verdict import leak_warning
+from qxflow.training import leak_warning
 
 _INTERVALS = (
     "The group rating is the multiple of the standard table at which the group's premiums pay its claims. The 95% "

@@ -6,8 +6,7 @@ import polars as pl
 from qxflow.metrics import Estimate
 from qxflow.report.drawing import BLUE, GREY, ORANGE, canvas, finish
 from qxflow.report.page import Block, Figure, Items, Table, Text, interval
-from qxflow.training.findings import Findings
-from qxflow.training.leaderboard import Leaderboard, Scores
+from qxflow.training import Findings, Leaderboard, Scores
 
 
 def stated(estimate: Estimate | None, spec: str = ".3f", scale: float = 1) -> str:

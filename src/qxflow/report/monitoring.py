@@ -7,11 +7,9 @@ import numpy as np
 import polars as pl
 from matplotlib.ticker import PercentFormatter
 
-from qxflow.bundle import Bundle
-from qxflow.data.codes import key_of
-from qxflow.monitoring.batches import Batch
-from qxflow.monitoring.drift import Drift
-from qxflow.monitoring.reference import QUANTILES, Distribution
+from qxflow.bundle import QUANTILES, Bundle, Distribution
+from qxflow.files import key_of
+from qxflow.monitoring import Batch, Drift
 from qxflow.report.drawing import BLUE, GREY, PALETTE, canvas, finish, log_axis
 from qxflow.report.page import Block, Figure, Note, Report, Section, Table, Text, Tile
 from qxflow.report.ratios import estimate_tile, label_places

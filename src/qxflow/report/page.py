@@ -11,8 +11,8 @@ from typing import Literal
 import jinja2
 import polars as pl
 
-from qxflow import __version__
-from qxflow.data.writing import replacing
+from qxflow.files import replacing
+from qxflow.version import __version__
 
 
 @dataclass(frozen=True)

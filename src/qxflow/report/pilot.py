@@ -3,8 +3,7 @@
 import numpy as np
 import polars as pl
 
-from qxflow.governance.gate import Verdict
-from qxflow.governance.pilot import Accuracy, Pilot
+from qxflow.governance import Accuracy, Pilot, Verdict
 from qxflow.registry import Version
 from qxflow.report.drawing import INK, canvas, finish
 from qxflow.report.leaderboard import measures, stated

@@ -5,12 +5,11 @@ import polars as pl
 from matplotlib.ticker import PercentFormatter
 
 from qxflow.data import Book
-from qxflow.pricing import Game, Quotes
-from qxflow.pricing.market import profile_columns
+from qxflow.pricing import Game, Quotes, profile_columns
 from qxflow.report.drawing import BLUE, INK, PALETTE, canvas, finish, log_axis
 from qxflow.report.page import Block, Figure, Note, Report, Section, Table, Text, Tile
 from qxflow.report.ratios import estimate_tile, ratio_texts
-from qxflow.study.pricing import Cover
+from qxflow.study import Cover
 
 _TITLES = {
     "models": "A GLM against CatBoost",

@@ -8,13 +8,12 @@ from matplotlib.colors import LinearSegmentedColormap, TwoSlopeNorm
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from qxflow.data import Book
-from qxflow.replay import Replay
-from qxflow.replay.simulation import AGE_ALONE, RANDOM
+from qxflow.replay import AGE_ALONE, RANDOM, Replay
 from qxflow.report.drawing import BLUE, GREY, INK, ORANGE, PALETTE, canvas, finish, log_axis
 from qxflow.report.leaderboard import stated
 from qxflow.report.page import Block, Figure, Note, Table, Text
 from qxflow.report.ratios import label_places, ratio_texts
-from qxflow.training.plan import BASELINE
+from qxflow.training import BASELINE
 
 _HEAT = LinearSegmentedColormap.from_list("heat", [(0, "#7fb0e0"), (0.5, "#ffffff"), (0.75, "#f3b08a"), (1, "#e0705a")])
 GROUP_NAMES = {"nonsmoker": "Non-smokers", "smoker": "Smokers"}

@@ -6,10 +6,9 @@ import polars as pl
 
 from qxflow.report.page import Block, Note, Table, Text
 from qxflow.report.ratios import ratio_texts
-from qxflow.safety import Safety
-from qxflow.safety.trial import MOST_REFERRED
-from qxflow.study.inputs import TIERS, InputSpec
-from qxflow.training.offers import OfferChecks
+from qxflow.safety import MOST_REFERRED, Safety
+from qxflow.study import TIERS, InputSpec
+from qxflow.training import OfferChecks
 
 _KINDS = {
     "severe": "A severe value keeps one of the two best classes",

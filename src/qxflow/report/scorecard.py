@@ -6,8 +6,8 @@ import polars as pl
 from qxflow.report.drawing import BLUE, GREY, canvas, finish, log_axis
 from qxflow.report.page import Items, Note, Report, Section, Table, Text, Tile, interval
 from qxflow.report.ratios import draw_ratios, estimate_tile, label_places, ratio_texts
-from qxflow.scorecard.building import Card
-from qxflow.training.verdict import leak_warning
+from qxflow.scorecard import Card
+from qxflow.training import leak_warning
 
 _SCALED = (
     "Here deaths and exposure are scaled to the plain number of deaths that would say as much as these weighted or "

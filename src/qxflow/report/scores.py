@@ -6,7 +6,7 @@ from matplotlib.ticker import PercentFormatter
 
 from qxflow.report.drawing import PALETTE, canvas, finish
 from qxflow.report.page import Block, Figure, Table, Text
-from qxflow.training.profile import MISSING, ScoreProfile
+from qxflow.training import MISSING, ScoreProfile
 
 _LONGEST_LABEL = 22
 

@@ -16,8 +16,7 @@ from qxflow.report.ratios import estimate_tile, ratio_texts
 from qxflow.report.replay import headline_figure, replay_blocks
 from qxflow.report.safety import safety_blocks
 from qxflow.report.scores import score_blocks
-from qxflow.training.findings import Findings
-from qxflow.training.verdict import conclusion, data_warnings, model_warnings
+from qxflow.training import Findings, conclusion, data_warnings, model_warnings
 
 _EXPLAINED_LIVES = 150_000
 

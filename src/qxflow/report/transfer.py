@@ -6,9 +6,7 @@ import polars as pl
 from qxflow.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, canvas, finish, log_axis
 from qxflow.report.page import Block, Figure, Items, Note, Report, Section, Table, Text, Tile
 from qxflow.report.ratios import ratio_texts
-from qxflow.transfer import Transfer
-from qxflow.transfer.agreement import OVERALL
-from qxflow.transfer.validation import METHODS
+from qxflow.transfer import METHODS, OVERALL, Transfer
 
 _NAMES = {
     "transfer": "the transfer",

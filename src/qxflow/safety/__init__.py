@@ -2,14 +2,24 @@
 
 from qxflow.safety.changes import Change, changes_for
 from qxflow.safety.pulls import find_pulls
-from qxflow.safety.trial import Safety, complete_applications, less_safe, try_changes, try_offers
+from qxflow.safety.trial import (
+    MOST_REFERRED,
+    Safety,
+    complete_applications,
+    in_words,
+    less_safe,
+    try_changes,
+    try_offers,
+)
 
 __all__ = [
+    "MOST_REFERRED",
     "Change",
     "Safety",
     "changes_for",
     "complete_applications",
     "find_pulls",
+    "in_words",
     "less_safe",
     "try_changes",
     "try_offers",

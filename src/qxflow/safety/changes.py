@@ -7,12 +7,10 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from qxflow.bundle import Bundle
-from qxflow.bundle.schema import Field
-from qxflow.data.checks import MAX_AGE
-from qxflow.data.inputs import sources
+from qxflow.bundle import Bundle, Field
+from qxflow.data import MAX_AGE, sources
 from qxflow.dictionary import as_numbers
-from qxflow.study.inputs import TIERS, InputSpec
+from qxflow.study import TIERS, InputSpec
 
 Kind = Literal["severe", "worse", "blank", "birthday"]
 

@@ -5,14 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from qxflow.data import Book
-from qxflow.data.outcome import as_outcome
+from qxflow.data import Book, as_outcome
 from qxflow.dictionary import as_numbers
-from qxflow.metrics import expected_from
-from qxflow.metrics.tally import Tally
-from qxflow.models import MortalityModel
-from qxflow.models.shaping.holding import debits_of
-from qxflow.study.inputs import InputSpec
+from qxflow.metrics import Tally, expected_from
+from qxflow.models import MortalityModel, debits_of
+from qxflow.study import InputSpec
 
 _LEAST_FALL, _LEVEL = 0.1, 0.005
 _SCHEMA = {

@@ -9,9 +9,9 @@ import polars as pl
 from scipy.special import betaincinv
 
 from qxflow.bundle import Bundle
-from qxflow.data.raw import as_polars
+from qxflow.files import as_polars
 from qxflow.safety.changes import Change, changes_for
-from qxflow.underwriting.limits import serious_place
+from qxflow.underwriting import serious_place
 
 LIMITS = {"severe": 0.01, "worse": 0.01, "blank": 0.01, "birthday": 0.08}
 """The share of offers that each kind of change may improve; for a severe value, leave in the two best classes."""

@@ -7,16 +7,12 @@ import numpy as np
 import polars as pl
 
 from qxflow import metrics
-from qxflow.data import Book, Leak, likely_leaks
-from qxflow.data.outcome import as_outcome
+from qxflow.data import Book, Leak, as_outcome, likely_leaks
 from qxflow.errors import InputError
-from qxflow.metrics.clock import on_clock
-from qxflow.metrics.tally import Tally
-from qxflow.models import create_for_study
-from qxflow.models.scorecard import Scorecard
-from qxflow.scorecard.factors import ATTAINED_AGE
+from qxflow.metrics import Tally, on_clock
+from qxflow.models import ATTAINED_AGE, Scorecard, create_for_study
 from qxflow.study import Study
-from qxflow.training.suspicion import leaks_behind
+from qxflow.training import leaks_behind
 from qxflow.tuning import holdout_mask
 
 _ISSUE_YEAR = "issue_year"

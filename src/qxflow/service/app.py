@@ -18,14 +18,14 @@ from fastapi.staticfiles import StaticFiles
 from starlette.types import Receive, Scope, Send
 from threadpoolctl import threadpool_limits
 
-from qxflow import __version__
 from qxflow.errors import InputError
+from qxflow.records import DecisionLog, log_path
 from qxflow.service import access
 from qxflow.service.case_routes import case_routes
 from qxflow.service.intake import applicant_schema
-from qxflow.service.log import DecisionLog, log_path
 from qxflow.service.score_routes import json_response, score_routes
 from qxflow.service.scoring import LiveModel
+from qxflow.version import __version__
 
 log = logging.getLogger(__name__)
 _STATIC = Path(__file__).with_name("static")

@@ -6,9 +6,9 @@ from fastapi import APIRouter, HTTPException, Path, Query
 from fastapi.responses import Response, StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
 
-from qxflow.data.writing import defused
+from qxflow.files import defused
+from qxflow.records import DecisionLog
 from qxflow.service.intake import LONGEST_TEXT, problem
-from qxflow.service.log import DecisionLog
 from qxflow.service.score_routes import json_response
 from qxflow.service.scoring import LiveModel
 

@@ -9,13 +9,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from qxflow.bundle import Bundle
-from qxflow.bundle.applicants import Applicants, assemble, level_of
-from qxflow.bundle.schema import Field
-from qxflow.data import RawTable, codes
-from qxflow.data.inputs import pair_columns
-from qxflow.data.measurements import PAIR
-from qxflow.data.raw import fold_name
+from qxflow.bundle import Applicants, Bundle, Field, assemble, level_of
+from qxflow.data import pair_columns
+from qxflow.files import PAIR, RawTable, codes, fold_name
 
 LONGEST_TEXT, _LARGEST_NUMBER = 10_000, 1e15
 _DTYPES = {"number": pl.Float64, "flag": pl.Float64, "date": pl.Date}

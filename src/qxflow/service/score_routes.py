@@ -11,18 +11,15 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import Response
 from pydantic import BaseModel
 
-from qxflow.bundle import Bundle
-from qxflow.bundle.applicants import Applicants
-from qxflow.bundle.schema import OPEN_LIMITS
-from qxflow.data import RawTable
+from qxflow.bundle import OPEN_LIMITS, Applicants, Bundle
 from qxflow.errors import InputError
+from qxflow.files import RawTable
+from qxflow.records import DecisionLog, Entry, Kind
 from qxflow.service.access import MAX_BATCH
 from qxflow.service.intake import RefusedError, problem, read_applications
-from qxflow.service.log import DecisionLog, Entry, Kind
 from qxflow.service.scoring import LiveModel, application_inputs, replies
-from qxflow.study.reading import KEY_FOLLOWS
-from qxflow.study.underwriting import Rule
-from qxflow.underwriting.reasons import Reason
+from qxflow.study import KEY_FOLLOWS, Rule
+from qxflow.underwriting import Reason
 
 Read = Callable[[Bundle, bytes], tuple[Applicants, list[list[str]]]]
 _APPLICANT = {"$ref": "#/components/schemas/Applicant"}

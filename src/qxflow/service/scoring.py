@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from qxflow import registry
-from qxflow.bundle import Bundle
-from qxflow.bundle.applicants import Applicants
-from qxflow.study.underwriting import REFER
+from qxflow.bundle import Applicants, Bundle
+from qxflow.study import REFER
 
 log = logging.getLogger(__name__)
 

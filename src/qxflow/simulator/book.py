@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 import yaml
 
-from qxflow.data.writing import check_ending, replacing, write_table
 from qxflow.errors import InputError
+from qxflow.files import check_ending, replacing, write_table
 from qxflow.simulator.applicants import Applicants
 from qxflow.simulator.risk import CLASSES, fading_risk, lasting_risk, underwrite
 from qxflow.tables import load_basis

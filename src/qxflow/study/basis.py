@@ -5,8 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
-from qxflow.study.data import Words
-from qxflow.study.reading import TableOptions, split_keys
+from qxflow.study.reading import TableOptions, Words, split_keys
 from qxflow.study.section import Section, beside_file
 
 VBT = "vbt2015"

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
-from qxflow.study.data import Words
+from qxflow.study.reading import Words
 from qxflow.study.section import Section
 
 TIERS = ("standard", "serious", "refer")

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from qxflow.study.data import Words
+from qxflow.study.reading import Words
 from qxflow.study.section import FilePath, Section
 
 

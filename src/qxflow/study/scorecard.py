@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from qxflow.study.data import as_list
+from qxflow.study.reading import as_list
 from qxflow.study.section import Section
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
-from qxflow.study.data import Words
+from qxflow.study.reading import Words
 from qxflow.study.section import FilePath, Section, beside_file, read_yaml
 
 REFER = "refer"

@@ -1,18 +1,35 @@
 """Mortality tables: the SOA's, the user's own, improvement scales and graduation."""
 
-from qxflow.tables.basis import Basis
+from qxflow.tables.basis import SEXES, SMOKERS, Basis, code_of
+from qxflow.tables.columns import column_called, whole_ages
+from qxflow.tables.curves import read_curve
 from qxflow.tables.graduation import graduate, whittaker_henderson
-from qxflow.tables.improvement import Improvement, load_improvement
-from qxflow.tables.loading import basis_for, load_basis
-from qxflow.tables.rates import RateTable
+from qxflow.tables.hmd import title_of
+from qxflow.tables.improvement import LARGEST_RATE, Improvement, load_improvement
+from qxflow.tables.loading import basis_for, basis_spec, load_basis, names_a_table
+from qxflow.tables.rates import AGES, HIGHEST_Q, YEARS, RateTable, force_of
 
 __all__ = [
+    "AGES",
+    "HIGHEST_Q",
+    "LARGEST_RATE",
+    "SEXES",
+    "SMOKERS",
+    "YEARS",
     "Basis",
     "Improvement",
     "RateTable",
     "basis_for",
+    "basis_spec",
+    "code_of",
+    "column_called",
+    "force_of",
     "graduate",
     "load_basis",
     "load_improvement",
+    "names_a_table",
+    "read_curve",
+    "title_of",
     "whittaker_henderson",
+    "whole_ages",
 ]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from qxflow.data import are_nearest, whole_age
 from qxflow.tables.improvement import Improvement
 from qxflow.tables.rates import AGES, HIGHEST_Q, YEARS, RateTable, force_of
 
@@ -80,14 +81,14 @@ class Basis:
         return force_of(self.rates)
 
     def line(self, age: np.ndarray, sex: np.ndarray, smoker: np.ndarray, last: np.ndarray | None = None) -> np.ndarray:
-        """Lines of the grid, from codes. An exact age is rounded, or cut down where ages are `last` birthday."""
-        last = np.full(len(age), self.age_basis == "last") if last is None else last
-        whole = np.floor(age + 0.5 * ~last).clip(0, AGES - 1).astype(np.int64)
+        """Lines of the grid, from codes. `last` marks the ages that are last birthday, where lives differ in that."""
+        last = np.full(len(age), not are_nearest({}, self.age_basis)) if last is None else last
+        whole = whole_age(age, ~last).clip(0, AGES - 1).astype(np.int64)
         return ((sex * 3 + smoker) * 2 + last) * AGES + whole
 
     def lines(self, roles: pl.DataFrame) -> np.ndarray:
         """Each life's line, from `age` and any of `sex`, `smoker` and `age_basis`."""
-        last = (roles["age_basis"] == "last").to_numpy() if "age_basis" in roles.columns else None
+        last = ~np.broadcast_to(are_nearest(roles, self.age_basis), len(roles))
         return self.line(roles["age"].to_numpy(), code_of(roles, "sex", SEXES), code_of(roles, "smoker", SMOKERS), last)
 
     def q(self, age: float, policy_year: int = 1, sex: str | None = None, smoker: str | None = None) -> float:

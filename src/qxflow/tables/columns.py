@@ -4,12 +4,22 @@ import re
 
 import polars as pl
 
-from qxflow.data.codes import SEXES, SMOKERS, key_of, map_distinct, meaning_of, parse_sex, parse_smoker
-from qxflow.data.numbers import parse_numbers
-from qxflow.data.raw import RawTable, match_name, snake_name
-from qxflow.data.values import parse_ids
 from qxflow.errors import InputError, suggest
-from qxflow.study.reading import TableOptions
+from qxflow.files import (
+    SEXES,
+    SMOKERS,
+    RawTable,
+    key_of,
+    map_distinct,
+    match_name,
+    meaning_of,
+    parse_ids,
+    parse_numbers,
+    parse_sex,
+    parse_smoker,
+    snake_name,
+)
+from qxflow.study import TableOptions
 from qxflow.tables.rates import AGES
 
 Group = tuple[str | None, str | None]

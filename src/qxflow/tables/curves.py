@@ -5,9 +5,7 @@ import re
 import numpy as np
 import polars as pl
 
-from qxflow.data.numbers import parse_numbers
-from qxflow.data.raw import RawTable, snake_name
-from qxflow.data.roles import UNITS_A_YEAR
+from qxflow.files import UNITS_A_YEAR, RawTable, parse_numbers, snake_name
 from qxflow.ledger import warn_once
 from qxflow.tables.columns import column_called, column_like, keys_of, parse_rates, refuse_splits, with_part
 from qxflow.tables.files import read_whole

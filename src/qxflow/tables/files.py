@@ -5,10 +5,9 @@ from pathlib import PurePath
 
 import polars as pl
 
-from qxflow.data.raw import RawTable
-from qxflow.data.reading import read_raw
 from qxflow.errors import InputError
-from qxflow.study.reading import TableOptions, shown
+from qxflow.files import RawTable, read_raw
+from qxflow.study import TableOptions, shown
 from qxflow.tables.columns import Group as Group
 from qxflow.tables.columns import column_called as column_called
 from qxflow.tables.columns import keys_of

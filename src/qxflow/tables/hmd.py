@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from qxflow.data.raw import RawTable
+from qxflow.files import RawTable
 
 _KINDS = "life tables|death rates|deaths|exposure to risk|exposures|population size|births|life expectancy"
 

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from qxflow.data.numbers import parse_numbers
 from qxflow.errors import InputError
-from qxflow.study.basis import is_file_name
-from qxflow.study.reading import shown, split_keys
+from qxflow.files import parse_numbers
+from qxflow.study import is_file_name, shown, split_keys
 from qxflow.tables.columns import (
     column_called,
     column_like,

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from qxflow.data.numbers import parse_numbers
-from qxflow.data.raw import RawTable, snake_name
 from qxflow.errors import InputError
+from qxflow.files import RawTable, parse_numbers, snake_name
 from qxflow.tables.columns import (
     bare_name,
     column_like,

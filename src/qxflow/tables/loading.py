@@ -6,15 +6,13 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from qxflow.data.sources import local_path
 from qxflow.errors import InputError, UnsupportedError
+from qxflow.files import local_path
 from qxflow.ledger import one_job
-from qxflow.study import Study
-from qxflow.study.basis import TABLE_KEYS, VBT, BasisSpec, is_file_name
-from qxflow.study.reading import TableOptions, shown, split_keys
-from qxflow.study.section import parse_section
+from qxflow.study import TABLE_KEYS, VBT, BasisSpec, Study, TableOptions, is_file_name, parse_section, shown, split_keys
 from qxflow.tables.basis import AGE_BASES, SEXES, SMOKERS, Basis
-from qxflow.tables.files import Group, read_rate_tables
+from qxflow.tables.columns import Group
+from qxflow.tables.files import read_rate_tables
 from qxflow.tables.improvement import load_improvement
 from qxflow.tables.published import mortality_in
 from qxflow.tables.rates import RateTable

@@ -8,7 +8,7 @@ from typing import NoReturn
 import numpy as np
 
 from qxflow.errors import InputError
-from qxflow.study.reading import TableOptions
+from qxflow.study import TableOptions
 from qxflow.tables.document import Document, Part
 from qxflow.tables.joining import BANDS_NOTE, AgeKind, joined, lined_up, ultimate_note, with_doubts, yearly_from_bands
 from qxflow.tables.rates import RateTable

@@ -6,9 +6,8 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from qxflow.data.numbers import try_numbers
-from qxflow.data.raw import RawTable, match_name
 from qxflow.errors import InputError
+from qxflow.files import RawTable, match_name, try_numbers
 from qxflow.tables.columns import Group, bare_name, column_like, group_called, parse_rates, parts_asked
 from qxflow.tables.hmd import title_of
 

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-AGES, YEARS = 131, 151
+from qxflow.data import LONGEST_LIFE, MAX_AGE
+
+AGES, YEARS = MAX_AGE + 1, LONGEST_LIFE + 1
 """Every grid has a line for each issue age from 0 and a column for each policy year from 1."""
 
 HIGHEST_Q = 0.999

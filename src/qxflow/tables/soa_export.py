@@ -8,9 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from qxflow.data.decoding import decoded
-from qxflow.data.reading import WORKBOOK_MAGIC
 from qxflow.errors import InputError
+from qxflow.files import WORKBOOK_MAGIC, decoded
 from qxflow.tables.document import LARGEST, Document, Part
 
 
@@ -36,7 +35,7 @@ def read_export(path: Path, source: str) -> Document | None:
 def _lines(path: Path, source: str) -> Sequence[Sequence[str | None]]:
     content = path.read_bytes()
     if content.startswith(WORKBOOK_MAGIC):
-        from qxflow.data.workbook import first_sheet
+        from qxflow.files import first_sheet
 
         return first_sheet(path, source)
     if b"TableName:" not in re.sub(rb"[\0 ]", b"", content[:100]):

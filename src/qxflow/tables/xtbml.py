@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
-from qxflow.data.sources import local
 from qxflow.errors import InputError
-from qxflow.study.reading import TableOptions, shown, split_keys
+from qxflow.files import local
+from qxflow.study import TableOptions, shown, split_keys
 from qxflow.tables.document import LARGEST
 from qxflow.tables.document import Document as Document
 from qxflow.tables.document import Part as Part

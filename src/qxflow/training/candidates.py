@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from qxflow.metrics.clock import clock_of, mean_clock, timed
+from qxflow.metrics import clock_of, mean_clock, timed
 from qxflow.models import MortalityModel
-from qxflow.tuning.folds import SCORE_YEARS, Design, FoldJob, FoldResult, fit_on
-from qxflow.tuning.search import RunJobs, Search, Trial
+from qxflow.tuning import SCORE_YEARS, Design, FoldJob, FoldResult, RunJobs, Search, Trial, fit_on
 
 _IN_SAMPLE_LIVES = 100_000
 

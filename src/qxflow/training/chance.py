@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from qxflow.data import Book
-from qxflow.replay.ranking import relative_log_hazard
+from qxflow.replay import relative_log_hazard
 from qxflow.training.candidates import Candidate, risk_of
-from qxflow.tuning.folds import Design
+from qxflow.tuning import Design
 
 
 @dataclass(frozen=True)

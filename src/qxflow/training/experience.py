@@ -5,12 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from qxflow.data import Book
-from qxflow.data.outcome import as_outcome
+from qxflow.data import Book, as_outcome
 from qxflow.errors import describe_rows
 from qxflow.exposure import pseudo_tables
-from qxflow.metrics import Estimate
-from qxflow.metrics.tally import Tally
+from qxflow.metrics import Estimate, Tally
 from qxflow.tables import basis_for
 
 _TOTALS = ("central_exposure", "initial_exposure", "deaths", "expected")

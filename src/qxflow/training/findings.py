@@ -9,7 +9,7 @@ from qxflow.training.leaderboard import Leaderboard, Scores
 from qxflow.training.offers import OfferChecks
 from qxflow.training.profile import ScoreProfile
 from qxflow.training.suspicion import CheckedBook
-from qxflow.tuning.folds import Design
+from qxflow.tuning import Design
 
 
 @dataclass(frozen=True)

@@ -6,17 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qxflow import metrics
-from qxflow.data import Book, Leak
-from qxflow.data.outcome import as_outcome
-from qxflow.data.people import whole_people
+from qxflow.data import Book, Leak, as_outcome, whole_people
 from qxflow.metrics import Estimate
-from qxflow.replay.ranking import relative_out_of_fold
+from qxflow.replay import relative_out_of_fold
 from qxflow.training.candidates import Candidate, risk_of
 from qxflow.training.chance import chance_share
 from qxflow.training.plan import BASELINE
 from qxflow.training.suspicion import leaks_behind
-from qxflow.tuning.folds import Design
-from qxflow.tuning.splits import out_of_time_mask
+from qxflow.tuning import Design, out_of_time_mask
 
 
 @dataclass(frozen=True)

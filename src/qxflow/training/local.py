@@ -11,8 +11,7 @@ from qxflow.training.leaderboard import judge
 from qxflow.training.plan import models_to_fit
 from qxflow.training.rankings import replay_board
 from qxflow.training.suspicion import review
-from qxflow.tuning.folds import design_for, fit_fold
-from qxflow.tuning.search import Search
+from qxflow.tuning import Search, design_for, fit_fold
 
 _NO_CHECKS = pl.DataFrame(schema={"check": pl.String, "passed": pl.Boolean})
 

@@ -6,10 +6,9 @@ import numpy as np
 import polars as pl
 
 from qxflow.bundle import Bundle
-from qxflow.data import Book
-from qxflow.data.inputs import feature_inputs
+from qxflow.data import Book, feature_inputs
 from qxflow.safety import Safety, find_pulls, try_offers
-from qxflow.study.inputs import InputSpec
+from qxflow.study import InputSpec
 from qxflow.training.candidates import Candidate
 
 

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 from qxflow.data import Book
 from qxflow.errors import InputError, suggest
-from qxflow.models import MODEL_NAMES, create, model_class
-from qxflow.models.catalogue import check_model_keys
+from qxflow.models import MODEL_NAMES, check_model_keys, create, model_class
 from qxflow.study import Study
 
 BASELINE = "baseline"

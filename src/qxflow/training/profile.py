@@ -7,9 +7,8 @@ import numpy as np
 import polars as pl
 
 from qxflow.bundle import Bundle
-from qxflow.data import Book
-from qxflow.data.codes import level_key
-from qxflow.data.people import applicant_sample
+from qxflow.data import Book, applicant_sample
+from qxflow.files import level_key
 from qxflow.replay import History, NoHistory
 
 _MOST_LIVES, _FACTORS, _MOST_LEVELS = 50_000, 6, 6

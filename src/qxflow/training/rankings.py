@@ -4,8 +4,7 @@ import numpy as np
 
 from qxflow.data import Book
 from qxflow.metrics import expected_from
-from qxflow.replay import History, Replay, replay
-from qxflow.replay.ranking import relative_out_of_fold
+from qxflow.replay import History, Replay, relative_out_of_fold, replay
 from qxflow.training.candidates import risk_of
 from qxflow.training.leaderboard import Leaderboard
 

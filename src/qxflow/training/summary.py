@@ -5,13 +5,13 @@ from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
-from qxflow import __version__
 from qxflow.metrics import Estimate
 from qxflow.replay import Replay
 from qxflow.training.findings import Findings
 from qxflow.training.leaderboard import Scores, Standing
 from qxflow.training.offers import OfferChecks
 from qxflow.training.verdict import conclusion, data_warnings, gain_claimed, hold_reason, model_warnings
+from qxflow.version import __version__
 
 FORMAT_VERSION = 1
 

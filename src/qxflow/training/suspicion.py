@@ -7,13 +7,9 @@ import numpy as np
 import polars as pl
 
 from qxflow import metrics
-from qxflow.bundle.building import dictionary_warnings
-from qxflow.data import Book, Leak
-from qxflow.data.inputs import COHORT_INPUTS
-from qxflow.data.leaks import declared_at_issue, examine_inputs
-from qxflow.data.outcome import as_outcome
-from qxflow.data.people import has_unmapped_people
-from qxflow.data.raw import fold_name
+from qxflow.bundle import dictionary_warnings
+from qxflow.data import COHORT_INPUTS, Book, Leak, as_outcome, declared_at_issue, examine_inputs, has_unmapped_people
+from qxflow.files import fold_name
 from qxflow.metrics import Estimate
 from qxflow.models import MortalityModel
 from qxflow.training.candidates import risk_of

@@ -7,9 +7,8 @@ import polars as pl
 from scipy.stats import spearmanr
 
 from qxflow.errors import InputError
-from qxflow.models.fitting.newton import fit_penalised
-from qxflow.tables import load_basis
-from qxflow.tables.rates import force_of
+from qxflow.models import fit_penalised
+from qxflow.tables import force_of, load_basis
 from qxflow.transfer.config import TransferConfig
 
 OVERALL = "(overall)"

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from qxflow.environment import threads_for
-from qxflow.models.encoding import Input, encode, learn_inputs
+from qxflow.models import Input, encode, learn_inputs
 from qxflow.transfer.portfolios import RESERVED
 
 _SETTINGS = {

@@ -5,9 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from qxflow.study.basis import BasisSpec
-from qxflow.study.data import DataSpec, Words
-from qxflow.study.section import FilePath, Section, load_section
+from qxflow.study import BasisSpec, DataSpec, FilePath, Section, Words, load_section
 
 
 class HmdFiles(Section):

@@ -6,15 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from qxflow.data import read_raw
-from qxflow.data.codes import parse_sex
-from qxflow.data.numbers import parse_numbers
 from qxflow.errors import InputError
+from qxflow.files import parse_numbers, parse_sex, read_raw
 from qxflow.ledger import warn_once
-from qxflow.tables.columns import column_called, whole_ages
+from qxflow.tables import column_called, whole_ages
 from qxflow.transfer import simulated
 from qxflow.transfer.config import TransferConfig
-from qxflow.transfer.population import SEXES, Population, read_population
+from qxflow.transfer.population import Population, read_population
+from qxflow.transfer.population_files import SEXES
 from qxflow.transfer.portfolios import read_portfolio
 from qxflow.transfer.similarity import read_indicators, similarity
 

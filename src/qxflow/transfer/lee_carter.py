@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qxflow.errors import InputError
-from qxflow.tables.graduation import whittaker_henderson
+from qxflow.tables import whittaker_henderson
 
 _FEWEST_YEARS, _ROUNDS_TO_CHOOSE = 3, 12
 THIN = 1000

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from qxflow.errors import InputError, suggest
-from qxflow.tables.improvement import LARGEST_RATE
+from qxflow.tables import LARGEST_RATE
 from qxflow.transfer.config import PopulationSpec
 from qxflow.transfer.lee_carter import LeeCarter, fit_lee_carter
 from qxflow.transfer.population_files import SEXES as SEXES

@@ -5,13 +5,10 @@ import re
 import numpy as np
 import polars as pl
 
-from qxflow.data import RawTable, read_raw
-from qxflow.data.codes import parse_sex
-from qxflow.data.numbers import parse_numbers
 from qxflow.errors import InputError
+from qxflow.files import RawTable, parse_numbers, parse_sex, read_raw
 from qxflow.ledger import warn_once
-from qxflow.tables.columns import whole_ages
-from qxflow.tables.hmd import title_of
+from qxflow.tables import title_of, whole_ages
 
 SEXES = ("female", "male")
 KEYS = ("country", "sex", "year", "age")

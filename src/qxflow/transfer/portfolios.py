@@ -6,7 +6,7 @@ import polars as pl
 
 from qxflow.data import load_book
 from qxflow.errors import InputError
-from qxflow.exposure.table import periods_of, slices
+from qxflow.exposure import periods_of, slices
 from qxflow.study import Study
 from qxflow.transfer.config import Portfolio, TransferConfig
 

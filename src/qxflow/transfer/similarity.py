@@ -5,10 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from qxflow.data import read_raw
-from qxflow.data.numbers import parse_numbers
-from qxflow.data.values import typed
 from qxflow.errors import InputError, suggest
+from qxflow.files import parse_numbers, read_raw, typed
 from qxflow.ledger import warn_once
 from qxflow.transfer.config import IndicatorSpec
 

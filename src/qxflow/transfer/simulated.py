@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 from qxflow.transfer.config import TransferConfig
-from qxflow.transfer.population import SEXES, Population
+from qxflow.transfer.population import Population
+from qxflow.transfer.population_files import SEXES
 
 FEATURES = ("smoker", "sum_assured")
 COUNTRIES = tuple(f"Country {letter}" for letter in "ABCDEFGH")

@@ -1,7 +1,39 @@
-"""The hold-out, the folds, and out-of-fold predictions. The Optuna search is in `qxflow.tuning.search`."""
+"""The hold-out, the folds, and out-of-fold predictions. The Optuna search is in `qxflow.tuning.searching`."""
 
-from qxflow.tuning.fingerprints import study_hash
-from qxflow.tuning.folds import out_of_fold
-from qxflow.tuning.splits import assign_folds, holdout_mask
+from typing import TYPE_CHECKING
 
-__all__ = ["assign_folds", "holdout_mask", "out_of_fold", "study_hash"]
+from qxflow.exports import on_first_use
+
+if TYPE_CHECKING:
+    from qxflow.tuning.fingerprints import digest, search_hash, study_hash
+    from qxflow.tuning.folds import SCORE_YEARS, Design, FoldJob, FoldResult, design_for, fit_fold, fit_on, out_of_fold
+    from qxflow.tuning.roster import describe_roster, recognise
+    from qxflow.tuning.searching import RunJobs, Search, Trial, search
+    from qxflow.tuning.splits import assign_folds, holdout_mask, id_hashes, out_of_time_mask, shuffle_keys
+else:
+    __getattr__, __dir__ = on_first_use(__name__)
+
+__all__ = [
+    "SCORE_YEARS",
+    "Design",
+    "FoldJob",
+    "FoldResult",
+    "RunJobs",
+    "Search",
+    "Trial",
+    "assign_folds",
+    "describe_roster",
+    "design_for",
+    "digest",
+    "fit_fold",
+    "fit_on",
+    "holdout_mask",
+    "id_hashes",
+    "out_of_fold",
+    "out_of_time_mask",
+    "recognise",
+    "search",
+    "search_hash",
+    "shuffle_keys",
+    "study_hash",
+]

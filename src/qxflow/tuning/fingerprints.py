@@ -3,9 +3,9 @@
 import hashlib
 import json
 
-from qxflow import __version__
 from qxflow.study import Study
 from qxflow.tables import basis_for
+from qxflow.version import __version__
 
 _SHAPES_A_FIT = {
     *("data", "features", "derived", "eligibility", "inputs", "input_dictionary"),

@@ -10,12 +10,10 @@ import numpy as np
 import polars as pl
 from sklearn.base import clone
 
-from qxflow.data import Book
-from qxflow.data.outcome import as_outcome
+from qxflow.data import Book, as_outcome
 from qxflow.errors import InputError
 from qxflow.memory import release_memory
-from qxflow.metrics import log_likelihood
-from qxflow.metrics.clock import clock_of, mean_clock, timed
+from qxflow.metrics import clock_of, log_likelihood, mean_clock, timed
 from qxflow.models import MortalityModel, create_for_study
 from qxflow.study import Study
 from qxflow.tuning.splits import HOLDOUT, assign_folds, holdout_mask, id_hashes, shuffle_keys

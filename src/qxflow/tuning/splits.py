@@ -5,8 +5,7 @@ import hashlib
 import numpy as np
 import polars as pl
 
-from qxflow.data import Book
-from qxflow.data.people import whole_people
+from qxflow.data import Book, whole_people
 from qxflow.errors import InputError
 
 HOLDOUT = -1

@@ -7,12 +7,11 @@ from itertools import combinations, pairwise
 import numpy as np
 import polars as pl
 
-from qxflow.data import Book
-from qxflow.data.outcome import as_outcome
+from qxflow.data import Book, as_outcome
 from qxflow.errors import InputError
 from qxflow.exposure import expected_deaths
-from qxflow.metrics.tally import Tally
-from qxflow.study.underwriting import RiskClasses
+from qxflow.metrics import Tally
+from qxflow.study import RiskClasses
 from qxflow.tables import basis_for
 
 _MOST_CLASSES, _Z_CLEAR, _Z_CONTRADICTS = 30, 2.576, 3.3

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from qxflow.metrics.concordance import AGE_BAND
-from qxflow.tables.rates import AGES
+from qxflow.metrics import AGE_BAND
+from qxflow.tables import AGES
 
 GROUPS = 9
 """Sex by smoker status, each of which may be unknown."""

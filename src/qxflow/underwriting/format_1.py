@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from qxflow.study.underwriting import Intervals
+from qxflow.study import Intervals
 from qxflow.underwriting.cohorts import band_of
 from qxflow.underwriting.neighbours import Neighbours, interval_around
 

@@ -5,10 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from qxflow.metrics.concordance import AGE_BAND
+from qxflow.metrics import AGE_BAND
 from qxflow.models import MortalityModel
-from qxflow.tables.basis import SEXES, SMOKERS
-from qxflow.tables.rates import AGES
+from qxflow.tables import AGES, SEXES, SMOKERS
 from qxflow.underwriting.cohorts import BANDS, GROUPS, band_of, weights_near
 
 _THIN, _TYPICAL_SAMPLE, _PANEL = 50, 3000, 24

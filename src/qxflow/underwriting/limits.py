@@ -9,8 +9,7 @@ import numpy as np
 import polars as pl
 
 from qxflow.dictionary import as_numbers
-from qxflow.study.inputs import TIERS, InputSpec, Range
-from qxflow.study.underwriting import RiskClasses, Rule
+from qxflow.study import TIERS, InputSpec, Range, RiskClasses, Rule
 from qxflow.underwriting.classes import standard_place
 from qxflow.underwriting.rules import Verdicts, best_ranks, condition_outside
 

@@ -11,7 +11,7 @@ from scipy.special import ndtr, stdtrit
 
 from qxflow.errors import UnsupportedError
 from qxflow.models import MortalityModel
-from qxflow.study.underwriting import Intervals
+from qxflow.study import Intervals
 
 _BATCH, _FEWEST, _PANEL = 64, 2, 16
 _FINENESS, _PLACES = 1e6, 2**18

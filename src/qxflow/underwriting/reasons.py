@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qxflow.data.inputs import COHORT_INPUTS
-from qxflow.explain.contributions import path_contributions
+from qxflow.data import COHORT_INPUTS
+from qxflow.explain import path_contributions
 from qxflow.models import MortalityModel
 
 _SMALLEST = 0.01

@@ -8,14 +8,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from qxflow.data import Book
-from qxflow.data.expressions import parse
-from qxflow.data.inputs import sources
-from qxflow.dictionary import Description, describe_inputs
-from qxflow.dictionary.entries import entries_for
+from qxflow.data import Book, sources
+from qxflow.dictionary import Description, describe_inputs, entries_for
 from qxflow.errors import InputError, suggest
-from qxflow.study.inputs import InputSpec, Range
-from qxflow.study.underwriting import RiskClasses, Rule
+from qxflow.formulas import parse
+from qxflow.study import InputSpec, Range, RiskClasses, Rule
 
 _BY_PLACE = {"second_best": 1, "second_worst": -2, "worst": -1}
 

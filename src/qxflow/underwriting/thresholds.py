@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from qxflow.errors import InputError, suggest
-from qxflow.study.underwriting import RiskClasses, Thresholds
-from qxflow.tables.rates import AGES
+from qxflow.study import RiskClasses, Thresholds
+from qxflow.tables import AGES
 from qxflow.underwriting.cohorts import GROUPS, is_smoker, weights_near
 
 DEFAULT_SHARES = {"preferred": 0.3, "standard": 0.5, "substandard": 0.2}

@@ -15,7 +15,7 @@ from qxflow.bundle import build_bundle
 from qxflow.bundle.storage import FORMAT_VERSION
 from qxflow.data import load_book
 from qxflow.models import MODEL_NAMES, create_for_study, model_class
-from qxflow.service.log import DecisionLog, Entry
+from qxflow.records.decisions import DecisionLog, Entry
 from qxflow.service.scoring import application_inputs, replies
 from qxflow.simulator import simulate_book
 from qxflow.study import Study

@@ -8,7 +8,7 @@ import numpy as np
 from qxflow.models.base import Count, MortalityModel, estimator
 from qxflow.models.fitting.lives import Lives, Rows, band_edges
 from qxflow.models.fitting.shape import fit_shape, shaped_force
-from qxflow.tables.rates import AGES
+from qxflow.tables import AGES
 
 
 @estimator

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from qxflow.metrics.estimates import Z95
+from qxflow.metrics import Z95
 from qxflow.models.encoding import Input
 
 Term = dict[str, Any]

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from qxflow.data.outcome import Outcome
+from qxflow.data import Outcome
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 import polars as pl
 
-from qxflow.metrics.curves import step_value
+from qxflow.metrics import step_value
 from qxflow.models.base import Count, MortalityModel, estimator
 from qxflow.models.fitting.linear import Term, linear_predictor, ratio_table
 from qxflow.models.fitting.lives import Lives, pooled_by_year

@@ -6,7 +6,7 @@ import numpy as np
 
 from qxflow.models.fitting.lives import Lives
 from qxflow.models.fitting.newton import fit_penalised
-from qxflow.tables.rates import AGES
+from qxflow.tables import AGES
 
 _AGE_KNOTS, _YEAR_KNOTS = np.arange(10, 111, 10), np.array([1, 2, 4, 7, 11, 16, 22])
 

@@ -4,10 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qxflow.data.outcome import Outcome
+from qxflow.data import Outcome
 from qxflow.errors import UnsupportedError
-from qxflow.metrics.likelihood import expected_from, log_likelihood
-from qxflow.metrics.tally import Tally
+from qxflow.metrics import Tally, expected_from, log_likelihood
 from qxflow.models.fitting.lives import Lives
 
 _CHECKED_DEATHS, _CHECKED_SURVIVORS = 1000, 2000

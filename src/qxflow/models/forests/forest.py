@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from qxflow.data.outcome import Outcome
+from qxflow.data import Outcome
 from qxflow.models.forests import kernels
 from qxflow.models.forests.kernels import BINS, INPUT, LEFT, START, STOP
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from qxflow.data.inputs import COHORT_INPUTS
+from qxflow.data import COHORT_INPUTS
 from qxflow.dictionary import describe_column
 from qxflow.models.encoding import Input
-from qxflow.study.inputs import InputSpec
+from qxflow.study import InputSpec
 
 _SAMPLE = 50_000
 

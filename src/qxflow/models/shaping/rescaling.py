@@ -6,7 +6,7 @@ factor for all would then understate the best.
 
 import numpy as np
 
-from qxflow.data.outcome import Outcome
+from qxflow.data import Outcome
 from qxflow.models.fitting.newton import fit_penalised
 
 _LEAST_SPREAD = 0.7

@@ -1,0 +1,48 @@
+"""What a bundle is made of."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from qxflow.bundle.schema import Field
+from qxflow.data import cohort_inputs, feature_inputs
+from qxflow.models import MortalityModel
+from qxflow.study import Rule, Study
+from qxflow.underwriting import BandScores, ClassScale, LifeScores, Limits, Neighbours
+
+
+@dataclass
+class Parts:
+    """`reference` holds the training distributions for monitoring, and the roster for the gate.
+
+    `version` is set when it is read from the registry, and `copied_to` if that is from another model than its study's.
+    A bundle of format 1 has no `limits`.
+    """
+
+    study: Study
+    model: MortalityModel
+    fields: list[Field]
+    life_scores: LifeScores | BandScores
+    scale: ClassScale
+    rules: list[Rule]
+    neighbours: Neighbours
+    max_missing: float
+    data_hash: str
+    reference: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    version: str | None = None
+    limits: Limits | None = None
+    copied_to: str | None = None
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """The user's name for each of the model's inputs."""
+        return cohort_inputs(self.study) | feature_inputs(self.study)
+
+    @property
+    def name(self) -> str:
+        """The name that its version's number, its decision log and its monitoring belong to."""
+        return self.copied_to or self.study.name
+
+    @property
+    def title(self) -> str:
+        return f"{self.name}/{self.version}" if self.version else self.name

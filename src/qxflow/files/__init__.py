@@ -1,0 +1,118 @@
+"""Reading files as they come, and writing tables. Nothing here knows what a column is for."""
+
+from qxflow.files import codes
+from qxflow.files.asides import PART_TOTAL, TOTAL
+from qxflow.files.bands import band_middles, parse_ages
+from qxflow.files.codes import (
+    FLAGS,
+    SEXES,
+    SMOKERS,
+    as_written,
+    category_key,
+    flag_as_digit,
+    key_of,
+    level_key,
+    map_distinct,
+    meaning_of,
+    parse_sex,
+    parse_smoker,
+)
+from qxflow.files.dates import PLACEHOLDERS, parse_dates, refuse_errors
+from qxflow.files.decoding import decoded
+from qxflow.files.measurements import (
+    PAIR,
+    UNITS_A_YEAR,
+    check_pairs,
+    in_one_unit,
+    parse_quantities,
+    split_measurements,
+    unit_called,
+    unit_in_name,
+    with_feet_marked,
+)
+from qxflow.files.numbers import NOT_A_NUMBER_FIX, parse_numbers, try_numbers
+from qxflow.files.plain import plain_columns
+from qxflow.files.raw import RawTable, as_polars, fold_name, match_name, snake_name
+from qxflow.files.reading import WORKBOOK_MAGIC, read_batches, read_raw, read_table
+from qxflow.files.sources import local, local_path, source_hash
+from qxflow.files.values import ids_of, parse_categories, parse_ids, typed, whole_ids
+from qxflow.files.workbook import first_sheet
+from qxflow.files.writing import (
+    TABLE_ENDINGS,
+    TableWriter,
+    check_ending,
+    check_not_input,
+    check_outputs,
+    defused,
+    remove_stale,
+    replacing,
+    workbook,
+    write_sheet,
+    write_table,
+)
+
+__all__ = [
+    "FLAGS",
+    "NOT_A_NUMBER_FIX",
+    "PAIR",
+    "PART_TOTAL",
+    "PLACEHOLDERS",
+    "SEXES",
+    "SMOKERS",
+    "TABLE_ENDINGS",
+    "TOTAL",
+    "UNITS_A_YEAR",
+    "WORKBOOK_MAGIC",
+    "RawTable",
+    "TableWriter",
+    "as_polars",
+    "as_written",
+    "band_middles",
+    "category_key",
+    "check_ending",
+    "check_not_input",
+    "check_outputs",
+    "check_pairs",
+    "codes",
+    "decoded",
+    "defused",
+    "first_sheet",
+    "flag_as_digit",
+    "fold_name",
+    "ids_of",
+    "in_one_unit",
+    "key_of",
+    "level_key",
+    "local",
+    "local_path",
+    "map_distinct",
+    "match_name",
+    "meaning_of",
+    "parse_ages",
+    "parse_categories",
+    "parse_dates",
+    "parse_ids",
+    "parse_numbers",
+    "parse_quantities",
+    "parse_sex",
+    "parse_smoker",
+    "plain_columns",
+    "read_batches",
+    "read_raw",
+    "read_table",
+    "refuse_errors",
+    "remove_stale",
+    "replacing",
+    "snake_name",
+    "source_hash",
+    "split_measurements",
+    "try_numbers",
+    "typed",
+    "unit_called",
+    "unit_in_name",
+    "whole_ids",
+    "with_feet_marked",
+    "workbook",
+    "write_sheet",
+    "write_table",
+]

@@ -1,1 +1,0 @@
-"""What is running in a home, how its last retrains ended, and whether its schedules are alive."""
