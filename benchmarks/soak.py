@@ -202,7 +202,9 @@ def checks(months: int, scores: dict[int, pl.DataFrame], probe: pl.DataFrame) ->
     home, versions = Path(os.environ["QXFLOW_HOME"]), registry.versions("term")
     log = pl.concat(DecisionLog(log_path("term")).export())
     mlflow.set_tracking_uri(registry.tracking_uri())
-    pyfuncs = {number: mlflow.pyfunc.load_model(f"models:/term/{number}") for number in scores}
+    # MLflow cannot load in place from a path with %25 in it.
+    copies = {number: tempfile.mkdtemp(dir=home.parent) for number in scores}
+    pyfuncs = {number: mlflow.pyfunc.load_model(f"models:/term/{number}", dst_path=copies[number]) for number in scores}
     return {
         "a version for each month, and no other": [one.version for one in versions]
         == [*scores]

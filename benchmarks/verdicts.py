@@ -18,7 +18,7 @@ import polars as pl
 from measuring import header, row
 
 from qxflow.replay import Replay
-from qxflow.training.local import judge_defaults
+from qxflow.training.run import judge_defaults
 from qxflow.training.verdict import gain_claimed, hold_reason
 
 BOOKS = ("noise", "perfect_underwriters", "rated_lives_lapse", "real_edge")

@@ -1,5 +1,5 @@
-"""Great Expectations suites, as JSON."""
+"""Great Expectations: the shipped suites, as JSON, and running them and the user's own on a book."""
 
-from qxflow.expectations import __file__
+from qxflow.expectations.validation import validate
 
-__all__ = ["__file__"]
+__all__ = ["validate"]

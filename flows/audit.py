@@ -1,12 +1,10 @@
 """The fairness audit."""
 
-from pathlib import PurePath
-
 from qxflow import fairness
-from qxflow.report import audit_report
-from qxflow.tasks import Written, job, note_on_model_card, output_folder, publish, read_bundle, step, write_results
-
-_TABLES = {"audit": "gaps", "ae_by_group": "ae", "drivers": "drivers", "dropping_costs": "costs"}
+from qxflow.files import source_name
+from qxflow.report import audit_outputs, output_folder
+from qxflow.tasks import Written, as_task, job, publish, read_bundle, step
+from qxflow.tracking import note_audit
 
 
 @job
@@ -25,10 +23,7 @@ def audit(
     bundle = read_bundle(model)
     folder = output_folder(out, "audit", bundle.name)
     found = step(name="measure gaps")(fairness.audit)(bundle, file, protected or (), sheet)
-    report = audit_report(found, bundle.title, PurePath(file).name)
-    written = write_results(folder, report, {name: found.table(part) for name, part in _TABLES.items()})
-    gaps = {f"clear_gaps_{one.column}": len(one.flagged) for one in found.columns}
-    params = {"model": bundle.title, "file": file}
-    publish("audit", bundle.name, folder, report, params=params, metrics=gaps, version=bundle.version)
-    note_on_model_card(bundle, report)
+    outputs = audit_outputs(found, bundle, source_name(file))
+    written = publish("audit", bundle.name, outputs, folder)
+    as_task("note on model card", note_audit, bundle, outputs.report)
     return written

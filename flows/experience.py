@@ -2,9 +2,9 @@
 
 from typing import Literal
 
-from qxflow.experience import experience_study, graduated_table, with_options, write_experience
-from qxflow.report import experience_report
-from qxflow.tasks import Written, job, output_folder, publish, read_book, read_study, step, write_results
+from qxflow.experience import experience_study, graduated_table, with_options
+from qxflow.report import experience_outputs, output_folder
+from qxflow.tasks import Written, job, publish, read_book, read_study, step
 
 
 @job
@@ -35,11 +35,4 @@ def experience(
     book = read_book(settled)
     result = step(experience_study)(book)
     rates = step(graduated_table)(book) if graduate else None
-    report = step(experience_report)(result, rates)
-    step(write_experience)(result, folder / "experience.xlsx", rates)
-    written = write_results(folder, report, {"experience": result.table, "graduated": rates})
-    params = {"by": ",".join(settled.experience.by), "basis": result.bases[""], "data_hash": book.data_hash}
-    publish(
-        "experience", settled.name, folder, report, params=params, metrics=result.total.row(0, named=True), book=book
-    )
-    return written
+    return publish("experience", settled.name, experience_outputs(result, rates), folder)

@@ -1,10 +1,8 @@
 """Pricing impaired lives, tracked."""
 
 from qxflow.pricing import price_impaired
-from qxflow.report import impaired_report
-from qxflow.tasks import Written, job, output_folder, publish, read_book, read_study, step, write_results
-
-_TABLES = ("models", "term_structure", "precision_recall", "lives", "by_age", "by_wait", "by_diagnosis")
+from qxflow.report import impaired_outputs, output_folder
+from qxflow.tasks import Written, job, publish, read_book, read_study, step
 
 
 @job
@@ -32,19 +30,5 @@ def impaired(
         "impaired", years_survived=years_survived, cap=cap, models=models, diagnosis=diagnosis
     )
     folder = output_folder(out, "impaired", settled.name)
-    found = step(price_impaired)(book := read_book(settled))
-    written = write_results(folder, report := impaired_report(found), {name: getattr(found, name) for name in _TABLES})
-    figures = found.models.row(0, named=True) | found.by_wait.filter(
-        years_survived=settled.impaired.years_survived
-    ).row(0, named=True)
-    publish(
-        "impaired",
-        settled.name,
-        folder,
-        report,
-        params=settled.impaired.model_dump(),
-        metrics=figures,
-        private=["lives.csv"],
-        book=book,
-    )
-    return written
+    found = step(price_impaired)(read_book(settled))
+    return publish("impaired", settled.name, impaired_outputs(found), folder)

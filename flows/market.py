@@ -1,10 +1,8 @@
 """The market game, tracked."""
 
-import polars as pl
-
 from qxflow.pricing import play_games
-from qxflow.report import market_report
-from qxflow.tasks import Written, job, output_folder, publish, read_book, read_study, step, write_results
+from qxflow.report import market_outputs, output_folder
+from qxflow.tasks import Written, job, publish, read_book, read_study, step
 
 
 @job
@@ -34,14 +32,4 @@ def market(
     folder = output_folder(out, "market", settled.name)
     book = read_book(settled)
     played = step(play_games)(book, games or ())
-    tables = {
-        name: pl.concat(getattr(game, part).select(pl.lit(game.name).alias("game"), pl.all()) for game in played)
-        for name, part in (("market", "results"), ("selection", "selection"))
-    }
-    written = write_results(folder, report := market_report(played, book), tables)
-    figures = {
-        f"{game} loss ratio of {name}": ratio
-        for game, name, ratio in tables["market"]["game", "insurer", "loss_ratio"].rows()
-    }
-    publish("market", settled.name, folder, report, params=settled.market.model_dump(), metrics=figures, book=book)
-    return written
+    return publish("market", settled.name, market_outputs(played, book), folder)

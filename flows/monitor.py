@@ -6,7 +6,8 @@ from pathlib import Path
 from qxflow.errors import InputError
 from qxflow.governance import champions
 from qxflow.monitoring import Alert
-from qxflow.tasks import for_each, job, monitoring, output_folder, read_bundle
+from qxflow.report import output_folder
+from qxflow.tasks import announce, check_for_drift, for_each, job, publish, read_batch, read_bundle
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,9 @@ def monitor(
     def check(reference: str) -> MonitorResult:
         bundle = read_bundle(reference)
         folder = output_folder(out, "monitor", bundle.name)
-        alerts, conclusion = monitoring.check_for_drift(bundle, monitoring.read_batch(bundle, file, sheet), folder)
-        monitoring.announce(bundle, alerts, folder)
-        return MonitorResult(folder, alerts, conclusion)
+        alerts, outputs = check_for_drift(bundle, read_batch(bundle, file, sheet))
+        written = publish("monitor", bundle.name, outputs, folder)
+        announce(bundle, alerts, folder)
+        return MonitorResult(folder, alerts, written.conclusion)
 
     return for_each([model] if model else champions(), check)

@@ -3,8 +3,8 @@
 from pathlib import PurePath
 
 from qxflow import pricing
-from qxflow.report import price_report
-from qxflow.tasks import Written, job, output_folder, publish, step, write_results
+from qxflow.report import output_folder, price_outputs
+from qxflow.tasks import Written, job, publish, step
 
 
 @job
@@ -46,18 +46,4 @@ def price(
     name = PurePath(model.partition("@")[0]).stem if "." in model else model.partition("@")[0].partition("/")[0]
     folder = output_folder(out, "price", name)
     quotes = step(name="price lives")(pricing.price)(model, file, terms)
-    written = write_results(folder, report := price_report(quotes), {"prices": quotes.table})
-    figures = {
-        "mean_net_single_premium": quotes.table["net_single_premium"].mean(),
-        **({"loss_ratio": quotes.loss_ratio.value} if quotes.loss_ratio else {}),
-    }
-    publish(
-        "price",
-        name,
-        folder,
-        report,
-        params={"model": model, **terms.model_dump()},
-        metrics=figures,
-        private=["prices.csv"],
-    )
-    return written
+    return publish("price", name, price_outputs(quotes), folder)

@@ -9,8 +9,20 @@ from qxflow.errors import InputError
 from qxflow.flows.train import train
 from qxflow.governance import Job, awaits_pilot, last_job, up_to_date, without_a_rival
 from qxflow.locks import exclusive
+from qxflow.report import output_folder
 from qxflow.study import Study
-from qxflow.tasks import governing, job, output_folder, read_book, recording, step
+from qxflow.tasks import (
+    act_on_verdict,
+    failure_recorded,
+    for_each,
+    job,
+    judge_challenger,
+    pilot_challenger,
+    read_book,
+    read_study_of,
+    record_retrain,
+    step,
+)
 
 log = logging.getLogger(__name__)
 
@@ -47,17 +59,17 @@ def retrain(
     if not study and (data or models or trials is not None or out):
         raise InputError("Data, models, trials and a folder go with one study", fix="Name the study.")
     jobs = [Job(study, data, models, trials)] if study else filter(None, map(last_job, registry.model_names()))
-    return governing.for_each(jobs, lambda asked: _recorded(asked, force, out))
+    return for_each(jobs, lambda asked: _recorded(asked, force, out))
 
 
 def _recorded(asked: Job, force: bool, out: str | None) -> RetrainResult:
-    with recording.failure_recorded(asked.name):
-        study = recording.read_study_of(asked)
+    with failure_recorded(asked.name):
+        study = read_study_of(asked)
     name = asked.name or study.name
-    with exclusive(f"the retraining of {study.name}", registry.tracking_uri()), recording.failure_recorded(name):
-        recording.record_retrain(name, "running")
+    with exclusive(f"the retraining of {study.name}", registry.tracking_uri()), failure_recorded(name):
+        record_retrain(name, "running")
         result = _retrain(study, asked, force, out)
-        recording.record_retrain(name, result.outcome, result.conclusion, result.folder)
+        record_retrain(name, result.outcome, result.conclusion, result.folder)
     return result
 
 
@@ -74,9 +86,7 @@ def _retrain(study: Study, asked: Job, force: bool, out: str | None) -> RetrainR
     if champion is None or champion.version == challenger.version:
         return RetrainResult(study.name, *without_a_rival(challenger), folder / "training")
     book = read_book(study)
-    pilot = governing.pilot_challenger(champion, challenger, book)
-    verdict = governing.judge_challenger(pilot, champion, challenger, book)
-    promoted, conclusion = governing.act_on_verdict(
-        pilot, verdict, champion, challenger, study.gate.auto_promote, folder
-    )
+    pilot = pilot_challenger(champion, challenger, book)
+    verdict = judge_challenger(pilot, champion, challenger, book)
+    promoted, conclusion = act_on_verdict(pilot, verdict, champion, challenger, study.gate.auto_promote, folder)
     return RetrainResult(study.name, "promoted" if promoted else verdict.outcome, conclusion, folder)

@@ -3,22 +3,10 @@
 from dataclasses import replace
 
 from qxflow import registry
-from qxflow.bundle import build_bundle
-from qxflow.replay import History, find_history
-from qxflow.report import scorecard_report, write_scorecard
-from qxflow.scorecard import build_scorecard, with_issue_year
-from qxflow.tasks import (
-    Written,
-    job,
-    output_folder,
-    publish,
-    read_book,
-    read_study,
-    step,
-    write_model_card,
-    write_results,
-)
-from qxflow.training import held_back
+from qxflow.report import output_folder, scorecard_outputs
+from qxflow.scorecard import build_scorecard, scorecard_bundle, with_issue_year
+from qxflow.tasks import Written, job, publish, read_book, read_study, step
+from qxflow.tracking import write_model_card
 
 
 @job
@@ -43,30 +31,12 @@ def scorecard(
     settled = with_issue_year(read_study(study, data).with_options("scorecard", min_age=min_age, trend_by=trend_by))
     folder = output_folder(out, "scorecard", settled.name)
     card = step(build_scorecard)(read_book(settled))
-    step(write_scorecard)(card, folder / "scorecard.xlsx")
-    tables = {"weights": card.weights, "drivers": card.drivers, "by_age": card.by_age}
-    written = write_results(folder, report := scorecard_report(card), tables)
-    run_id = publish(
-        "scorecard",
-        settled.name,
-        folder,
-        report,
-        params=settled.scorecard.model_dump(),
-        metrics={"holdout_ae": card.ae.value},
-        book=card.book,
-    )
+    written = publish("scorecard", settled.name, scorecard_outputs(card), folder)
     if not registered:
         return written
-    book, history = (
-        replace(card.book, study=settled.model_copy(update={"name": f"{settled.name}-scorecard"})),
-        find_history(card.book),
+    bundle, tags = step(scorecard_bundle)(card), {"model": "scorecard", "validation": written.conclusion}
+    version = step(registry.register)(bundle, run_id=written.run_id, tags=tags, held_back=card.hold_reason)
+    step(write_model_card)(version)
+    return replace(
+        written, conclusion=f"{written.conclusion} It is registered as {version}. {version.hold_notice or ''}".strip()
     )
-    classes, order = (history.classes, history.order) if isinstance(history, History) else (None, None)
-    bundle = step(build_bundle)(card.model, book, fitted_on=card.fitted_on, classes=classes, risk_classes=order)
-    tags, doubt = (
-        {"model": "scorecard", "validation": report.conclusion},
-        held_back(card.leaks, {"the hold-out": card.ae}),
-    )
-    version = step(registry.register)(bundle, run_id=run_id, tags=tags, held_back=doubt)
-    write_model_card(version)
-    return Written(folder, f"{report.conclusion} It is registered as {version}. {version.hold_notice or ''}".strip())

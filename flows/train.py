@@ -3,19 +3,16 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from prefect.runtime import flow_run
+
+from qxflow import tasks
+from qxflow.expectations import validate
+from qxflow.files import check_outputs
 from qxflow.governance import Job
-from qxflow.tasks import (
-    concluding,
-    fitting,
-    job,
-    output_folder,
-    preparing,
-    read_book,
-    read_study,
-    validate,
-    write_model_card,
-)
-from qxflow.training import Findings, with_overrides
+from qxflow.report import SIMULATION_TABLES, output_folder
+from qxflow.tasks import as_task, job, publish_training, read_book, read_study
+from qxflow.tracking import register_trained, training_run
+from qxflow.training import conclude, prepare, with_overrides
 from qxflow.tuning import study_hash
 
 
@@ -55,25 +52,20 @@ def train(
     settled = with_overrides(stated, models, trials)
     folder = output_folder(out, "train", settled.name)
     book = read_book(settled, check=False)
-    concluding.check_folder(folder)
-    checked = preparing.review_data(book, validate(book))
-    history = concluding.find_historical_classes(book)
-    experience = preparing.build_pseudo_table(book)
-    design = preparing.split_lives(book)
-    asked = Job(study, stated.data.path if data else None, models, trials)
-    tags = {"study_hash": study_hash(stated), **asked.tags()}
+    check_outputs(*(folder / f"{name}.csv" for name in SIMULATION_TABLES))  # before any time goes into fitting
+    validation = as_task("validate", validate, book)
+    prepared = prepare(book, validation.results, validation.warnings, as_task)
+    tags = {"study_hash": study_hash(stated), **Job(study, stated.data.path if data else None, models, trials).tags()}
 
-    with concluding.training_run(book) as run:
-        candidates, failures = fitting.tune_models(book, design, run, scheduler)
-        board = fitting.compare_models(book, design, candidates, failures)
-        bundle, profile = concluding.make_bundle(book, design, board, history)
-        replay = concluding.simulate_classes(book, history, board, experience)
-        offers = concluding.try_bundle(bundle, book, design, board)
-        findings = Findings(checked, experience, design, board, replay, profile, tuple(bundle.notes), offers)
-        report = concluding.write_results(findings, folder)
-        concluding.track_results(run, findings, report, folder)
-        version = concluding.register_model(run, bundle, findings, report, folder, tags)
-        write_model_card(version)
-    alias = version.aliases[0] if version.aliases else None
-    about = (version.name, version.version, alias, findings.best_model)
-    return TrainResult(*about, folder, report.conclusion, version.hold_notice)
+    with training_run(book, flow_run.id or "") as run:
+        candidates, failures = tasks.tune_models(book, prepared.design, run, scheduler)
+        trained = conclude(prepared, candidates, failures, as_task)
+        outputs = publish_training(run, trained.findings, folder)
+        version = as_task("register model", register_trained, run, trained, outputs, folder, tags)
+    about = (
+        version.name,
+        version.version,
+        version.aliases[0] if version.aliases else None,
+        trained.findings.best_model,
+    )
+    return TrainResult(*about, folder, outputs.report.conclusion, version.hold_notice)

@@ -14,7 +14,7 @@ from prefect.states import Cancelled, Crashed, Scheduled
 
 from qxflow.hosting.schedules import SCHEDULED_TAG, UNDER_WAY, due_at, is_active, last_fault, our_deployments, runs_of
 from qxflow.records import liveness
-from qxflow.tasks import end_runs_of
+from qxflow.registry import end_runs_of
 
 log = logging.getLogger(__name__)
 

@@ -5,43 +5,41 @@ from typing import TYPE_CHECKING
 from qxflow.exports import on_first_use
 
 if TYPE_CHECKING:
-    from qxflow.tasks import concluding, fitting, governing, monitoring, preparing, recording
-    from qxflow.tasks.auditing import note_on_model_card
-    from qxflow.tasks.cards import write_model_card
-    from qxflow.tasks.declaring import job, run_name
-    from qxflow.tasks.governing import for_each, record_move
-    from qxflow.tasks.loading import read_book, read_bundle, read_study
-    from qxflow.tasks.notifying import notification_block, notify
-    from qxflow.tasks.results import write_results
-    from qxflow.tasks.steps import Written, output_folder, step
-    from qxflow.tasks.tracking import end_runs_of, publish
-    from qxflow.tasks.validation import validate
+    from qxflow.tasks.alerts import announce, check_for_drift, read_batch
+    from qxflow.tasks.champion import act_on_verdict, judge_challenger, pilot_challenger, record_move
+    from qxflow.tasks.inputs import read_book, read_bundle, read_study
+    from qxflow.tasks.jobs import for_each, job, run_name
+    from qxflow.tasks.notifications import notification_block, notify
+    from qxflow.tasks.results import Written, publish, publish_training
+    from qxflow.tasks.retrains import failure_recorded, read_study_of, record_retrain
+    from qxflow.tasks.steps import as_task, step
+    from qxflow.tasks.tuning import tune_models
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
 __all__ = [
     "Written",
-    "concluding",
-    "end_runs_of",
-    "fitting",
+    "act_on_verdict",
+    "announce",
+    "as_task",
+    "check_for_drift",
+    "failure_recorded",
     "for_each",
-    "governing",
     "job",
-    "monitoring",
-    "note_on_model_card",
+    "judge_challenger",
     "notification_block",
     "notify",
-    "output_folder",
-    "preparing",
+    "pilot_challenger",
     "publish",
+    "publish_training",
+    "read_batch",
     "read_book",
     "read_bundle",
     "read_study",
+    "read_study_of",
     "record_move",
-    "recording",
+    "record_retrain",
     "run_name",
     "step",
-    "validate",
-    "write_model_card",
-    "write_results",
+    "tune_models",
 ]

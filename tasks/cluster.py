@@ -12,6 +12,7 @@ from qxflow.data import Book, load_book
 from qxflow.errors import InputError
 from qxflow.study import Study
 from qxflow.tasks.steps import step
+from qxflow.training import each_outcome
 from qxflow.tuning import Design, FoldJob, FoldResult, RunJobs, design_for, fit_fold
 
 _CONNECT_SECONDS, _FIRST_WORKER_SECONDS = 15, 120
@@ -53,7 +54,7 @@ def fold_runner(book: Book, design: Design, scheduler: str | None) -> Iterator[R
     """A runner on the Dask `scheduler`, on the one at `QXFLOW_DASK_SCHEDULER`, or else in this process."""
     address = scheduler or os.environ.get("QXFLOW_DASK_SCHEDULER")
     if not address:
-        yield Runner(lambda jobs: [_outcome(functools.partial(fit_fold_here, design, job)) for job in jobs], 1)
+        yield Runner(lambda jobs: each_outcome(functools.partial(fit_fold_here, design, job) for job in jobs), 1)
         return
     try:
         from prefect_dask import DaskTaskRunner
@@ -74,13 +75,6 @@ def fold_runner(book: Book, design: Design, scheduler: str | None) -> Iterator[R
 
         def run_jobs(jobs: Sequence[FoldJob]) -> list[FoldResult | Exception]:
             futures = [of_the_flow.run(dask.submit, fit_fold_on_worker, {**shared, "job": job}) for job in jobs]
-            return [_outcome(future.result) for future in futures]
+            return each_outcome(future.result for future in futures)
 
         yield Runner(run_jobs, sum(dask.client.nthreads().values()))
-
-
-def _outcome(result: Any) -> FoldResult | Exception:
-    try:
-        return result()
-    except Exception as error:
-        return error

@@ -1,32 +1,17 @@
-"""How every task is declared, and where a flow writes its results."""
+"""How every task is declared."""
 
 import logging
-import re
 from collections.abc import Callable
-from dataclasses import dataclass
-from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, overload
 
 from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
-
-from qxflow.environment import home
-from qxflow.errors import InputError
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 # The library's progress lines are what a flow run's log shows in the Prefect UI.
 logging.getLogger("qxflow").setLevel(logging.INFO)
-
-
-@dataclass(frozen=True)
-class Written:
-    """What a flow that writes a report returns."""
-
-    folder: Path
-    conclusion: str
 
 
 @overload
@@ -43,13 +28,6 @@ def step(function: Any = None, /, **options: Any) -> Any:
     return declare if function is None else declare(function)
 
 
-def output_folder(out: str | Path | None, kind: str, name: str) -> Path:
-    """The folder `out`, or else a new one under `<home>/reports`. It is made now, so a bad path fails early."""
-    stamp = datetime.now(UTC).strftime("%Y%m%d-%H%M%S-%f")[:-3]
-    default = home() / "reports" / re.sub(r"[^\w.-]", "_", name) / f"{kind}-{stamp}"
-    folder = Path(out).expanduser().resolve() if out else default
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except (FileExistsError, NotADirectoryError, PermissionError, FileNotFoundError) as error:
-        raise InputError(f"cannot be made a folder ({error.strerror})", file=folder, fix="Choose another.") from None
-    return folder
+def as_task(name: str, work: Callable[P, R], /, *arguments: P.args, **options: P.kwargs) -> R:
+    """Run a library call as a task."""
+    return step(name=name)(work)(*arguments, **options)

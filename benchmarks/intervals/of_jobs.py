@@ -20,7 +20,7 @@ from qxflow.replay import Replay, find_history, replay
 from qxflow.replay.matrices import ALL
 from qxflow.scorecard.building import build_scorecard
 from qxflow.tables import load_basis
-from qxflow.training.local import judge_defaults
+from qxflow.training.run import judge_defaults
 from qxflow.transfer import TransferConfig, transfer
 from qxflow.transfer.inputs import read_inputs
 from qxflow.transfer.validation import by_age_and_sex

@@ -12,8 +12,5 @@ def command(study: StudyArgument, data: DataOption = None) -> None:
     checked = check_study(study, data)
     warn(checked.warnings)
     checked.raise_any()
-    book = checked.book
-    assert book is not None
-    deaths = book.roles["deaths" if book.shape == "cells" else "event"].sum()
     warnings = {0: "", 1: " See the warning above."}.get(len(checked.warnings), " See the warnings above.")
-    print(f"No problem stops this study: {len(book):,} rows with {deaths:,.0f} deaths.{warnings}")
+    print(f"{checked.conclusion}{warnings}")

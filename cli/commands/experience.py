@@ -27,11 +27,12 @@ def command(
 ) -> None:
     """Compare actual with expected deaths, by count and by amount."""
     from qxflow.data import load_book
-    from qxflow.experience import ENDINGS, experience_study, graduated_table, with_options, write_experience
+    from qxflow.experience import experience_study, graduated_table, with_options
     from qxflow.files import check_ending, check_not_input, check_outputs, write_table
+    from qxflow.report import EXPERIENCE_ENDINGS, write_experience
     from qxflow.study import load_study
 
-    check_ending(out, ENDINGS)
+    check_ending(out, EXPERIENCE_ENDINGS)
     if graduate:
         check_ending(graduate)
     stated = load_study(study, data)

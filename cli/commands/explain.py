@@ -18,8 +18,11 @@ def command(
     sheet: SheetOption = None,
 ) -> None:
     """Show what drives a model: importance, partial dependence and each life's contributions."""
-    from qxflow.explain import explain_file
+    from qxflow.bundle import explain_lives
     from qxflow.registry import load_bundle
+    from qxflow.report import explanation_outputs
 
-    print(explain_file(load_bundle(model), file, out, lives, split_names(pair), sheet).conclusion)
+    outputs = explanation_outputs(explain_lives(load_bundle(model), file, lives, split_names(pair), sheet))
+    outputs.write(out)
+    print(outputs.report.conclusion)
     print(f"Report: {out / 'report.html'}")

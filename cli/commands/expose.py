@@ -27,8 +27,8 @@ def command(
 ) -> None:
     """Cut lives into periods of exposure: the pseudo table."""
     from qxflow.data import load_book
-    from qxflow.exposure import write_pseudo_table
-    from qxflow.files import check_ending, check_not_input
+    from qxflow.exposure import exported_periods
+    from qxflow.files import check_ending, check_not_input, write_batches
     from qxflow.study import load_study
 
     check_ending(out)
@@ -39,7 +39,8 @@ def command(
     check_not_input(out, *settled.files())
     book = load_book(settled, columns=split_names(keep))
     warn([*book.notes, *book.removals()])
-    rows = write_pseudo_table(
-        book, out, split or settled.experience.split, period or settled.experience.period, split_names(keep)
+    periods = exported_periods(
+        book, split or settled.experience.split, period or settled.experience.period, split_names(keep)
     )
+    rows = write_batches(periods, out)
     print(f"{rows:,} periods from {len(book):,} rows are in {out}.")

@@ -22,8 +22,8 @@ def command(
     sheet: SheetOption = None,
 ) -> None:
     """Give each applicant a life score, a risk class and yearly rates."""
-    from qxflow.bundle import score_file
-    from qxflow.files import check_ending
+    from qxflow.bundle import scored_batches
+    from qxflow.files import check_ending, check_not_input, write_batches
     from qxflow.registry import load_bundle
 
     check_ending(out)
@@ -31,5 +31,6 @@ def command(
     stated = {"form": form, "neighbours": neighbours, "max_distance": max_distance, "stress": stress or None}
     changes = {key: value for key, value in stated.items() if value is not None}
     how = bundle.study.intervals.changed(**changes) if changes else intervals
-    rows = score_file(bundle, file, out, reasons=reasons, intervals=how, sheet=sheet)
+    check_not_input(out, file)
+    rows = write_batches(scored_batches(bundle, file, reasons=reasons, intervals=how, sheet=sheet), out)
     print(f"{rows:,} applicants scored by {bundle.title} are in {out}.")

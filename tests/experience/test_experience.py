@@ -9,7 +9,7 @@ from qxflow import metrics, registry
 from qxflow.data import load_book, write_table
 from qxflow.errors import InputError
 from qxflow.experience import experience_study, graduated_table
-from qxflow.experience.request import write_experience
+from qxflow.report.experience_files import write_experience
 from qxflow.study import load_study
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

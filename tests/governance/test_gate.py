@@ -6,12 +6,13 @@ import pytest
 from qxflow import registry
 from qxflow.data import load_book
 from qxflow.errors import InputError
-from qxflow.governance.card import model_card
 from qxflow.governance.decisions import promote, settle
 from qxflow.governance.gate import apply_gate
 from qxflow.governance.pilot import run_pilot
+from qxflow.governance.record import record_of
 from qxflow.governance.unseen import unseen_by_both
 from qxflow.report import render
+from qxflow.report.card import model_card
 from qxflow.study import load_study
 from qxflow.study.governance import GateSpec
 from qxflow.tuning import holdout_mask
@@ -58,7 +59,7 @@ def test_a_better_challenger_is_promoted_and_rollback_restores_the_scores(champi
         ("promoted", "the gate"),
         ("rolled back", "a tester"),
     ]
-    assert "rolled back by a tester. &lt;i&gt;second thoughts" in render(model_card(new))
+    assert "rolled back by a tester. &lt;i&gt;second thoughts" in render(model_card(record_of(new)))
     with pytest.raises(InputError, match="none to restore"):
         registry.roll_back("simulated", by="a tester", reason="")
 

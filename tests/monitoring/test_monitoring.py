@@ -4,8 +4,9 @@ import pytest
 
 from qxflow.bundle import build_bundle
 from qxflow.models import create
-from qxflow.monitoring.batches import file_batch, logged_batch, remember
+from qxflow.monitoring.batches import batch_summary, file_batch, logged_batch
 from qxflow.monitoring.drift import check_batch
+from qxflow.records.batches import remember
 from qxflow.records.decisions import DecisionLog, Entry, log_path
 from qxflow.report import render
 from qxflow.report.monitoring import monitoring_report
@@ -65,7 +66,7 @@ def test_emerged_deaths_and_trends(bundle, simulated, tmp_path):
     for name in ("sound", "early", "early"):
         batch = file_batch(bundle, str(tmp_path / f"{name}.csv"))
         drift = check_batch(bundle, batch.applicants, batch.book)
-        history = remember(bundle, batch, drift)
+        history = remember(bundle.name, batch.key, batch_summary(bundle, batch, drift))
     assert {("died", "ae"), ("crp", "missing")} <= {
         (alert.column, alert.kind) for alert in drift.alerts if alert.severity == "critical"
     }
@@ -80,5 +81,5 @@ def test_the_services_log_is_read_once(bundle, simulated):
         [Entry("what_if" if row < 10 else "score", "1", life, {"referred": False}) for row, life in enumerate(lives)]
     )
     batch = logged_batch(bundle)
-    remember(bundle, batch, check_batch(bundle, batch.applicants))
+    remember(bundle.name, batch.key, batch_summary(bundle, batch, check_batch(bundle, batch.applicants)))
     assert (len(batch.applicants), logged_batch(bundle)) == (60, None)

@@ -2,8 +2,10 @@
 
 import shutil
 import sqlite3
+import tempfile
 from contextlib import closing
 from pathlib import Path
+from urllib.parse import unquote
 
 import mlflow
 import pytest
@@ -34,13 +36,15 @@ def assert_whole(applicants, monkeypatch):
     for number in (1, 2):
         then = pytest.approx(applicants[f"hazard_{number}"].to_list(), rel=1e-9)
         assert registry.load_bundle(f"term/{number}").score(applicants)["hazard_10y"].to_list() == then
-        pyfunc = mlflow.pyfunc.load_model(f"models:/term/{number}")
+        with tempfile.TemporaryDirectory() as copy:
+            decoded = unquote(str(home())) != str(home())  # by MLflow, if it loads the model in place
+            pyfunc = mlflow.pyfunc.load_model(f"models:/term/{number}", dst_path=copy if decoded else None)
         assert pyfunc.predict(applicants.to_pandas())["hazard_10y"].to_list() == then
     assert registry.fetch(registry.resolve("term"), "note.txt").read_text() == "cox"
     assert all(one.source.startswith(home().as_uri()) for one in registry.versions("term"))
 
 
-@pytest.mark.parametrize("name", ["restored", "50%41 off?", "é #1"])
+@pytest.mark.parametrize("name", ["restored", "50%41 off?", "é #1 100%?"])
 def test_the_first_releases_home_opens_whole_elsewhere(name, released_home, small, tmp_path, monkeypatch):
     assert_whole(released_home(name), monkeypatch)
     assert last_job("term").study == str(tmp_path / name / "study.yaml")

@@ -10,9 +10,10 @@ import pytest
 from qxflow import registry
 from qxflow.errors import InputError
 from qxflow.governance import decisions
-from qxflow.governance.card import model_card
 from qxflow.governance.due import champions, last_job
+from qxflow.governance.record import record_of
 from qxflow.registry import store
+from qxflow.report.card import model_card
 
 
 def collect_garbage():
@@ -33,7 +34,7 @@ def test_a_copied_version_scores_and_has_a_life_of_its_own(small, simulated):
     copy, lives = registry.load_bundle("term live"), simulated.frame.head(5)
     assert copy.score(lives).equals(small.score(lives))
     assert (copy.title, registry.load_bundle("term").title) == ("term live/2", "term/2")
-    assert model_card(registry.resolve("term live")).title == "Model card: term live/2"
+    assert model_card(record_of(registry.resolve("term live"))).title == "Model card: term live/2"
     with pytest.raises(InputError, match="replaced no earlier champion"):
         registry.roll_back("term live", by="a tester", reason="The original's version 1 is not this model's.")
     decisions.promote("term live/1", by="a tester")

@@ -7,7 +7,7 @@ import pytest
 
 from qxflow.report import render
 from qxflow.report.training import training_report
-from qxflow.training.local import judge_defaults
+from qxflow.training.run import judge_defaults
 from qxflow.training.summary import summarise
 from qxflow.tuning import holdout_mask
 

@@ -4,7 +4,8 @@ from qxflow.bundle.answers import level_of
 from qxflow.bundle.applicants import Applicants, assemble
 from qxflow.bundle.building import build_bundle, check_offers, dictionary_warnings
 from qxflow.bundle.bundle import Bundle
-from qxflow.bundle.files import read_lives, score_file
+from qxflow.bundle.explaining import Explained, explain_lives
+from qxflow.bundle.files import read_lives, scored_batches
 from qxflow.bundle.reference import QUANTILES, Distribution, describe
 from qxflow.bundle.schema import OPEN_LIMITS, Field
 
@@ -14,13 +15,15 @@ __all__ = [
     "Applicants",
     "Bundle",
     "Distribution",
+    "Explained",
     "Field",
     "assemble",
     "build_bundle",
     "check_offers",
     "describe",
     "dictionary_warnings",
+    "explain_lives",
     "level_of",
     "read_lives",
-    "score_file",
+    "scored_batches",
 ]

@@ -15,7 +15,7 @@ from qxflow.bundle.offers import make_offers
 from qxflow.bundle.parts import Parts
 from qxflow.bundle.storage import load_parts, save_parts
 from qxflow.dictionary import plain_name
-from qxflow.files import RawTable, read_batches
+from qxflow.files import RawTable, Source, read_batches
 from qxflow.models import encode, years_in_words
 from qxflow.study import REFER, Intervals
 from qxflow.underwriting import (
@@ -46,7 +46,7 @@ class Bundle(Parts):
             self.study, self.fields, data if isinstance(data, RawTable) else RawTable.of(data), 1, lenient
         )
 
-    def read_file(self, path: str | Path, sheet: str | None = None) -> Iterator[tuple[RawTable, Applicants]]:
+    def read_file(self, path: Source, sheet: str | None = None) -> Iterator[tuple[RawTable, Applicants]]:
         """A file's applicants in batches of bounded size."""
         options, first = self.study.data.for_another_file(sheet), 1
         for table in read_batches(path, options, wanted_columns(self.study, self.fields), only_wanted=True):

@@ -1,43 +1,40 @@
-"""Scoring a file of applicants, and reading a file of lives with outcomes as a bundle's study would."""
+"""Scoring a file or a frame of applicants, and reading one of lives with outcomes as a bundle's study would."""
 
 import logging
+from collections.abc import Iterator
 from datetime import date
-from pathlib import Path
+
+import polars as pl
 
 from qxflow.bundle.applicants import Applicants, wanted_columns
 from qxflow.bundle.bundle import Bundle
 from qxflow.data import Book, load_book, parse_roles, sources
 from qxflow.errors import InputError
-from qxflow.files import RawTable, TableWriter, check_not_input, match_name, read_raw
+from qxflow.files import RawTable, Source, match_name, read_raw
 from qxflow.ledger import one_job, warn_once
 from qxflow.study import OUTCOME_ROLES, REFER, DataSpec, Intervals
 
 log = logging.getLogger(__name__)
 
 
-def score_file(
+def scored_batches(
     bundle: Bundle,
-    path: str | Path,
-    out: str | Path,
+    source: Source,
     *,
     reasons: bool = False,
     intervals: bool | Intervals = False,
     sheet: str | None = None,
-) -> int:
-    """Score a file a batch at a time, in input order, and give the number of applicants."""
-    check_not_input(out, path)
-    referred, notes = 0, dict[str, None]()
-    with TableWriter(out) as writer:
-        for table, applicants in bundle.read_file(path, sheet):
-            writer.write(scores := bundle.score(applicants, reasons=reasons, intervals=intervals))
-            referred += int((scores["risk_class"] == REFER).sum())
-            notes |= dict.fromkeys(table.notes)
+) -> Iterator[pl.DataFrame]:
+    """Scores a batch at a time, in input order. At the end, what was assumed and how many are referred are warnings."""
+    applicants, referred, notes = 0, 0, dict[str, None]()
+    for table, batch in bundle.read_file(source, sheet):
+        yield (scores := bundle.score(batch, reasons=reasons, intervals=intervals))
+        applicants += len(scores)
+        referred += int((scores["risk_class"] == REFER).sum())
+        notes |= dict.fromkeys(table.notes)
     warn_once(notes)
     if referred:
-        log.warning(
-            "%s of %s applicants are referred; see `rules` and `warnings`.", f"{referred:,}", f"{writer.rows:,}"
-        )
-    return writer.rows
+        log.warning("%s of %s applicants are referred; see `rules` and `warnings`.", f"{referred:,}", f"{applicants:,}")
 
 
 def _extract_date(table: RawTable, data: DataSpec) -> date | None:
@@ -54,7 +51,7 @@ def _extract_date(table: RawTable, data: DataSpec) -> date | None:
     return data.study_end
 
 
-def book_with_outcomes(bundle: Bundle, table: RawTable, path: str | None = None) -> Book | None:
+def book_with_outcomes(bundle: Bundle, table: RawTable, source: Source) -> Book | None:
     """The file of `table` as a book of all its rows, if it has the outcome's columns. Nothing is filtered out.
 
     Outcomes that cannot be read are noted on the table, and give None.
@@ -70,11 +67,13 @@ def book_with_outcomes(bundle: Bundle, table: RawTable, path: str | None = None)
         for role in optional
         if role in data.mapped and not match_name(data.mapped[role], [*header, *study.derived])
     }
-    stated = data.model_copy(update={"path": path or table.source, "sheet": table.options.sheet, **absent})
+    stated = data.model_copy(update={"sheet": table.options.sheet, **absent})
     try:
         if data.shape == "census":
             stated = stated.model_copy(update={"study_end": _extract_date(table, data)})
-        return load_book(study.model_copy(update={"data": stated, "eligibility": ()}), columns=(), in_window=False)
+        return load_book(
+            study.model_copy(update={"data": stated, "eligibility": ()}), columns=(), in_window=False, data=source
+        )
     except InputError as error:
         table.note(f"The file's outcomes are not used. {error}")
         return None
@@ -82,10 +81,10 @@ def book_with_outcomes(bundle: Bundle, table: RawTable, path: str | None = None)
 
 @one_job()
 def read_lives(
-    bundle: Bundle, path: str | Path, sheet: str | None = None, lenient: bool = False
+    bundle: Bundle, source: Source, sheet: str | None = None, lenient: bool = False
 ) -> tuple[RawTable, Applicants, Book | None]:
     """A whole file: as it is, as applicants, and as a book if it has outcomes. All three have the same rows."""
-    table = read_raw(path, bundle.study.data.for_another_file(sheet), wanted_columns(bundle.study, bundle.fields))
-    applicants, book = bundle.read(table, lenient), book_with_outcomes(bundle, table, str(path))
+    table = read_raw(source, bundle.study.data.for_another_file(sheet), wanted_columns(bundle.study, bundle.fields))
+    applicants, book = bundle.read(table, lenient), book_with_outcomes(bundle, table, source)
     warn_once(table.notes)
     return table, applicants, book

@@ -1,5 +1,6 @@
 """Every problem in a study and its data at once, with no server and no fit."""
 
 from qxflow.checking.checks import Checked, check_study, read_suite
+from qxflow.checking.keys import salvage_study
 
-__all__ = ["Checked", "check_study", "read_suite"]
+__all__ = ["Checked", "check_study", "read_suite", "salvage_study"]

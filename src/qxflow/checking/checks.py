@@ -16,7 +16,7 @@ from qxflow.dictionary import describe_inputs
 from qxflow.errors import InputError, Problems
 from qxflow.experience import OF_A_PERIOD, Grouping
 from qxflow.exposure import expected_deaths, slices
-from qxflow.files import match_name
+from qxflow.files import Source, is_frame, match_name
 from qxflow.ledger import one_job
 from qxflow.models import check_model_keys
 from qxflow.proposal import TODO
@@ -36,18 +36,29 @@ class Checked:
     warnings: tuple[str, ...]
     book: Book | None = None
 
+    @property
+    def conclusion(self) -> str:
+        if self.problems or self.book is None:
+            return f"{len(self.problems)} {'problem stops' if len(self.problems) == 1 else 'problems stop'} this study."
+        return f"No problem stops this study: {len(self.book):,} rows with {self.book.deaths.sum():,.0f} deaths."
+
     def raise_any(self) -> None:
         Problems(self.problems).raise_any()
 
 
 @one_job()
 def check_study(
-    path: str | Path, data: str | Path | None = None, job: str | None = None, models: Sequence[str] | None = None
+    path: str | Path | Study, data: Source = None, job: str | None = None, models: Sequence[str] | None = None
 ) -> Checked:
     """For every job; or with a `job`, such as 'train', only what would stop that one. `models` replace the study's."""
     problems, warnings, book, study = Problems(), list[str](), None, None
+    frame = data if is_frame(data) else None
     with problems.caught():
-        study = salvage_study(study_content(path, data), path, problems)
+        study = (
+            path
+            if isinstance(path, Study)
+            else salvage_study(study_content(path, data if frame is None else None), path, problems)
+        )
     if study is None:
         return Checked(tuple(problems), ())
 
@@ -59,7 +70,7 @@ def check_study(
 
     run(_of_the_keys(study, job, models))
     with problems.caught():
-        book, spoilt = salvage_book(study, problems)
+        book, spoilt = salvage_book(study, problems, data=frame)
         warnings += [*book.notes, *book.removals()]
         run(_of_the_columns(book, job))
         faulty = [row for error in problems if error.file == book.source for row in error.places or ()]

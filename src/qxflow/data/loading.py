@@ -17,7 +17,7 @@ from qxflow.data.people import people_notes
 from qxflow.data.roles import SHAPE_ROLES, cohort_roles
 from qxflow.data.subtotals import Subtotals, find_subtotals
 from qxflow.errors import InputError, Problems, describe_rows
-from qxflow.files import RawTable, codes, fold_name, match_name, read_raw, source_hash
+from qxflow.files import RawTable, Source, codes, fold_name, match_name, read_raw, source_hash
 from qxflow.formulas import parse
 from qxflow.ledger import one_job
 from qxflow.study import Study
@@ -27,31 +27,42 @@ _ELIGIBILITY |= {"deaths_removed": pl.Float64, "remaining": pl.Int64}
 
 
 def load_book(
-    study: Study, *, columns: Collection[str] | None = None, check: bool = True, in_window: bool = True
+    study: Study,
+    *,
+    columns: Collection[str] | None = None,
+    check: bool = True,
+    in_window: bool = True,
+    data: Source = None,
 ) -> Book:
     """Read the study's data and apply its eligibility filters. One error tells all the faults that are found.
 
     With `columns`, only those and the ones that the roles, filters and formulas need are read. Without `check`, the
     caller must validate the book. Without `in_window`, policies outside a census's period stay, with no exposure.
+    `data`, such as a frame, is read in place of the study's file.
     """
     problems = Problems()
     with problems.caught():
-        book = salvage_book(study, problems, columns, check, in_window)[0]
+        book = salvage_book(study, problems, columns, check, in_window, data)[0]
     problems.raise_any()
     return book
 
 
 @one_job()
 def salvage_book(
-    study: Study, problems: Problems, columns: Collection[str] | None = None, check: bool = True, in_window: bool = True
+    study: Study,
+    problems: Problems,
+    columns: Collection[str] | None = None,
+    check: bool = True,
+    in_window: bool = True,
+    data: Source = None,
 ) -> tuple[Book, set[str]]:
     """The book as far as it can be read, with its faults in `problems`; and its columns that are not read whole."""
-    spec = study.data
+    spec, source = study.data, study.data.path if data is None else data
     by_formula = [name for text in (*study.eligibility, *study.derived.values()) for name in parse(text).columns]
     listed = [*feature_inputs(study).values(), *study.protected] if columns is None else columns
     needed = sources([*spec.mapped.values(), *listed, *by_formula], study.derived)
     # Any column of grouped cells can be the one that marks their subtotals.
-    table = read_raw(spec.path, spec, needed, only_wanted=columns is not None and spec.shape != "cells")
+    table = read_raw(source, spec, needed, only_wanted=columns is not None and spec.shape != "cells")
     table, subtotals = _without_subtotals(table, study, problems)
     reader = ColumnReader(table, study, problems)
     given = reader.roles([role for role, name in spec.mapped.items() if name not in study.derived])
@@ -65,7 +76,7 @@ def salvage_book(
     roles |= SHAPE_ROLES[spec.shape](spec, given)
     if not spec.age:
         frame = frame.with_columns(age=roles["age"])
-    book = Book(study, frame, pl.DataFrame(roles), table.source, source_hash(spec.path), pl.DataFrame())
+    book = Book(study, frame, pl.DataFrame(roles), table.source, source_hash(source), pl.DataFrame())
     book = _in_the_study(book, reader, given, in_window)
     if subtotals:
         with problems.caught():

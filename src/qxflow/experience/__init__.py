@@ -2,12 +2,11 @@
 
 from qxflow.experience.graduation import graduated_table
 from qxflow.experience.groups import OF_A_PERIOD, Grouping
-from qxflow.experience.request import ENDINGS, with_options, write_experience
+from qxflow.experience.request import with_options
 from qxflow.experience.study import Experience, experience_study
 from qxflow.experience.survival import SurvivalComparison, compare_survival
 
 __all__ = [
-    "ENDINGS",
     "OF_A_PERIOD",
     "Experience",
     "Grouping",
@@ -16,5 +15,4 @@ __all__ = [
     "experience_study",
     "graduated_table",
     "with_options",
-    "write_experience",
 ]

@@ -4,7 +4,6 @@ from qxflow.explain.association import associations, banded, cramers_v
 from qxflow.explain.contributions import Contributions, contributions, path_contributions
 from qxflow.explain.dependence import partial_dependence
 from qxflow.explain.explanation import Explanation, explain
-from qxflow.explain.files import explain_file
 from qxflow.explain.importance import permutation_importance
 from qxflow.explain.tree import Branch
 
@@ -17,7 +16,6 @@ __all__ = [
     "contributions",
     "cramers_v",
     "explain",
-    "explain_file",
     "partial_dependence",
     "path_contributions",
     "permutation_importance",

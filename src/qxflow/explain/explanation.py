@@ -36,6 +36,16 @@ class Explanation:
     def label(self, name: str) -> str:
         return self.labels.get(name, name)
 
+    def dependence_table(self) -> pl.DataFrame:
+        """`input, value, hazard_ratio`."""
+        inputs = {one.name: one for one in self.model.encoding_}
+        lines = [
+            (self.label(curve.inputs[0]), inputs[curve.inputs[0]].show(value), float(ratio))
+            for curve in self.dependence
+            for value, ratio in zip(curve.grids[0], curve.ratio, strict=True)
+        ]
+        return pl.DataFrame(lines, schema=["input", "value", "hazard_ratio"], orient="row")
+
     def contribution_table(self, ids: pl.Series) -> pl.DataFrame:
         """`id, log_hazard_10y, base`, then a column an input; `base` and those add up to `log_hazard_10y`."""
         fixed = {

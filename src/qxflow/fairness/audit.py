@@ -12,7 +12,7 @@ from qxflow.data import Book, as_outcome
 from qxflow.errors import InputError
 from qxflow.fairness.drivers import dropping_costs, gap_drivers
 from qxflow.fairness.gaps import compare_groups, compare_referrals
-from qxflow.files import RawTable, category_key, fold_name, key_of, parse_categories, typed
+from qxflow.files import RawTable, Source, category_key, fold_name, key_of, parse_categories, typed
 from qxflow.replay import history_label
 
 MODEL, RAW, CONTROLLED = "the model", "raw", "controlled"
@@ -156,7 +156,7 @@ def _audit_column(
     return replace(found, ae=metrics.ae_by(hazards, outcome, groups), costs=costs)
 
 
-def audit(bundle: Bundle, path: str, protected: Sequence[str] = (), sheet: str | None = None) -> Audit:
+def audit(bundle: Bundle, path: Source, protected: Sequence[str] = (), sheet: str | None = None) -> Audit:
     """Each group is compared with the largest. A/E and the cost of dropping inputs need the file to have outcomes."""
     names = list(protected or bundle.study.protected)
     if not names:

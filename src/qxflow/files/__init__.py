@@ -19,6 +19,7 @@ from qxflow.files.codes import (
 )
 from qxflow.files.dates import PLACEHOLDERS, parse_dates, refuse_errors
 from qxflow.files.decoding import decoded
+from qxflow.files.frames import FRAME, Source, is_frame, plain_frame, source_name
 from qxflow.files.measurements import (
     PAIR,
     UNITS_A_YEAR,
@@ -47,12 +48,14 @@ from qxflow.files.writing import (
     remove_stale,
     replacing,
     workbook,
+    write_batches,
     write_sheet,
     write_table,
 )
 
 __all__ = [
     "FLAGS",
+    "FRAME",
     "NOT_A_NUMBER_FIX",
     "PAIR",
     "PART_TOTAL",
@@ -64,6 +67,7 @@ __all__ = [
     "UNITS_A_YEAR",
     "WORKBOOK_MAGIC",
     "RawTable",
+    "Source",
     "TableWriter",
     "as_polars",
     "as_written",
@@ -81,6 +85,7 @@ __all__ = [
     "fold_name",
     "ids_of",
     "in_one_unit",
+    "is_frame",
     "key_of",
     "level_key",
     "local",
@@ -97,6 +102,7 @@ __all__ = [
     "parse_sex",
     "parse_smoker",
     "plain_columns",
+    "plain_frame",
     "read_batches",
     "read_raw",
     "read_table",
@@ -105,6 +111,7 @@ __all__ = [
     "replacing",
     "snake_name",
     "source_hash",
+    "source_name",
     "split_measurements",
     "try_numbers",
     "typed",
@@ -113,6 +120,7 @@ __all__ = [
     "whole_ids",
     "with_feet_marked",
     "workbook",
+    "write_batches",
     "write_sheet",
     "write_table",
 ]

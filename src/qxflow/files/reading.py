@@ -1,4 +1,4 @@
-"""The one reader: text (packed too), Parquet (a file or a folder), Excel and SAS, by path or fsspec URL."""
+"""The one reader: text (packed too), Parquet (a file or a folder), Excel and SAS, by path or URL; or a frame."""
 
 import itertools
 from collections.abc import Collection, Iterator
@@ -12,6 +12,7 @@ import polars as pl
 from qxflow.errors import InputError
 from qxflow.files import limits
 from qxflow.files.asides import without_asides
+from qxflow.files.frames import FRAME, Source, is_frame, plain_frame
 from qxflow.files.raw import RawTable, column_names, fold_name
 from qxflow.files.sources import local, parts_of, unzipped
 from qxflow.files.sources import source_hash as source_hash
@@ -99,12 +100,17 @@ def _by_format(
 
 
 def read_batches(
-    source: str | Path, options: ReadOptions | None = None, wanted: Collection[str] = (), *, only_wanted: bool = False
+    source: Source, options: ReadOptions | None = None, wanted: Collection[str] = (), *, only_wanted: bool = False
 ) -> Iterator[RawTable]:
     """A file in batches of bounded size. Its format is told by its content. `wanted` names help to find the header.
 
     Keys after the file's name, as in `lives.csv#decimal=,`, win over the `options`.
     """
+    if is_frame(source):
+        if (frame := plain_frame(source)).is_empty():
+            raise InputError("has no rows", file=FRAME, fix="Give at least one.")
+        yield RawTable.of(frame, FRAME, options)
+        return
     rows, name, options = 0, shown(str(source)), (options or ReadOptions()).with_keys_of(str(source))
     try:
         with local(str(source)) as given, unzipped(given, name) as path:
@@ -123,7 +129,7 @@ def read_batches(
 
 
 def read_raw(
-    source: str | Path, options: ReadOptions | None = None, wanted: Collection[str] = (), *, only_wanted: bool = False
+    source: Source, options: ReadOptions | None = None, wanted: Collection[str] = (), *, only_wanted: bool = False
 ) -> RawTable:
     """A whole file, with text left as text."""
     batches = list(read_batches(source, options, wanted, only_wanted=only_wanted))
@@ -132,7 +138,7 @@ def read_raw(
     return replace(batches[0], frame=frame.drop(padding), rows=np.concatenate([batch.rows for batch in batches]))
 
 
-def read_table(source: str | Path, options: ReadOptions | None = None, wanted: Collection[str] = ()) -> pl.DataFrame:
+def read_table(source: Source, options: ReadOptions | None = None, wanted: Collection[str] = ()) -> pl.DataFrame:
     """A whole file, with each column as numbers, yes/no flags or categories. Codes with leading zeros stay text."""
     table = read_raw(source, options, wanted)
     frame = pl.DataFrame([typed(table, column) for column in table.frame])

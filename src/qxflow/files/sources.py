@@ -14,6 +14,7 @@ from urllib.parse import unquote
 
 from qxflow.errors import InputError
 from qxflow.files import limits
+from qxflow.files.frames import Source, frame_hash, is_frame
 from qxflow.ledger import PARQUET_ENDINGS, fetched, record_input
 from qxflow.study import shown, split_keys
 
@@ -171,8 +172,10 @@ def _unpack(path: Path, names: list[str], folder: Path, source: str) -> Path:
     return folder / "data"
 
 
-def source_hash(source: str | Path) -> str:
+def source_hash(source: Source) -> str:
     """The SHA-256 of a data file's bytes, or of all the parts of a Parquet folder, and of any keys after its name."""
+    if is_frame(source):
+        return frame_hash(source)
     keys = split_keys(str(source))[1]
     digest = hashlib.sha256(json.dumps(keys).encode() if keys else b"")
     with local(str(source)) as path:

@@ -4,7 +4,7 @@ import gzip
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import date
 from pathlib import Path
@@ -159,3 +159,11 @@ def write_table(frame: pl.DataFrame, path: str | Path) -> Path:
     with TableWriter(path) as writer:
         writer.write(frame)
     return Path(path)
+
+
+def write_batches(batches: Iterable[pl.DataFrame], path: str | Path) -> int:
+    """Write a table that comes in parts, and give its number of rows."""
+    with TableWriter(path) as writer:
+        for batch in batches:
+            writer.write(batch)
+    return writer.rows

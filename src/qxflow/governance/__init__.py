@@ -1,11 +1,11 @@
 """Deciding which version is the champion: the retroactive pilot, the gate and the model card."""
 
 from qxflow.governance import decisions
-from qxflow.governance.card import model_card
-from qxflow.governance.decisions import person, recorded_validation, settle, without_a_rival
+from qxflow.governance.decisions import move_in_words, person, settle, without_a_rival
 from qxflow.governance.due import Job, awaits_pilot, champions, last_job, up_to_date
 from qxflow.governance.gate import Verdict, apply_gate
 from qxflow.governance.pilot import Accuracy, Pilot, run_pilot
+from qxflow.governance.record import VersionRecord, record_of, recorded_validation
 from qxflow.governance.status import ModelStatus, home_status
 
 __all__ = [
@@ -14,14 +14,16 @@ __all__ = [
     "ModelStatus",
     "Pilot",
     "Verdict",
+    "VersionRecord",
     "apply_gate",
     "awaits_pilot",
     "champions",
     "decisions",
     "home_status",
     "last_job",
-    "model_card",
+    "move_in_words",
     "person",
+    "record_of",
     "recorded_validation",
     "run_pilot",
     "settle",

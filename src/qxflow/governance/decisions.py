@@ -1,22 +1,12 @@
 """Recording the gate's verdict, and promoting by hand."""
 
 import getpass
-import json
 import re
-from collections.abc import Mapping
-from typing import Any
 
 from qxflow import registry
 from qxflow.errors import InputError
 from qxflow.governance.gate import Verdict
 from qxflow.registry import CHALLENGER, HELD_BACK, Version
-
-
-def recorded_validation(version: Version) -> Mapping[str, Any] | None:
-    """The version's out-of-fold figures from its training run."""
-    stored = registry.fetch(version, "summary.json")
-    summary = json.loads(stored.read_bytes()) if stored else None
-    return summary and summary["models"][summary["best_model"]]
 
 
 def settle(challenger: Version, champion: Version, verdict: Verdict, automatic: bool) -> bool:
@@ -67,3 +57,8 @@ def promote(reference: str, *, by: str | None = None, reason: str | None = None,
     )
     reason = reason or f"No reason was given. Gate: {tags.get('gate', 'not run')}."
     return registry.move_champion(version.name, version.version, by=person(by), reason=reason, replaces=compared)
+
+
+def move_in_words(champion: Version, former: Version | None) -> str:
+    approval, in_place = registry.approvals(champion)[-1], f", in place of {former}" if former else ""
+    return f"{champion} is now the champion{in_place}: {approval.action} by {approval.by}. {approval.reason}"

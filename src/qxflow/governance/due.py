@@ -38,8 +38,9 @@ def champions() -> list[str]:
 
 
 def _latest(name: str) -> Version | None:
-    """A copy made in MLflow is no newer than its original."""
-    return next((version for version in reversed(registry.versions(name)) if version.is_trained), None)
+    """Of those trained from a study's file, if any. A copy, or a notebook's version, must not end the schedule."""
+    trained = [version for version in registry.versions(name) if version.is_trained]
+    return max(trained, key=lambda version: ("study_path" in version.tags, version.version), default=None)
 
 
 def last_job(name: str) -> Job | None:

@@ -1,6 +1,5 @@
 """The batch to monitor, from a file or the service's log."""
 
-import json
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import PurePath
@@ -8,9 +7,9 @@ from typing import Any
 
 from qxflow.bundle import Applicants, Bundle, read_lives
 from qxflow.data import Book
-from qxflow.files import RawTable, replacing, source_hash
+from qxflow.files import RawTable, source_hash
 from qxflow.monitoring.drift import Drift
-from qxflow.records import history, history_folder, logged_applications
+from qxflow.records import history, logged_applications
 from qxflow.study import shown
 
 FEWEST_LOGGED = 50
@@ -51,10 +50,10 @@ def logged_batch(bundle: Bundle) -> Batch | None:
     )
 
 
-def remember(bundle: Bundle, batch: Batch, drift: Drift) -> list[dict[str, Any]]:
-    """Add the batch to the history, in place of any earlier look at it, and give the history."""
+def batch_summary(bundle: Bundle, batch: Batch, drift: Drift) -> dict[str, Any]:
+    """What is kept of a batch, for the trends of later reports."""
     offers = drift.seen["model_class"]
-    summary = {
+    return {
         "at": datetime.now(UTC).isoformat(),
         "label": batch.label,
         "last_case": batch.last_case,
@@ -70,6 +69,3 @@ def remember(bundle: Bundle, batch: Batch, drift: Drift) -> list[dict[str, Any]]
         "psi": {check.column: check.effect for check in drift.checks if check.kind in ("drift", "units")},
         "missing": {name: drift.seen[name]["missing"] / drift.lives for name in bundle.reference["inputs"]},
     }
-    with replacing(history_folder(bundle.name) / f"{batch.key}.json") as draft:
-        draft.write_text(json.dumps(summary), encoding="utf-8")
-    return history(bundle.name)

@@ -2,16 +2,21 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
+from qxflow.files import Source
 from qxflow.ledger import one_job, warn_once
 from qxflow.metrics import Estimate, clock_of, timed
 from qxflow.pricing.premiums import claims_and_earned, loss_ratio, premiums, whole_life_annuity
 from qxflow.pricing.sources import Mortality, model_mortality, table_mortality
 from qxflow.study import REFER, Terms
 from qxflow.tables import Improvement, load_basis, load_improvement, names_a_table
+
+if TYPE_CHECKING:
+    from qxflow.bundle import Bundle
 
 _OBSERVED = {"observed_claim": "claims", "earned_premium": "earned", "_weight": "weight", "_life": "life"}
 
@@ -62,15 +67,19 @@ class Quotes:
 
 
 @one_job()
-def price(source: str, path: str, terms: Terms, sheet: str | None = None) -> Quotes:
-    """Price each life of a file on a registered model, or on `vbt2015`, an SOA table id or a table's file."""
+def price(source: "str | Bundle", path: Source, terms: Terms, sheet: str | None = None) -> Quotes:
+    """Price each life of a file or a frame on a model, or on `vbt2015`, an SOA table id or a table's file."""
     scale, least = load_improvement(terms.improvement) if terms.improvement else None, terms.years_survived + terms.term
     warn_once(scale.notes if scale else ())
-    if names_a_table(source):
+    if not isinstance(source, str):
+        parts, source = model_mortality(source, path, least, sheet), source.title
+    elif names_a_table(source):
         warn_once((basis := load_basis(source)).notes)
         source, parts = basis.name, table_mortality(basis, path, least, sheet)
     else:
-        parts = model_mortality(source, path, least, sheet)
+        from qxflow.registry import load_bundle
+
+        parts = model_mortality(load_bundle(source), path, least, sheet)
     table = pl.concat([_quote(part, terms, scale) for part in parts])
     observed = {key: table[name].to_numpy() for name, key in _OBSERVED.items() if name in table.columns}
     return Quotes(

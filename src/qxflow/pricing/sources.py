@@ -2,15 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from qxflow.data import Outcome, as_outcome, check_ages
-from qxflow.files import RawTable, codes, ids_of, parse_quantities, read_batches
+from qxflow.files import RawTable, Source, codes, ids_of, parse_quantities, read_batches
 from qxflow.ledger import warn_once
 from qxflow.study import ReadOptions
 from qxflow.tables import HIGHEST_Q, SEXES, YEARS, Basis, code_of, column_called, force_of
+
+if TYPE_CHECKING:
+    from qxflow.bundle import Bundle
 
 _LIVES_A_PART, _OLDEST = 20_000, 120
 
@@ -38,11 +42,9 @@ def _years(age: np.ndarray, least: int) -> int:
     return int(min(max(least, _OLDEST + 1 - age.min()), YEARS))
 
 
-def model_mortality(reference: str, path: str, least_years: int, sheet: str | None) -> Iterator[Mortality]:
+def model_mortality(bundle: "Bundle", path: Source, least_years: int, sheet: str | None) -> Iterator[Mortality]:
     from qxflow.bundle import read_lives
-    from qxflow.registry import load_bundle
 
-    bundle = load_bundle(reference)
     _, applicants, book = read_lives(bundle, path, sheet)
     outcome = None if book is None else as_outcome(book.outcome())
     for rows in np.array_split(np.arange(len(applicants)), len(applicants) // _LIVES_A_PART + 1):
@@ -78,7 +80,7 @@ def _roles(table: RawTable) -> pl.DataFrame:
     return pl.DataFrame(roles)
 
 
-def table_mortality(basis: Basis, path: str, least_years: int, sheet: str | None) -> Iterator[Mortality]:
+def table_mortality(basis: Basis, path: Source, least_years: int, sheet: str | None) -> Iterator[Mortality]:
     """The file gives `age`, and if the table needs them `sex` and `smoker`."""
     done = 0
     for table in read_batches(path, ReadOptions(sheet=sheet), ("id", "age", "issue_age", "sex", "gender", "smoker")):

@@ -1,7 +1,7 @@
 """What a home remembers beside its models: decisions, monitored batches, retrains, schedules and live runs."""
 
 from qxflow.records import liveness
-from qxflow.records.batches import history, history_folder
+from qxflow.records.batches import history, remember
 from qxflow.records.decisions import DecisionLog, Entry, Kind, log_path, logged_applications
 from qxflow.records.liveness import as_running, as_the_only_up, is_running, up_is_running
 from qxflow.records.outcomes import LastRetrain, Schedule, Schedules, request_file, shown_time
@@ -16,11 +16,11 @@ __all__ = [
     "as_running",
     "as_the_only_up",
     "history",
-    "history_folder",
     "is_running",
     "liveness",
     "log_path",
     "logged_applications",
+    "remember",
     "request_file",
     "shown_time",
     "up_is_running",

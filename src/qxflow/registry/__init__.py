@@ -5,6 +5,7 @@ from qxflow.registry.bundles import give_alias, load_bundle, register
 from qxflow.registry.champion import Approval, aliases_locked, approvals, move_champion, replaced_by, roll_back
 from qxflow.registry.links import run_page
 from qxflow.registry.pyfunc import pyfunc_model
+from qxflow.registry.runs import Run, end_runs_of, ending, start_run
 from qxflow.registry.store import tracking_uri
 from qxflow.registry.versions import (
     CHALLENGER,
@@ -27,12 +28,15 @@ __all__ = [
     "CHAMPION",
     "HELD_BACK",
     "Approval",
+    "Run",
     "Version",
     "aliases_locked",
     "approvals",
     "attach",
     "current_name",
     "describe",
+    "end_runs_of",
+    "ending",
     "fetch",
     "find",
     "give_alias",
@@ -47,6 +51,7 @@ __all__ = [
     "roll_back",
     "run_page",
     "set_tags",
+    "start_run",
     "store",
     "tracking_uri",
     "versions",

@@ -5,64 +5,62 @@ from typing import TYPE_CHECKING
 from qxflow.exports import on_first_use
 
 if TYPE_CHECKING:
-    from qxflow.report.audit import audit_report
-    from qxflow.report.experience import experience_report
-    from qxflow.report.explanation import explanation_report
-    from qxflow.report.impaired import impaired_report
+    from qxflow.report.audit import audit_outputs
+    from qxflow.report.card import model_card, move_outputs
+    from qxflow.report.checking import checked_outputs
+    from qxflow.report.experience_files import EXPERIENCE_ENDINGS, experience_outputs, write_experience
+    from qxflow.report.explanation import explanation_outputs
+    from qxflow.report.impaired import impaired_outputs
     from qxflow.report.leaderboard import validation_table
-    from qxflow.report.monitoring import monitoring_report, quiet_report
-    from qxflow.report.page import (
-        Block,
-        Figure,
-        Items,
-        Note,
-        Report,
-        Section,
-        Table,
-        Text,
-        Tile,
-        interval,
-        render,
-        write_report,
-    )
-    from qxflow.report.pilot import pilot_report
-    from qxflow.report.pricing import market_report, price_report
-    from qxflow.report.safety import trial_conclusion, trial_table, unheld_blocks
-    from qxflow.report.scorecard import scorecard_report
-    from qxflow.report.scorecard_workbook import write_scorecard
-    from qxflow.report.training import training_report
-    from qxflow.report.transfer import transfer_report
+    from qxflow.report.markdown import card_markdown, markdown_table, plain_markdown
+    from qxflow.report.monitoring import monitoring_outputs, quiet_outputs
+    from qxflow.report.outputs import Outputs, output_folder
+    from qxflow.report.page import Block, Figure, Items, Note, Report, Section, Table, Text, Tile, render, write_report
+    from qxflow.report.pilot import pilot_outputs
+    from qxflow.report.pricing import market_outputs, price_outputs, price_report
+    from qxflow.report.scorecard import scorecard_outputs
+    from qxflow.report.training_files import SIMULATION_TABLES, as_registered, matrix_tables, training_outputs
+    from qxflow.report.transfer import transfer_outputs
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
 __all__ = [
+    "EXPERIENCE_ENDINGS",
+    "SIMULATION_TABLES",
     "Block",
     "Figure",
     "Items",
     "Note",
+    "Outputs",
     "Report",
     "Section",
     "Table",
     "Text",
     "Tile",
-    "audit_report",
-    "experience_report",
-    "explanation_report",
-    "impaired_report",
-    "interval",
-    "market_report",
-    "monitoring_report",
-    "pilot_report",
+    "as_registered",
+    "audit_outputs",
+    "card_markdown",
+    "checked_outputs",
+    "experience_outputs",
+    "explanation_outputs",
+    "impaired_outputs",
+    "markdown_table",
+    "market_outputs",
+    "matrix_tables",
+    "model_card",
+    "monitoring_outputs",
+    "move_outputs",
+    "output_folder",
+    "pilot_outputs",
+    "plain_markdown",
+    "price_outputs",
     "price_report",
-    "quiet_report",
+    "quiet_outputs",
     "render",
-    "scorecard_report",
-    "training_report",
-    "transfer_report",
-    "trial_conclusion",
-    "trial_table",
-    "unheld_blocks",
+    "scorecard_outputs",
+    "training_outputs",
+    "transfer_outputs",
     "validation_table",
+    "write_experience",
     "write_report",
-    "write_scorecard",
 ]

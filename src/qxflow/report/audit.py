@@ -1,10 +1,14 @@
 """The report of a fairness audit."""
 
+from pathlib import PurePath
+
 import numpy as np
 import polars as pl
 
+from qxflow.bundle import Bundle
 from qxflow.fairness import CONTROLLED, MODEL, RAW, SMALL_GROUP, Audit, ColumnAudit
 from qxflow.report.drawing import BLUE, INK, ORANGE, canvas, finish
+from qxflow.report.outputs import Outputs
 from qxflow.report.page import Block, Figure, Note, Report, Section, Table, Text
 from qxflow.report.ratios import ratio_texts
 
@@ -148,4 +152,15 @@ def audit_report(found: Audit, model: str, file: str) -> Report:
         conclusion=audit_conclusion(found),
         lead=[*map(_gap_figure, found.columns), Note(_NO_LEGAL_CLAIM), Text(_HOW_TO_READ)],
         sections=[Section(f"By {one.column}", _blocks(one)) for one in found.columns],
+    )
+
+
+def audit_outputs(found: Audit, bundle: Bundle, source: str) -> Outputs:
+    parts = {"audit": "gaps", "ae_by_group": "ae", "drivers": "drivers", "dropping_costs": "costs"}
+    return Outputs(
+        audit_report(found, bundle.title, PurePath(source).name),
+        {name: found.table(part) for name, part in parts.items()},
+        parameters={"model": bundle.title, "file": source},
+        metrics={f"clear_gaps_{one.column}": len(one.flagged) for one in found.columns},
+        version=bundle.version,
     )

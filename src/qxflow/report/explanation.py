@@ -2,8 +2,10 @@
 
 import polars as pl
 
+from qxflow.bundle import Explained
 from qxflow.explain import Explanation
 from qxflow.report import effects
+from qxflow.report.outputs import Outputs
 from qxflow.report.page import Block, Report, Section, Table, Text, interval
 
 
@@ -60,3 +62,16 @@ def explanation_report(found: Explanation, model: str, file: str, lives: int) ->
         lead=[effects.importance_figure(found)],
         sections=[section for section in sections if section.blocks],
     )
+
+
+def explanation_outputs(explained: Explained) -> Outputs:
+    found = explained.explanation
+    tables = {
+        "importance": found.importance,
+        "contributions": found.contribution_table(explained.ids),
+        "partial_dependence": found.dependence_table(),
+        "associations": found.associations,
+        "hazard_ratios": found.ratios,
+    }
+    report = explanation_report(found, explained.model, explained.source, len(explained.ids))
+    return Outputs(report, tables, private=["contributions"])

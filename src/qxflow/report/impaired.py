@@ -5,6 +5,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from qxflow.pricing import Impaired
 from qxflow.report.drawing import GREY, INK, PALETTE, canvas, finish
+from qxflow.report.outputs import Outputs
 from qxflow.report.page import Block, Figure, Note, Report, Section, Table, Text, Tile
 from qxflow.report.pricing import cover_in_words
 from qxflow.report.ratios import ratio_texts
@@ -158,4 +159,18 @@ def impaired_report(found: Impaired) -> Report:
                 ],
             ),
         ],
+    )
+
+
+def impaired_outputs(found: Impaired) -> Outputs:
+    spec = found.book.study.impaired
+    names = ("models", "term_structure", "precision_recall", "lives", "by_age", "by_wait", "by_diagnosis")
+    prices = found.by_wait.filter(years_survived=spec.years_survived).row(0, named=True)
+    return Outputs(
+        impaired_report(found),
+        {name: getattr(found, name) for name in names},
+        private=["lives"],
+        parameters=spec.model_dump(),
+        metrics=found.models.row(0, named=True) | prices,
+        book=found.book,
     )

@@ -1,6 +1,7 @@
 """The report of a monitoring run."""
 
 from collections import Counter
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from matplotlib.ticker import PercentFormatter
 
 from qxflow.bundle import QUANTILES, Bundle, Distribution
 from qxflow.files import key_of
-from qxflow.monitoring import Batch, Drift
+from qxflow.monitoring import Alert, Batch, Drift
 from qxflow.report.drawing import BLUE, GREY, PALETTE, canvas, finish, log_axis
+from qxflow.report.outputs import Outputs
 from qxflow.report.page import Block, Figure, Note, Report, Section, Table, Text, Tile
 from qxflow.report.ratios import estimate_tile, label_places
 
@@ -93,10 +95,6 @@ def _trends(past: list[dict[str, Any]], classes: dict[str | None, str]) -> Figur
     return finish(figure, "trends", "Batches in the order in which they were monitored.")
 
 
-def quiet_report(bundle: Bundle) -> Report:
-    return Report(f"Monitoring: {bundle.title}", "The service has scored no applications since the last run.", [])
-
-
 def monitoring_report(bundle: Bundle, batch: Batch, drift: Drift, history: list[dict[str, Any]]) -> Report:
     counts, classes = (
         Counter(alert.severity for alert in drift.alerts),
@@ -155,3 +153,24 @@ def monitoring_report(bundle: Bundle, batch: Batch, drift: Drift, history: list[
             ),
         ],
     )
+
+
+def _with_alerts(report: Report, bundle: Bundle, label: str, alerts: list[Alert], figures: dict[str, float]) -> Outputs:
+    counts = {f"{level}_alerts": sum(one.severity == level for one in alerts) for level in ("warning", "critical")}
+    return Outputs(
+        report,
+        documents={"alerts": [asdict(alert) for alert in alerts]},
+        parameters={"model": bundle.title, "batch": label},
+        metrics={**figures, **counts},
+        version=bundle.version,
+    )
+
+
+def monitoring_outputs(bundle: Bundle, batch: Batch, drift: Drift, history: list[dict[str, Any]]) -> Outputs:
+    figures = {"lives": drift.lives, "mean_life_score": drift.mean_score} | ({"ae": drift.ae.value} if drift.ae else {})
+    return _with_alerts(monitoring_report(bundle, batch, drift, history), bundle, batch.label, drift.alerts, figures)
+
+
+def quiet_outputs(bundle: Bundle) -> Outputs:
+    report = Report(f"Monitoring: {bundle.title}", "The service has scored no applications since the last run.", [])
+    return _with_alerts(report, bundle, "none", [], {})

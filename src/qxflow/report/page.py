@@ -59,9 +59,12 @@ class Table:
 class Figure:
     """A drawn plot; see `qxflow.report.drawing.finish`. `name` is its file's stem in MLflow."""
 
-    png: bytes
+    png: bytes = field(repr=False)
     caption: str
     name: str
+
+    def _repr_png_(self) -> bytes:
+        return self.png
 
     def data_uri(self) -> str:
         return "data:image/png;base64," + base64.b64encode(self.png).decode()

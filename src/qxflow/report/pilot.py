@@ -7,6 +7,7 @@ from qxflow.governance import Accuracy, Pilot, Verdict
 from qxflow.registry import Version
 from qxflow.report.drawing import INK, canvas, finish
 from qxflow.report.leaderboard import measures, stated
+from qxflow.report.outputs import Outputs
 from qxflow.report.page import Block, Figure, Note, Report, Section, Table, Text, Tile
 from qxflow.report.ratios import estimate_tile
 from qxflow.report.safety import trial_table
@@ -115,4 +116,16 @@ def pilot_report(pilot: Pilot, verdict: Verdict, champion: Version, challenger: 
             Section("Offer rates", [Table(offers, formats={"Champion": ".1%", "Challenger": ".1%", "Change": "+.1%"})]),
             Section("The largest moves", [Table(moves)]),
         ],
+    )
+
+
+def pilot_outputs(pilot: Pilot, verdict: Verdict, champion: Version, challenger: Version, promoted: bool) -> Outputs:
+    gain = {"likelihood_gain": pilot.accuracy.likelihood_gain.value} if pilot.accuracy else {}
+    return Outputs(
+        pilot_report(pilot, verdict, champion, challenger, promoted),
+        {name: getattr(pilot, name) for name in ("migration", "offers", "moves")},
+        private=["moves"],
+        parameters={"champion": champion, "challenger": challenger, "gate": verdict.outcome},
+        metrics={"offer_change": pilot.offer_change, **gain},
+        version=challenger.version,
     )

@@ -7,6 +7,7 @@ from matplotlib.ticker import PercentFormatter
 from qxflow.data import Book
 from qxflow.pricing import Game, Quotes, profile_columns
 from qxflow.report.drawing import BLUE, INK, PALETTE, canvas, finish, log_axis
+from qxflow.report.outputs import Outputs
 from qxflow.report.page import Block, Figure, Note, Report, Section, Table, Text, Tile
 from qxflow.report.ratios import estimate_tile, ratio_texts
 from qxflow.study import Cover
@@ -178,4 +179,30 @@ def market_report(games: list[Game], book: Book) -> Report:
             ),
         ],
         sections=[Section(_TITLES[game.name], _game_blocks(game, book)) for game in games],
+    )
+
+
+def price_outputs(quotes: Quotes) -> Outputs:
+    figures = {"mean_net_single_premium": quotes.table["net_single_premium"].mean()}
+    return Outputs(
+        price_report(quotes),
+        {"prices": quotes.table},
+        private=["prices"],
+        parameters={"model": quotes.source, **quotes.terms.model_dump()},
+        metrics=figures | ({"loss_ratio": quotes.loss_ratio.value} if quotes.loss_ratio else {}),
+    )
+
+
+def market_outputs(games: list[Game], book: Book) -> Outputs:
+    tables = {
+        name: pl.concat(getattr(game, part).select(pl.lit(game.name).alias("game"), pl.all()) for game in games)
+        for name, part in (("market", "results"), ("selection", "selection"))
+    }
+    ratios = tables["market"]["game", "insurer", "loss_ratio"].rows()
+    return Outputs(
+        market_report(games, book),
+        tables,
+        parameters=book.study.market.model_dump(),
+        metrics={f"{game} loss ratio of {name}": ratio for game, name, ratio in ratios},
+        book=book,
     )

@@ -4,8 +4,10 @@ import numpy as np
 import polars as pl
 
 from qxflow.report.drawing import BLUE, GREY, canvas, finish, log_axis
+from qxflow.report.outputs import Outputs
 from qxflow.report.page import Items, Note, Report, Section, Table, Text, Tile, interval
 from qxflow.report.ratios import draw_ratios, estimate_tile, label_places, ratio_texts
+from qxflow.report.scorecard_workbook import write_scorecard
 from qxflow.scorecard import Card
 from qxflow.training import leak_warning
 
@@ -91,4 +93,15 @@ def scorecard_report(card: Card) -> Report:
             ),
             Section("The hold-out by age", [Table(by_age, formats={**whole, "Expected": ",.1f"}), Items(card.notes)]),
         ],
+    )
+
+
+def scorecard_outputs(card: Card) -> Outputs:
+    return Outputs(
+        scorecard_report(card),
+        {"weights": card.weights, "drivers": card.drivers, "by_age": card.by_age},
+        files={"scorecard.xlsx": lambda path: write_scorecard(card, path)},
+        parameters=card.book.study.scorecard.model_dump(),
+        metrics={"holdout_ae": card.ae.value},
+        book=card.book,
     )

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from qxflow.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, canvas, finish, log_axis
+from qxflow.report.outputs import Outputs
 from qxflow.report.page import Block, Figure, Items, Note, Report, Section, Table, Text, Tile
 from qxflow.report.ratios import ratio_texts
 from qxflow.transfer import METHODS, OVERALL, Transfer
@@ -152,4 +153,24 @@ def transfer_report(found: Transfer) -> Report:
             Section("Against the reference", _reference_blocks(found)),
             Section("The target's own deaths", [*update, *([Items(found.inputs.notes)] if found.inputs.notes else [])]),
         ],
+    )
+
+
+def transfer_outputs(found: Transfer) -> Outputs:
+    config = found.inputs.config
+    tables = {
+        "rates": found.rates["age", "sex", "q"],
+        "rates_detail": found.rates,
+        "rates_updated": None if found.update is None else found.rates.select("age", "sex", q="q_updated"),
+        "validation": found.validation["country", "method", "deviance"],
+        "population": found.inputs.population.projection(config.target, [config.year]),
+        **{name: getattr(found, name) for name in ("similarity", "synthetic", "agreement", "drift")},
+    }
+    deviances = found.validation.group_by("method").agg(pl.col("deviance").sum()).rows()
+    return Outputs(
+        transfer_report(found),
+        tables,
+        private=["synthetic"],
+        parameters=config.model_dump(include={"target", "year", "ages", "similarity", "sources", "bootstrap", "seed"}),
+        metrics={f"deviance_{method}": total for method, total in deviances},
     )

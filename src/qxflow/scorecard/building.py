@@ -7,12 +7,14 @@ import numpy as np
 import polars as pl
 
 from qxflow import metrics
+from qxflow.bundle import Bundle, build_bundle
 from qxflow.data import Book, Leak, as_outcome, likely_leaks
 from qxflow.errors import InputError
 from qxflow.metrics import Tally, on_clock
 from qxflow.models import ATTAINED_AGE, Scorecard, create_for_study
+from qxflow.replay import History, find_history
 from qxflow.study import Study
-from qxflow.training import leaks_behind
+from qxflow.training import held_back, leaks_behind
 from qxflow.tuning import holdout_mask
 
 _ISSUE_YEAR = "issue_year"
@@ -31,6 +33,11 @@ class Card:
     ae: metrics.Estimate
     notes: tuple[str, ...]
     leaks: tuple[Leak, ...] = ()
+
+    @property
+    def hold_reason(self) -> str | None:
+        """Why it must not become a champion by itself, if so."""
+        return held_back(self.leaks, {"the hold-out": self.ae})
 
 
 def with_issue_year(study: Study) -> Study:
@@ -146,3 +153,11 @@ def build_scorecard(whole: Book) -> Card:
         tuple(notes),
         tuple(leaks),
     )
+
+
+def scorecard_bundle(card: Card) -> Bundle:
+    """The scorecard as a model called NAME-scorecard."""
+    study, history = card.book.study, find_history(card.book)
+    book = replace(card.book, study=study.model_copy(update={"name": f"{study.name}-scorecard"}))
+    classes, order = (history.classes, history.order) if isinstance(history, History) else (None, None)
+    return build_bundle(card.model, book, fitted_on=card.fitted_on, classes=classes, risk_classes=order)

@@ -1,20 +1,20 @@
-"""The steps of the main job that need no server: choose, cross-validate and judge models, and sum up the result."""
+"""The main job: choose, tune and judge models, bundle the best, and sum up the result. `run` has its steps."""
 
 from typing import TYPE_CHECKING
 
 from qxflow.exports import on_first_use
 
 if TYPE_CHECKING:
-    from qxflow.training.candidates import Candidate, build_candidate, risk_of
-    from qxflow.training.experience import BookExperience, book_experience
+    from qxflow.training.candidates import Candidate, risk_of
     from qxflow.training.findings import Findings
-    from qxflow.training.leaderboard import Leaderboard, Scores, judge, measure
-    from qxflow.training.offers import OfferChecks, check_bundle
-    from qxflow.training.plan import BASELINE, asked_models, check_model, models_to_fit, refusal, with_overrides
-    from qxflow.training.profile import MISSING, ScoreProfile, profile_scores
-    from qxflow.training.rankings import replay_board
+    from qxflow.training.leaderboard import Leaderboard, Scores, measure
+    from qxflow.training.offers import OfferChecks
+    from qxflow.training.plan import BASELINE, asked_models, check_model, refusal, with_overrides
+    from qxflow.training.profile import MISSING, ScoreProfile
+    from qxflow.training.run import Trained, conclude, prepare
     from qxflow.training.summary import summarise
-    from qxflow.training.suspicion import CheckedBook, leaks_behind, review
+    from qxflow.training.suspicion import leaks_behind
+    from qxflow.training.tuning import each_outcome, trials_of, tune_model, tune_models
     from qxflow.training.verdict import conclusion, data_warnings, held_back, hold_reason, leak_warning, model_warnings
 else:
     __getattr__, __dir__ = on_first_use(__name__)
@@ -22,34 +22,31 @@ else:
 __all__ = [
     "BASELINE",
     "MISSING",
-    "BookExperience",
     "Candidate",
-    "CheckedBook",
     "Findings",
     "Leaderboard",
     "OfferChecks",
     "ScoreProfile",
     "Scores",
+    "Trained",
     "asked_models",
-    "book_experience",
-    "build_candidate",
-    "check_bundle",
     "check_model",
+    "conclude",
     "conclusion",
     "data_warnings",
+    "each_outcome",
     "held_back",
     "hold_reason",
-    "judge",
     "leak_warning",
     "leaks_behind",
     "measure",
     "model_warnings",
-    "models_to_fit",
-    "profile_scores",
+    "prepare",
     "refusal",
-    "replay_board",
-    "review",
     "risk_of",
     "summarise",
+    "trials_of",
+    "tune_model",
+    "tune_models",
     "with_overrides",
 ]

@@ -1,6 +1,5 @@
 """Transferring a mortality model to a country with no portfolio data (Nalmpatian et al., 2024)."""
 
-from qxflow.transfer import run
 from qxflow.transfer.agreement import OVERALL
 from qxflow.transfer.config import PopulationSpec, TransferConfig, load_config
 from qxflow.transfer.inputs import read_inputs
@@ -21,6 +20,5 @@ __all__ = [
     "load_config",
     "read_inputs",
     "read_population",
-    "run",
     "transfer",
 ]

@@ -6,6 +6,7 @@ This process alone talks to Optuna. Fold fits go to `run_jobs`, which may send t
 import time
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,7 +51,7 @@ def search(
     model: str,
     run_jobs: RunJobs,
     *,
-    name: str,
+    name: str | None,
     trials: int,
     seconds: float | None = None,
     at_once: int = 1,
@@ -58,13 +59,14 @@ def search(
 ) -> Search:
     """Bring the search called `name` to `trials` trials in all, and give the best of them.
 
-    No trial starts after `seconds`, bar the first. `on_trial` also hears of trials that an earlier run finished.
+    With no `name` it is kept in memory alone. No trial starts after `seconds`, bar the first.
+    `on_trial` also hears of trials that an earlier run finished.
     """
     if trials == 0 or not model_class(model).default_trial():
         return Search({}, [], None)
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     deadline = time.monotonic() + (seconds if seconds is not None else float("inf"))
-    with exclusive(f"the search {name}", optuna_url()):
+    with exclusive(f"the search {name}", optuna_url()) if name else nullcontext():
         trials_of = _Trials(design, model, name)
         for trial in trials_of.finished(trials):
             on_trial(trial)
@@ -95,8 +97,12 @@ def _as_trial(stored: FrozenTrial) -> Trial:
 class _Trials:
     """One Optuna study."""
 
-    def __init__(self, design: Design, model: str, name: str) -> None:
-        self.design, self.model, self.storage = design, model, open_storage(name)
+    def __init__(self, design: Design, model: str, name: str | None) -> None:
+        self.design, self.model, self.storage = (
+            design,
+            model,
+            open_storage(name) if name else optuna.storages.InMemoryStorage(),
+        )
         self.study = optuna.create_study(
             storage=self.storage,
             study_name=name,

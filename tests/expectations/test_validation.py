@@ -4,14 +4,15 @@ import pytest
 
 from qxflow.data import load_book
 from qxflow.errors import InputError
+from qxflow.expectations.validation import validate
 from qxflow.study import load_study
-from qxflow.tasks.preparing import review_data
-from qxflow.tasks.validation import validate
+from qxflow.training.suspicion import review
 
 
 def check(study):
     book = load_book(load_study(study), check=False)
-    return review_data.fn(book, validate.fn(book))
+    found = validate(book)
+    return review(book, found.results, found.warnings)
 
 
 def test_warnings_and_leaks(small_study):

@@ -7,8 +7,8 @@ import pytest
 
 from qxflow.data import load_book
 from qxflow.errors import InputError
+from qxflow.expectations.validation import validate
 from qxflow.study import load_study
-from qxflow.tasks.validation import validate
 
 DATA = {"age": "age", "sex": "sex", "smoker": "smoker", "event": "status", "duration": "years"}
 DATA |= {"duration_unit": "years", "death_values": ["D"]}
@@ -30,7 +30,7 @@ def check(write_study, tmp_path):
     def run(*listed, **keys):
         (tmp_path / "own.json").write_text(json.dumps({"name": "own", "expectations": listed}))
         study = write_study(FILE, DATA, features=["bmi", "cancer"], validation={"suites": ["own.json"]}, **keys)
-        found = validate.fn(load_book(load_study(study)))
+        found = validate(load_book(load_study(study)))
         own = found.results.filter(suite="own")
         return own["passed", "observed"].rows(), [text for text in found.warnings if "own.json" in text]
 

@@ -12,18 +12,16 @@ from typing import Any
 
 import polars as pl
 
-from qxflow import expectations
 from qxflow.checking import read_suite
 from qxflow.data import Book, check_book, column_of
 from qxflow.dictionary import describe_inputs
 from qxflow.environment import home
 from qxflow.errors import InputError, describe_rows, suggest
-from qxflow.files import match_name
-from qxflow.tasks.expecting import Check, run_checks
-from qxflow.tasks.steps import step
-from qxflow.tasks.suites import COLUMN_KEYS, Views, check_as_meant
+from qxflow.expectations.running import Check, run_checks
+from qxflow.expectations.suites import COLUMN_KEYS, Views, check_as_meant
+from qxflow.files import Source, match_name
 
-_SHIPPED = Path(expectations.__file__).resolve().parent
+_SHIPPED = Path(__file__).resolve().parent
 _OURS = [_SHIPPED / f"{name}.json" for name in ("lives", "cells", "inputs")]
 
 
@@ -35,10 +33,10 @@ class Validation:
     warnings: tuple[str, ...]
 
 
-@step
-def validate(book: Book) -> Validation:
+def validate(book: Book, data: Source = None) -> Validation:
+    """`data` is what the book was read from, if that is not its study's file."""
     rows, warnings = [], []
-    for suite, check in (*_our_checks(book), *_their_checks(book)):
+    for suite, check in (*_our_checks(book), *_their_checks(book, data)):
         column = next((check.arguments[key] for key in COLUMN_KEYS if key in check.arguments), None)
         column = column_of(book, column) if column and suite in _OURS[:2] else column
         name = check.kind.removeprefix("expect_").replace("_", " ")
@@ -69,11 +67,11 @@ def _our_checks(book: Book) -> Iterator[tuple[Path, Check]]:
         yield from ((suite, check) for check in sorted(checks, key=lambda check: "not_be_null" not in check.kind))
 
 
-def _their_checks(book: Book) -> Iterator[tuple[Path, Check]]:
+def _their_checks(book: Book, data: Source) -> Iterator[tuple[Path, Check]]:
     stated = [Path(path) for path in book.study.validation.suites]
     found = [path for folder in (_SHIPPED, home() / "expectations") for path in sorted(folder.glob("*.json"))]
     if suites := [path for path in dict.fromkeys([*found, *stated]) if path not in _OURS]:
-        views = Views.of(book)
+        views = Views.of(book, data)
         for suite in suites:
             for expectation in _expectations(suite, book, views.names, required=suite in stated):
                 yield suite, check_as_meant(expectation, views, suite)

@@ -1,7 +1,8 @@
 """How every flow is declared: its run is named, keeps a ledger of its inputs, and is known to be alive."""
 
 import functools
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path, PurePath
 from typing import ParamSpec, TypeVar
@@ -13,10 +14,13 @@ from qxflow.errors import InputError
 from qxflow.ledger import one_job
 from qxflow.records import as_running
 from qxflow.study import read_yaml
-from qxflow.tasks.notifying import notify
+from qxflow.tasks.notifications import notify
+
+log = logging.getLogger(__name__)
 
 P = ParamSpec("P")
 R = TypeVar("R")
+T = TypeVar("T")
 
 _UNATTENDED = ("retrain", "monitor")
 
@@ -44,3 +48,18 @@ def job(function: Callable[P, R]) -> Flow[P, R]:
                 raise
 
     return flow(name=kind, flow_run_name=lambda: run_name(kind, flow_run.parameters))(run)
+
+
+def for_each(items: Iterable[T], work: Callable[[T], R]) -> list[R]:
+    """Do the work for every item, so that one model's fault does not stop a schedule's others; then raise the first."""
+    results, errors = [], []
+    for item in items:
+        try:
+            results.append(work(item))
+        except Exception as error:
+            errors.append(error)
+    for later in errors[1:]:
+        log.warning("%s", later)
+    if errors:
+        raise errors[0]
+    return results

@@ -1,31 +1,23 @@
-"""Logging to MLflow, and showing a flow's result in the Prefect UI."""
+"""Runs in MLflow."""
 
 import json
 import math
 import re
 import tempfile
 import time
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
-
-from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param
-from prefect.artifacts import create_markdown_artifact
-from prefect.runtime import flow_run
 
 from qxflow.data import Book
 from qxflow.registry import links, store
-from qxflow.report import Report
-from qxflow.tasks.steps import step
 from qxflow.version import __version__
 
 _PARENT = "mlflow.parentRunId"
 _KEY = "qxflow.key"
 _FLOW_RUN = "prefect.flow_run_id"
 _PARAMS_A_BATCH, _METRICS_A_BATCH, _LONGEST_PARAM = 100, 900, 6000  # MLflow's limits
-_RESULT_ENDINGS = {".html", ".csv", ".json", ".xlsx", ".parquet", ".yaml", ".md"}
-_LARGEST_ATTACHMENT = 50 * 2**20
 
 
 @dataclass(frozen=True)
@@ -34,9 +26,12 @@ class Run:
 
     experiment: str
     id: str
+    flow_run: str = ""
 
     def log(self, params: Mapping[str, object] | None = None, metrics: Mapping[str, object] | None = None) -> None:
         """Log parameters, and those metrics that are finite numbers."""
+        from mlflow.entities import Metric, Param
+
         now = int(time.time() * 1000)
         stated = [Param(_safe(key), str(value)[:_LONGEST_PARAM]) for key, value in (params or {}).items()]
         measured = [
@@ -51,6 +46,8 @@ class Run:
 
     def log_data(self, book: Book, use: str) -> None:
         """Its name, place, hash, columns and size; and none of its rows."""
+        from mlflow.entities import Dataset, DatasetInput, InputTag
+
         kinds = {name: "double" if dtype.is_numeric() else "string" for name, dtype in book.columns.schema.items()}
         data = Dataset(
             name=PurePath(book.source).name[:200],
@@ -81,10 +78,10 @@ class Run:
     def attach_text(self, text: str, filename: str) -> None:
         store.client().log_text(self.id, text, filename)
 
-    def attach_plots(self, report: Report) -> None:
+    def attach_pictures(self, pngs: Mapping[str, bytes]) -> None:
         with tempfile.TemporaryDirectory() as folder:
-            for figure in report.figures():
-                Path(folder, re.sub(r"[^\w-]", "_", figure.name) + ".png").write_bytes(figure.png)
+            for name, png in pngs.items():
+                Path(folder, re.sub(r"[^\w-]", "_", name) + ".png").write_bytes(png)
             store.client().log_artifacts(self.id, folder, "plots")
 
     def end(self, status: str = "FINISHED") -> None:
@@ -95,29 +92,31 @@ class Run:
         match = f"tags.`{_PARENT}` = '{self.id}' and tags.`{_KEY}` = '{name}'"
         found = store.client().search_runs([self.experiment], match, max_results=1)
         if found:
-            return Run(self.experiment, found[0].info.run_id)
-        return _create(self.experiment, name, kind, {_PARENT: self.id, _KEY: name})
+            return replace(self, id=found[0].info.run_id)
+        return _create(self.experiment, name, kind, self.flow_run, {_PARENT: self.id, _KEY: name})
 
 
 def _safe(key: str) -> str:
     return re.sub(r"[^\w. -]", "_", key).strip(".")[:240] or "_"
 
 
-def _create(experiment: str, name: str, kind: str, tags: Mapping[str, str]) -> Run:
-    about = {"qxflow.kind": kind, "qxflow.version": __version__, _FLOW_RUN: flow_run.id or ""}
-    return Run(experiment, store.client().create_run(experiment, run_name=name, tags={**about, **tags}).info.run_id)
+def _create(experiment: str, name: str, kind: str, flow_run: str, tags: Mapping[str, str]) -> Run:
+    about = {"qxflow.kind": kind, "qxflow.version": __version__, _FLOW_RUN: flow_run}
+    return Run(
+        experiment, store.client().create_run(experiment, run_name=name, tags=about | dict(tags)).info.run_id, flow_run
+    )
 
 
-def start_run(kind: str, name: str, key: str | None = None, version: int | str | None = None) -> Run:
+def start_run(
+    kind: str, name: str, key: str | None = None, version: int | str | None = None, flow_run: str = ""
+) -> Run:
     """A run in the experiment `name`. With a `key`, an unfinished run of that key is taken up again."""
     experiment, title = store.experiment_id(name), f"{name}{f' v{version}' if version else ''} {kind}"
-    if key is None:
-        return _create(experiment, title, kind, {})
-    found = store.client().search_runs([experiment], f"tags.`{_KEY}` = '{key}'", max_results=1)
+    found = store.client().search_runs([experiment], f"tags.`{_KEY}` = '{key}'", max_results=1) if key else []
     if not found or found[0].info.status == "FINISHED":
-        return _create(experiment, title, kind, {_KEY: key})
+        return _create(experiment, title, kind, flow_run, {_KEY: key} if key else {})
     store.client().update_run(found[0].info.run_id, status="RUNNING")
-    (run := Run(experiment, found[0].info.run_id)).tag(_FLOW_RUN, flow_run.id or "")
+    (run := Run(experiment, found[0].info.run_id, flow_run)).tag(_FLOW_RUN, flow_run)
     return run
 
 
@@ -139,65 +138,3 @@ def ending(run: Run) -> Iterator[Run]:
         run.end("FAILED" if isinstance(error, Exception) else "KILLED")
         raise
     run.end()
-
-
-def plain_markdown(text: object) -> str:
-    """Text that Markdown will show as it is."""
-    return re.sub(r"[\\`*_\[\]<>|#&!~]", lambda found: f"&#{ord(found[0])};", " ".join(str(text).split()))
-
-
-def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join(f"| {' | '.join(map(plain_markdown, line))} |" for line in lines)
-
-
-def artifact_key(*words: str) -> str:
-    """Prefect's artifact keys hold only lower-case letters, digits and dashes."""
-    return re.sub(r"[^a-z0-9]+", "-", "-".join(words).lower()).strip("-")
-
-
-def show_summary(kind: str, name: str, folder: Path, report: Report, run: Run) -> None:
-    """Put the report's conclusion and headline figures in the Prefect UI, with links to it and to its run."""
-    ways = (
-        f"[Open the report]({links.run_page(run.id, 'report.html')}) · [Open the MLflow run]({links.run_page(run.id)})"
-    )
-    lines = [f"# {plain_markdown(report.title)}", "", plain_markdown(report.conclusion), "", ways, ""]
-    for tile in report.tiles:
-        detail = f" ({plain_markdown(tile.detail)})" if tile.detail else ""
-        lines.append(f"- {plain_markdown(tile.label)}: **{plain_markdown(tile.value)}**{detail}")
-    lines += ["", f"The report and its tables are also in {plain_markdown(folder)}."]
-    create_markdown_artifact("\n".join(lines), key=artifact_key(name, kind), description=plain_markdown(report.title))
-
-
-@step
-def publish(
-    kind: str,
-    name: str,
-    folder: Path,
-    report: Report,
-    *,
-    params: Mapping[str, object] | None = None,
-    metrics: Mapping[str, object] | None = None,
-    private: Collection[str] = (),
-    version: int | str | None = None,
-    book: Book | None = None,
-) -> str:
-    """Record a flow's result as an MLflow run in the experiment `name`, and as a Prefect artifact.
-
-    Only files that this flow run wrote are attached: `folder` may be one where the user keeps other things.
-    Those named in `private` have a row a person, and stay out of MLflow.
-    """
-    began = flow_run.scheduled_start_time.timestamp() - 2  # some file systems round times to two seconds
-    with ending(start_run(kind, name, version=version)) as run:
-        if book is not None:
-            run.log_data(book, kind)
-        run.log(params, json.loads(json.dumps(dict(metrics or {}), default=float)))
-        run.describe(plain_markdown(report.conclusion), run.report_link())
-        for path in sorted(Path(folder).iterdir()):
-            if path.suffix in _RESULT_ENDINGS and path.name not in private and path.is_file():
-                about = path.stat()
-                if about.st_mtime >= began and about.st_size <= _LARGEST_ATTACHMENT:
-                    run.attach(path)
-        run.attach_plots(report)
-    show_summary(kind, name, Path(folder), report, run)
-    return run.id

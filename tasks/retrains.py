@@ -10,8 +10,8 @@ from qxflow.errors import InputError
 from qxflow.governance import Job
 from qxflow.records import LastRetrain
 from qxflow.study import Study
-from qxflow.tasks.loading import read_study
-from qxflow.tasks.notifying import notify
+from qxflow.tasks.inputs import read_study
+from qxflow.tasks.notifications import notify
 
 _LEFT_TO_A_PERSON = {
     "passed": "waits for promotion",

@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 
 from qxflow.data import Book
-from qxflow.files import match_name, plain_columns, read_raw
-from qxflow.tasks.expecting import Check, run_checks
+from qxflow.expectations.running import Check, run_checks
+from qxflow.files import Source, match_name, plain_columns, read_raw
 
 COLUMN_KEYS = ("column", "column_A", "column_B")
 _VALUE_KEYS = ("value_set", "value_pairs_set")
@@ -30,9 +30,11 @@ class Views:
     eligible: np.ndarray
 
     @classmethod
-    def of(cls, book: Book) -> "Views":
+    def of(cls, book: Book, data: Source = None) -> "Views":
         spec = book.study.data
-        table = read_raw(spec.path, spec, [*spec.mapped.values(), *book.labels.values()]).on_trial()
+        table = read_raw(
+            spec.path if data is None else data, spec, [*spec.mapped.values(), *book.labels.values()]
+        ).on_trial()
         return cls(book, plain_columns(table), table.rows, np.isin(table.rows, book.roles["row"].to_numpy()))
 
     @property

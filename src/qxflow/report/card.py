@@ -1,6 +1,5 @@
 """The model card of a version, from its bundle, its training summary and what is recorded on it."""
 
-import json
 from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
@@ -9,19 +8,11 @@ import polars as pl
 
 from qxflow import registry
 from qxflow.bundle import Bundle
+from qxflow.governance import VersionRecord, move_in_words
 from qxflow.registry import Version
-from qxflow.report import (
-    Block,
-    Items,
-    Report,
-    Section,
-    Table,
-    Text,
-    interval,
-    trial_conclusion,
-    trial_table,
-    unheld_blocks,
-)
+from qxflow.report.outputs import Outputs
+from qxflow.report.page import Block, Items, Report, Section, Table, Text, interval
+from qxflow.report.safety import trial_conclusion, trial_table, unheld_blocks
 
 _PURPOSE = "Ranks life applicants by mortality within their age, sex and smoker cohort, and proposes a risk class."
 
@@ -71,10 +62,8 @@ def _limits(bundle: Bundle, summary: Mapping[str, Any] | None) -> list[str]:
     ]
 
 
-def model_card(version: Version) -> Report:
-    version = registry.resolve(str(version))
-    bundle, stored = registry.load_bundle(version), registry.fetch(version, "summary.json")
-    summary, study = json.loads(stored.read_bytes()) if stored else None, bundle.study
+def model_card(record: VersionRecord) -> Report:
+    version, bundle, summary, study = record.version, record.bundle, record.summary, record.bundle.study
     size = (
         f"{summary['lives']:,} rows with {summary['deaths']:,.0f} deaths in {summary['exposure']:,.0f} years, from "
         if summary
@@ -85,7 +74,7 @@ def model_card(version: Version) -> Report:
         if summary
         else list(study.eligibility)
     )
-    decisions = [f"{one.at}: {one.action} by {one.by}. {one.reason}" for one in registry.approvals(version)]
+    decisions = [f"{one.at}: {one.action} by {one.by}. {one.reason}" for one in record.approvals]
     held_back = f"Held back. {version.tags[registry.HELD_BACK]} " if registry.HELD_BACK in version.tags else ""
     return Report(
         title=f"Model card: {version}",
@@ -107,4 +96,14 @@ def model_card(version: Version) -> Report:
             Section("Fairness audit", [Text(version.tags.get("audit", "Not audited yet; see `qxflow audit`."))]),
             Section("Approvals", [Items(decisions or ["Not promoted."])]),
         ],
+    )
+
+
+def move_outputs(kind: str, champion: VersionRecord, former: Version | None) -> Outputs:
+    """A promotion or a rollback, with the new champion's card."""
+    version, approval = champion.version, champion.approvals[-1]
+    return Outputs(
+        Report(f"{kind.capitalize()}: {version}", move_in_words(version, former), model_card(champion).sections),
+        parameters={"champion": version, "former": former, **vars(approval)},
+        version=version.version,
     )
