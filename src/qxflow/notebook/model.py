@@ -1,0 +1,64 @@
+"""A model, registered or just trained."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from qxflow import fairness, pricing, registry, report
+from qxflow.bundle import Bundle, explain_lives, scored_batches
+from qxflow.errors import InputError
+from qxflow.files import Source, source_name
+from qxflow.ledger import one_job, warn_once
+from qxflow.notebook.results import Result
+from qxflow.registry import Version
+
+
+class OpenModel:
+    """`data` is always a pandas or polars frame, records, or a file's path. Frames come back as polars."""
+
+    def __init__(self, bundle: Bundle) -> None:
+        self.bundle = bundle
+
+    def __repr__(self) -> str:
+        return f"The model {self.bundle.title}, of {', '.join(self.bundle.labels.values())}"
+
+    @one_job()
+    def score(self, data: Source, *, reasons: bool = False, intervals: bool = False) -> pl.DataFrame:
+        """As `qxflow score`: `id, life_score, risk_class, hazard_10y, q_1 … q_10, model_class, rules, warnings`."""
+        return pl.concat(list(scored_batches(self.bundle, data, reasons=reasons, intervals=intervals)))
+
+    @one_job()
+    def price(self, data: Source, **terms: Any) -> Result:
+        """As `qxflow price`, whose options are the `terms`: `term`, `sum_assured`, `interest`, `lapse` and so on."""
+        if terms.get("interest") is not None and terms.get("yield_curve") is not None:
+            raise InputError("The discount rate is given twice", fix="Give either `interest` or `yield_curve`.")
+        quotes = pricing.price(self.bundle, data, pricing.Terms().changed(**terms))
+        warn_once(quotes.warnings)
+        return Result(quotes, lambda: report.price_outputs(quotes))
+
+    @one_job()
+    def explain(self, data: Source, *, lives: int = 1000, pair: Sequence[str] = ()) -> Result:
+        """As `qxflow explain`. A random `lives` get contributions, and `pair` names two inputs to plot together."""
+        explained = explain_lives(self.bundle, data, lives, pair)
+        return Result(explained, lambda: report.explanation_outputs(explained))
+
+    @one_job()
+    def audit(self, data: Source, protected: str | Sequence[str] = ()) -> Result:
+        """As `qxflow audit`. By default the `protected` columns are the study's."""
+        found = fairness.audit(self.bundle, data, listed(protected))
+        return Result(found, lambda: report.audit_outputs(found, self.bundle, source_name(data)))
+
+    def save(self, folder: str | Path) -> None:
+        """As a bundle's folder, which `open_model` and the commands take in place of a name."""
+        self.bundle.save(Path(folder).expanduser())
+
+
+def listed(names: str | Sequence[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else list(names or ())
+
+
+def open_model(reference: str | Path | Version) -> OpenModel:
+    """`name` (its champion), `name@alias`, `name/version`, or a bundle's folder."""
+    return OpenModel(registry.load_bundle(reference))

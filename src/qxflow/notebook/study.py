@@ -1,0 +1,137 @@
+"""A study with its data."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal
+
+import polars as pl
+
+from qxflow import checking, expectations, experience, pricing, report, scorecard, training
+from qxflow.data import Book, load_book
+from qxflow.errors import InputError, Problems
+from qxflow.exposure import exported_periods
+from qxflow.files import FRAME, Source, is_frame, plain_frame, source_name
+from qxflow.governance import Job
+from qxflow.ledger import one_job, warn_once
+from qxflow.notebook.model import listed
+from qxflow.notebook.results import Result
+from qxflow.notebook.training import TrainingResult
+from qxflow.study import Period, Split, Study, study_content
+from qxflow.tuning import study_hash
+
+_OF_A_MAPPING = "the study"
+
+
+class OpenStudy:
+    """Each method is a command's job, with the command's options. A file is read anew by each."""
+
+    def __init__(self, study: Study, frame: pl.DataFrame | None = None, job: Job | None = None) -> None:
+        self.study, self._frame, self._job = study, frame, job
+
+    def __repr__(self) -> str:
+        data = source_name(self.study.data.path) if self._frame is None else f"a frame of {len(self._frame):,} rows"
+        return f"The study {self.study.name}, on {data}"
+
+    def _book(self, study: Study | None = None, **how: Any) -> Book:
+        return load_book(study or self.study, data=self._frame, **how)
+
+    def check(self) -> Result:
+        """Every one of the study's `problems` and `warnings`. It raises none of them; `raise_any()` does."""
+        checked = checking.check_study(self.study, self._frame)
+        return Result(checked, lambda: report.checked_outputs(checked))
+
+    @one_job()
+    def expose(
+        self, split: Split | None = None, period: Period | None = None, keep: str | Sequence[str] = ()
+    ) -> pl.DataFrame:
+        """The pseudo table, with your own columns that are named in `keep`."""
+        book, stated = self._book(columns=listed(keep)), self.study.experience
+        warn_once([*book.notes, *book.removals()])
+        return pl.concat(list(exported_periods(book, split or stated.split, period or stated.period, listed(keep))))
+
+    @one_job()
+    def experience(
+        self,
+        by: str | Sequence[str] | None = None,
+        *,
+        basis: str | int | Sequence[str | int] | None = None,
+        exposure: Literal["central", "initial"] | None = None,
+        outside: Literal["stop", "extend"] | None = None,
+        graduate: bool = False,
+    ) -> Result:
+        """Actual against expected deaths: `table` has a row a group, and `total` one for all."""
+        bases = [str(one) for one in ([basis] if isinstance(basis, str | int) else basis or ())]
+        book = self._book(experience.with_options(self.study, listed(by), bases, exposure=exposure, outside=outside))
+        found, rates = experience.experience_study(book), experience.graduated_table(book) if graduate else None
+        warn_once(found.warnings)
+        return Result(found, lambda: report.experience_outputs(found, rates))
+
+    @one_job()
+    def train(self, models: str | Sequence[str] | None = None, trials: int | None = None) -> TrainingResult:
+        """The main job, but for registering."""
+        names = listed(models) or None
+        checking.check_study(self.study, self._frame, "train", names).raise_any()
+        book = self._book(training.with_overrides(self.study, names, trials), check=False)
+        validation = expectations.validate(book, self._frame)
+        prepared = training.prepare(book, validation.results, validation.warnings)
+        trained = training.conclude(
+            prepared, *training.tune_models(book, partial(training.tune_model, prepared.design))
+        )
+        again = replace(self._job, models=names, trials=trials).tags() if self._job else {}
+        return TrainingResult(trained, {"study_hash": study_hash(self.study), **again})
+
+    @one_job()
+    def market(self, games: str | Sequence[str] = (), **options: Any) -> Result:
+        """The market game. `options` replace the study's keys under `market`."""
+        played = pricing.play_games(book := self._book(self.study.with_options("market", **options)), listed(games))
+        return Result(played, lambda: report.market_outputs(played, book))
+
+    @one_job()
+    def impaired(self, **options: Any) -> Result:
+        """Prices after a diagnosis. `options` replace the study's keys under `impaired`."""
+        found = pricing.price_impaired(self._book(self.study.with_options("impaired", **options)))
+        return Result(found, lambda: report.impaired_outputs(found))
+
+    @one_job()
+    def scorecard(self, **options: Any) -> Result:
+        """A multiplicative scorecard. `options` replace the study's keys under `scorecard`."""
+        card = scorecard.build_scorecard(
+            self._book(scorecard.with_issue_year(self.study.with_options("scorecard", **options)))
+        )
+        return Result(card, lambda: report.scorecard_outputs(card))
+
+
+def open_study(study: str | Path | Mapping[str, Any] | Study, data: Source = None) -> OpenStudy:
+    """A study file, or a mapping of the same keys. `data`, a frame or a file, stands in for its `data.path`.
+
+    Every mistake in the keys is raised at once. `check()` finds those in the data.
+    """
+    frame = plain_frame(data) if data is not None and is_frame(data) else None
+    file = data if frame is None else FRAME
+    if isinstance(study, Study):
+        study = study.model_dump(mode="json", by_alias=True)
+    if isinstance(study, Mapping):
+        return OpenStudy(_settled(_with_data({"name": "study", **study}, file), _OF_A_MAPPING), frame)
+    if is_frame(study):
+        raise InputError("The first argument is the study, and not its data", fix="Write open_study(keys, data=frame).")
+    settled = _settled(study_content(study, file), study)
+    # Only what a schedule could read again is recorded for one.
+    job = Job(str(Path(study).resolve()), settled.data.path if data else None) if frame is None else None
+    return OpenStudy(settled, frame, job)
+
+
+def _with_data(keys: dict[str, Any], file: str | Path | None) -> dict[str, Any]:
+    if not isinstance(keys.get("data"), Mapping):
+        raise InputError("The study has no `data` that names its columns", fix="Give the frame apart: data=frame.")
+    if file is None and "path" not in keys["data"]:
+        raise InputError("The study has no data", fix="Give data=frame, or a `path` under `data`.")
+    return keys | {"data": {**keys["data"], "path": str(file or keys["data"]["path"])}}
+
+
+def _settled(content: Any, file: str | Path) -> Study:
+    study = checking.salvage_study(content, file, problems := Problems())
+    problems.raise_any()
+    assert study is not None
+    return study
