@@ -1,0 +1,87 @@
+"""What the import-linter contract does not say: public names, circles within a subpackage, and who may use what."""
+
+import ast
+import graphlib
+import importlib
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+FOLDERS = {"qxflow": ROOT / "src" / "qxflow"}
+FOLDERS |= {f"qxflow.{name}": ROOT / name for name in ("cli", "flows", "hosting", "tasks", "expectations")}
+FILES = {
+    ".".join([name, *path.relative_to(folder).with_suffix("").parts]).removesuffix(".__init__"): path
+    for name, folder in FOLDERS.items()
+    for path in folder.rglob("*.py")
+}
+TREES = {name: ast.parse(path.read_bytes()) for name, path in FILES.items()}
+SUBPACKAGES = sorted(name for name, path in FILES.items() if name.count(".") == 1 and path.name == "__init__.py")
+
+
+def package_of(module):
+    return ".".join(module.split(".")[:2])
+
+
+def imports(module):
+    """Each import as its module and name. An attribute of an imported subpackage counts as one."""
+    nodes, found = list(ast.walk(TREES[module])), []
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            found += [(one.name, None) for one in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            found += [(node.module, one.name) for one in node.names]
+            whole = {one.asname or one.name: f"qxflow.{one.name}" for one in node.names if node.module == "qxflow"}
+            used = (one for one in nodes if isinstance(one, ast.Attribute) and getattr(one.value, "id", None) in whole)
+            found += [(whole[one.value.id], one.attr) for one in used]
+    return found
+
+
+@pytest.mark.parametrize("package", SUBPACKAGES)
+def test_a_subpackage_states_its_names_and_the_others_use_only_those(package):
+    public = importlib.import_module(package).__all__
+    exec(f"from {package} import *", {})  # noqa: S102
+    outsiders = (module for module in FILES if package_of(module) != package)
+    private = [
+        f"{module} imports {name} from {source}"
+        for module in outsiders
+        for source, name in imports(module)
+        if package_of(source) == package and (source != package or name not in public)
+    ]
+    assert private == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    def targets(module):
+        named = (f"{source}.{name}" if f"{source}.{name}" in FILES else source for source, name in imports(module))
+        return {target for target in named if target in FILES and target != module}
+
+    assert len(list(graphlib.TopologicalSorter({module: targets(module) for module in FILES}).static_order())) > 200
+
+
+@pytest.mark.parametrize(
+    ("library", "users"),
+    [
+        ("prefect", {"flows", "hosting", "tasks"}),
+        ("great_expectations", {"expectations"}),
+        ("mlflow", {"registry"}),
+        ("matplotlib", {"report"}),
+        ("fastapi", {"service"}),
+        ("typer", {"cli"}),
+    ],
+)
+def test_who_may_import_a_library(library, users):
+    found = {
+        module.split(".")[1] for module in FILES for source, _ in imports(module) if source.split(".")[0] == library
+    }
+    assert found == users
+
+
+def test_importing_qxflow_loads_no_library():
+    code = (
+        "import sys; before = {*sys.modules}; import qxflow; print(*{n.split('.')[0] for n in {*sys.modules} - before})"
+    )
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert {*loaded} - sys.stdlib_module_names == {"qxflow"}
