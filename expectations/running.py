@@ -96,6 +96,8 @@ def _met_rows(config: Any, found: dict[str, Any], frame: pl.DataFrame, suite: Pa
 
 def _observed(result: Any) -> str:
     found = result.result
+    if "to_exist" in result.expectation_config.type and not result.success:
+        return "there is no such column"
     if "unexpected_count" in found:
         return f"{found['unexpected_count']:,} of {found['element_count']:,} rows"
     if isinstance(value := found.get("observed_value"), int | float):

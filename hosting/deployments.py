@@ -34,7 +34,7 @@ def definitions(crons: Mapping[str, str], study: Path | None, *, is_stated: bool
         name, own = deployment["name"], deployment.get("parameters") or {}
         if name in crons:
             deployment["schedules"] = [] if crons[name] == "off" else [{"cron": _checked(crons[name], name)}]
-        deployment["parameters"] = (forms.defaults(name, study) if study else {}) | own
+        deployment["parameters"] = forms.defaults(name, study) | own
         if study and is_stated and (name == "retrain" or "study" in forms.defaults(name, study)):
             deployment["parameters"]["study"] = forms.in_the_home(study)
     return found
@@ -67,6 +67,8 @@ def deploy(client: SyncPrefectClient, stated: dict[str, Any]) -> None:
     for deployment in our_deployments(client):
         if (deployment.entrypoint or "").startswith("qxflow.flows."):
             schema = forms.plain_schema(deployment.parameter_openapi_schema or {})
-            # A program may still send null for an option, which the form's schema no longer shows. The flow checks.
-            change = DeploymentUpdate(parameter_openapi_schema=schema, enforce_parameter_schema=False)
+            # A program may send what a list of choices does not show, such as null or `Cox`. There the flow checks.
+            change = DeploymentUpdate(
+                parameter_openapi_schema=schema, enforce_parameter_schema=not forms.has_choices(schema)
+            )
             client.update_deployment(deployment.id, change)

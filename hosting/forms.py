@@ -33,11 +33,11 @@ def _is_study(path: Path) -> bool:
         return False
 
 
-def defaults(deployment: str, study: Path) -> dict[str, str]:
+def defaults(deployment: str, study: Path | None) -> dict[str, str]:
     """What a deployment's form starts with. A study in the home is named relative to it, as its runs start there."""
     if deployment in _TAKE_A_MODEL:
-        return {"model": load_study(study).name}
-    return {"study": in_the_home(study)} if deployment in _TAKE_A_STUDY else {}
+        return {"model": load_study(study).name} if study else {}
+    return {"study": in_the_home(study) if study else "study.yaml"} if deployment in _TAKE_A_STUDY else {}
 
 
 def in_the_home(path: Path) -> str:
@@ -58,3 +58,7 @@ def plain_schema(schema: dict[str, Any]) -> dict[str, Any]:
             field = field | {"items": {"type": "string", "enum": choices[name]}}
         fields[name] = field
     return schema | {"properties": fields}
+
+
+def has_choices(schema: dict[str, Any]) -> bool:
+    return any("enum" in field.get("items", field) for field in schema["properties"].values())

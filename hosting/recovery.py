@@ -13,7 +13,7 @@ from prefect.exceptions import ObjectNotFound
 from prefect.states import Cancelled, Crashed, Scheduled
 
 from qxflow.hosting.schedules import SCHEDULED_TAG, UNDER_WAY, due_at, is_active, last_fault, our_deployments, runs_of
-from qxflow.records import liveness
+from qxflow.records import LastRetrain, liveness
 from qxflow.registry import end_runs_of
 
 log = logging.getLogger(__name__)
@@ -31,11 +31,21 @@ def clear_dead_runs(client: SyncPrefectClient, idle_since: datetime | None = Non
             dead.add(str(run.id))
     for run_id in dead:
         with suppress(ObjectNotFound):  # it ran on another server
-            if (run := client.read_flow_run(UUID(run_id))).state_type in UNDER_WAY:
+            if (run := client.read_flow_run(UUID(run_id))).state_type in ("CANCELLING", "CANCELLED"):
+                _let_cancel_stand(client, run)
+            elif run.state_type in UNDER_WAY:
                 log.warning("The run '%s' ended with its process, and is marked as crashed.", run.name)
                 client.set_flow_run_state(run.id, Crashed(message="Its process was stopped."), force=True)
         end_runs_of(run_id)
         liveness.forget(run_id)
+
+
+def _let_cancel_stand(client: SyncPrefectClient, run: FlowRun) -> None:
+    """A person stopped it, so it is no crash, raises no alarm and is not tried again."""
+    if run.state_type == "CANCELLING":
+        client.set_flow_run_state(run.id, Cancelled(), force=True)
+    for last in (one for one in LastRetrain.every() if one.run_id == str(run.id)):
+        LastRetrain(name=last.name, outcome="cancelled", run_id=last.run_id).save()
 
 
 def free_slots(client: SyncPrefectClient) -> None:

@@ -13,6 +13,7 @@ from qxflow.cli.options import OPERATE
 
 if TYPE_CHECKING:
     from qxflow.governance import ModelStatus
+    from qxflow.registry import Version
 
 PANEL = OPERATE
 
@@ -45,20 +46,33 @@ def command() -> None:
 
 def _lines(model: ModelStatus) -> Iterator[tuple[str, str]]:
     from qxflow.records import shown_time
-    from qxflow.registry import HELD_BACK, run_page
+    from qxflow.registry import run_page
 
     yield "Champion", f"{model.champion} ({model.champion.tags.get('model', 'a model')})" if model.champion else "none"
     if model.champion and (page := run_page(model.champion.run_id)):
         yield "", page
-    if waiting := model.challenger:
-        gate = "held back" if HELD_BACK in waiting.tags else f"gate: {waiting.tags.get('gate', 'not run yet')}"
-        yield "Challenger", f"{waiting} waits ({gate})"
+    yield "Challenger", _standing(model.challenger) if model.challenger else "none"
+    if (last := model.retrain) is None:
+        yield "Last retrain", "none"
     else:
-        yield "Challenger", "none"
-    last = model.retrain
-    yield "Last retrain", f"{shown_time(last.at)}, {last.outcome}. {last.conclusion}".rstrip() if last else "none"
+        conclusion = last.conclusion if last.outcome in ("failed", "first", "promoted") else ""
+        yield "Last retrain", f"{shown_time(last.at)}, {last.outcome}. {conclusion}".rstrip()
     if (batch := model.monitored) is None:
         yield "Last alerts", "never monitored"
         return
     yield "Last alerts", f"{shown_time(datetime.fromisoformat(batch['at']))}, {batch['severity']}, on {batch['label']}"
     yield from (("", f"[{severity}] {message}") for severity, message in batch.get("alerts", ()))
+
+
+def _standing(challenger: Version) -> str:
+    from qxflow.registry import HELD_BACK
+
+    tags = challenger.tags
+    if HELD_BACK in tags:
+        return f"{challenger} was held back. {tags[HELD_BACK]}"
+    words = {
+        "passed": "passed the gate, and waits for `promote`.",
+        "refused": f"was refused. {tags.get('gate_detail')}",
+    }
+    words["needs a person"] = f"waits for a person. {tags.get('gate_detail')}"
+    return f"{challenger} {words.get(tags.get('gate', ''), 'waits for the gate.')}"

@@ -13,10 +13,11 @@ from qxflow.study import load_study
 DATA = {"age": "age", "sex": "sex", "smoker": "smoker", "event": "status", "duration": "years"}
 DATA |= {"duration_unit": "years", "death_values": ["D"]}
 ROWS = [
-    f"{n},{40 + n},{'MF'[n % 2]},{'YNU'[n % 3]},{'DA'[n % 2]},{1 + n / 4},{'YN'[n % 2]},{20 + n},,2020-01-{1 + n:02}"
+    f"{n},{40 + n},{'MF'[n % 2]},{'YNU'[n % 3]},{'DA'[n % 2]},{1 + n / 4},{'YN'[n % 2]},{20 + n},,"
+    f"2020-01-{1 + n:02},0{n % 2}12"
     for n in range(30)
 ]
-FILE = "\n".join(["id,age,sex,smoker,status,years,cancer,bmi,empty,seen", *ROWS])
+FILE = "\n".join(["id,age,sex,smoker,status,years,cancer,bmi,empty,seen,zip", *ROWS])
 
 
 def expectation(kind, column=None, when=None, **arguments):
@@ -50,6 +51,9 @@ ON_THE_FILE = [
     expectation("column_values_to_match_strftime_format", "seen", strftime_format="%Y-%m-%d"),
     expectation("column_values_to_be_of_type", "age", type_="int64"),
     expectation("column_mean_to_be_between", "bmi", 'smoker == "Y"', min_value=33.5, max_value=33.5),
+    expectation("column_values_to_be_in_set", "zip", value_set=[12, 112]),
+    expectation("column_values_to_be_between", "zip", min_value=100),
+    expectation("column_to_exist", "cotinine"),
     expectation("table_row_count_to_equal", value=30),
     expectation("table_columns_to_match_ordered_list", column_list=FILE.split("\n")[0].split(",")),
     expectation("compound_columns_to_be_unique", column_list=["sex", "smoker"]),
@@ -89,9 +93,10 @@ def test_a_suite_written_for_the_recoding_still_passes(check):
         expectation("column_values_to_be_between", "bmi", 'sex == "male"', max_value=48),
         expectation("column_values_to_be_in_set", "sex", "cancer == 1", value_set=["M"]),
         expectation("column_values_to_be_between", "half", max_value=25),
+        expectation("column_values_to_be_in_set", "zip", value_set=["0012", "0112"]),
         derived={"half": "bmi / 2"},
     )
-    assert ([passed for passed, _ in results], warnings) == ([True] * 8, [])
+    assert ([passed for passed, _ in results], warnings) == ([True] * 9, [])
     assert results[5][1] == "0 of 15 rows, as recoded"
 
 

@@ -52,7 +52,7 @@ def test_a_models_life(small_study, qxflow, told, command, tmp_path):
     assert pl.read_csv(tmp_path / "migration.csv")["cases"].sum() == 5000
     assert registry.resolve("simulated").version == 1
     assert [one["subject"] for one in told[1:]] == ["qxflow: the challenger of simulated was refused"]
-    assert "simulated/2 waits (" in command("status").out
+    assert "simulated/2 was refused. The" in command("status").out
 
     qxflow("promote", "simulated", "--force", "--by", "a tester", "--reason", "To try it.")
     assert registry.resolve("simulated").tags["promoted_by"] == "a tester"

@@ -75,8 +75,10 @@ def test_the_forms_the_runs_and_their_links_in_both_uis(installed, small_study, 
     with page.expect_response("**/create_flow_run") as made:
         page.locator("button[type=submit]").last.click()
     runs = [made.value.json()["id"], up.trigger("experience", by=["sex"], data=None)]
-    runs.append(up.trigger("price", model="vbt2015", file=str(study.with_suffix(".parquet"))))
+    runs.append(up.trigger("price", model="vbt2015", out=None, file=str(study.with_suffix(".parquet"))))
     assert [up.completed(run)["name"] for run in runs] == ["train simulated", "experience simulated", "price vbt2015"]
+    blank = up.api.post(f"/deployments/{up.deployment('promote')}/create_flow_run", json={})
+    assert "'by' is a required property" in blank.text
     assert registry.resolve("simulated").tags["model"] == "poisson_glm"
 
     page.goto(f"{up.prefect}/v2/runs/flow-run/{runs[0]}")
@@ -120,6 +122,13 @@ def test_after_a_power_cut_the_schedule_goes_on_and_a_person_is_told(
     assert re.search(r"Champion +simulated/1 \(cox_net\)", shown)
     assert re.search(r"Last retrain +20.*UTC, first", shown)
     assert re.search(r"retrain +next at 20.* 02:00 UTC", shown)
+
+    cancelled = up.trigger("retrain", tags=["auto-scheduled"], force=True)
+    wait_for(open_runs)
+    up.api.post(f"/flow_runs/{cancelled}/set_state", json={"state": {"type": "CANCELLING"}})
+    wait_for(lambda: not open_runs())
+    assert re.search(r"Last retrain +20.*UTC, cancelled", qxflow("status").stdout)
+    assert len(up.api.post("/flow_runs/filter", json={"flow_runs": {"tags": {"all_": ["catch-up"]}}}).json()) == 1
 
     up.stop(signal.SIGHUP)
     assert up.process.returncode == 0

@@ -92,7 +92,7 @@ def _of_the_keys(study: Study, job: str | None, models: Sequence[str] | None) ->
     if job in (None, "train"):
         yield partial(check_model_keys, study)
         yield from (partial(check_model, name, study) for name in (*asked_models(study, models), *study.parameters))
-        yield from (partial(read_suite, Path(path)) for path in study.validation.suites)
+        yield from (partial(_check_suite, Path(path)) for path in study.validation.suites)
         if study.points_manual:
             from qxflow.replay import load_manual
 
@@ -141,6 +141,10 @@ def read_suite(path: Path) -> list[dict[str, Any]]:
     except (OSError, ValueError, KeyError, TypeError) as error:
         fix = "Give a suite as Great Expectations saves it, with a list under `expectations`."
         raise InputError(f"is not a suite ({error!r})", file=path, fix=fix) from None
+
+
+def _check_suite(path: Path) -> None:
+    read_suite(path)
 
 
 def _check_grouping(book: Book, text: str) -> None:

@@ -24,7 +24,7 @@ def _column(table: RawTable, values: pl.Series) -> pl.Series:
     text = blank_to_null(values, table.options.missing_values)
     if text.count() and text.drop_nulls().str.to_lowercase().is_in([*_FLAGS]).all():
         return text.str.to_lowercase().replace_strict(_FLAGS, return_dtype=pl.Boolean)
-    if not text.str.contains(_PLAIN).all() or text.str.contains(r"^0\d+$").any():  # such as postcodes
+    if not text.str.contains(_PLAIN).all():
         return text
     if (whole := text.cast(pl.Int64, strict=False)).count() == text.count() > 0:
         return whole

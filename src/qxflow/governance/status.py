@@ -46,8 +46,8 @@ def home_status() -> Status:
     is_up, asked = up_is_running(), datetime.now(UTC)
     if is_up:
         request_file().touch()
-    models = _models()
-    seen = _seen_since(asked) if is_up else Schedules.last()
+    registry.model_names()  # MLflow loads while `up` looks
+    seen, models = _seen_since(asked) if is_up else Schedules.last(), _models()
     schedules, problems = seen.schedules if seen else [], []
     if is_up and seen is None:
         problems.append("`qxflow up` does not answer. Stop it, and start it again.")

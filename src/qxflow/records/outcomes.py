@@ -26,7 +26,7 @@ class _Record(BaseModel):
 
 
 class LastRetrain(_Record):
-    """`outcome` is one of a retrain's own, or 'running' or 'failed'."""
+    """`outcome` is one of a retrain's own, or 'running', 'failed' or 'cancelled'."""
 
     name: str
     outcome: str

@@ -11,7 +11,7 @@ from datetime import UTC, datetime
 from qxflow.errors import InputError
 from qxflow.locks import exclusive
 from qxflow.registry import store
-from qxflow.registry.versions import CHALLENGER, CHAMPION, Version, current_name, find, resolve, set_tags
+from qxflow.registry.versions import CHALLENGER, CHAMPION, Version, as_argument, current_name, find, resolve, set_tags
 
 _APPROVAL = "approval."
 _REPLACED = "replaced_champion"
@@ -76,7 +76,7 @@ def roll_back(name: str, *, by: str, reason: str) -> Version:
         if _REPLACED not in current.tags:
             raise InputError(
                 f"{current} replaced no earlier champion, so there is none to restore",
-                fix=f"To choose a version, run `qxflow promote {name}/VERSION`.",
+                fix=f"To choose a version, run `qxflow promote {as_argument(f'{name}/VERSION')}`.",
             )
         previous = resolve(f"{name}/{current.tags[_REPLACED]}")
         _record(current, "rolled back", by, reason)

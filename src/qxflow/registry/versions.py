@@ -55,9 +55,13 @@ class Version:
         """Why it was not made the champion, and how to do that all the same."""
         if HELD_BACK not in self.tags:
             return None
-        reference = f'"{self}"' if " " in self.name else str(self)
-        how = f'To promote it anyway: qxflow promote {reference} --force --reason "WHY"'
+        how = f'To promote it anyway: qxflow promote {as_argument(self)} --force --reason "WHY"'
         return f"{self} was not made the champion. {self.tags[HELD_BACK]} {how}"
+
+
+def as_argument(reference: object) -> str:
+    """A model's name as it is typed in a command."""
+    return str(reference) if re.fullmatch(r"[\w./@-]+", str(reference)) else f'"{reference}"'
 
 
 def _model(name: str) -> Any:

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from qxflow.governance import Accuracy, Pilot, Verdict
-from qxflow.registry import Version
+from qxflow.registry import Version, as_argument
 from qxflow.report.drawing import INK, canvas, finish
 from qxflow.report.leaderboard import measures, stated
 from qxflow.report.outputs import Outputs
@@ -72,12 +72,12 @@ def _safety_blocks(champion: Safety, challenger: Safety) -> list[Block]:
 
 
 def pilot_report(pilot: Pilot, verdict: Verdict, champion: Version, challenger: Version, promoted: bool) -> Report:
-    waiting = f"It waits for `qxflow promote {challenger.name}`."
+    waiting = f"It waits for `qxflow promote {as_argument(challenger.name)}`."
     conclusions = {
         "passed": f"{challenger} passed the gate. {'It is now the champion.' if promoted else waiting}",
         "needs a person": f"{challenger} needs a person's decision. {verdict.detail} {waiting}",
         "refused": f"{challenger} was refused, and {champion} stays the champion. {verdict.detail} "
-        f"To promote it anyway, run `qxflow promote {challenger} --force` with a `--reason`.",
+        f"To promote it anyway, run `qxflow promote {as_argument(challenger)} --force` with a `--reason`.",
     }
     conditions = pl.DataFrame([vars(one) for one in verdict.conditions]).rename(
         lambda name: name.capitalize().replace("Name", "Condition")
