@@ -102,10 +102,8 @@ def build_bundle(
     lives = pl.DataFrame({"score": score, "cell": cell}).with_columns(given=given)
     if study.thresholds.target_ae:
         # The model's own deaths, since actual ones are too few in a narrow range of scores.
-        modelled, expected = (
-            expected_from(hazards[-1], book.outcome()),
-            expected_deaths(book, basis_for(study), "extend"),
-        )
+        modelled = expected_from(hazards[-1], book.outcome())
+        expected = expected_deaths(book, basis_for(study), "extend")
         lives = lives.with_columns(modelled=modelled, expected=expected)
     scale = fit_thresholds(study.thresholds, order, lives, notes, by_sex="sex" in book.labels)
     offers = np.array(scale.names(scale.rank(score, cell), applicants.smoker), dtype=object)[described].tolist()

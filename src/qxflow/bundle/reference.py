@@ -38,14 +38,9 @@ def _cuts(ordered: np.ndarray) -> list[float]:
     """Midway between neighbouring values, so that rounding cannot move a common value across a cut."""
     distinct = np.unique(ordered)
     if len(distinct) < 2:
-        return (
-            []
-            if not len(distinct)
-            else [float(distinct[0]) + step * max(abs(float(distinct[0])), 1) for step in (-1e-6, 1e-6)]
-        )
-    places = np.unique(
-        np.searchsorted(distinct, ordered[np.arange(1, 10) * len(ordered) // 10]).clip(max=len(distinct) - 2)
-    )
+        return [value + step * max(abs(value), 1) for value in distinct.tolist() for step in (-1e-6, 1e-6)]
+    tenths = ordered[np.arange(1, 10) * len(ordered) // 10]
+    places = np.unique(np.searchsorted(distinct, tenths).clip(max=len(distinct) - 2))
     return ((distinct[places] + distinct[places + 1]) / 2).tolist()
 
 

@@ -66,17 +66,9 @@ def _number_field(name: str, values: np.ndarray, is_age: bool, required: bool, i
     if ((values == 0) | (values == 1)).all():
         return Field(name, "flag", required, is_input, possible=(0, 1), example=median)
     # A value can be far below the data and still be close to it, on a scale that stops at 0.
-    least = max(low - (high - low) / 2, low / 2 if low > 0 else -np.inf)
-    return Field(
-        name,
-        "number",
-        required,
-        is_input,
-        (),
-        (0 if low >= 0 else None, None),
-        (least, high + (high - low) / 2),
-        median,
-    )
+    margin = (high - low) / 2
+    familiar = max(low - margin, low / 2 if low > 0 else -np.inf), high + margin
+    return Field(name, "number", required, is_input, (), (0 if low >= 0 else None, None), familiar, median)
 
 
 def _field(column: pl.Series, role: str | None, required: bool, is_input: bool, free_text: bool) -> Field:
@@ -118,10 +110,8 @@ def describe_fields(book: Book, rules: Sequence[Rule], known: Mapping[str, Input
     inputs = list(feature_inputs(study).values())
     required, modelled = sources(cohort, study.derived), sources(inputs, study.derived)
     ruled = sources([name for rule in rules for name in parse(rule.when).columns], study.derived)
-    searched = {name for text in study.derived.values() if "contains" in text for name in parse(text).columns} - {
-        *inputs
-    }
-    searched |= pair_columns(study.derived)
+    in_searches = {name for text in study.derived.values() if "contains" in text for name in parse(text).columns}
+    searched = (in_searches - {*inputs}) | pair_columns(study.derived)
     fields = [
         _field(book.columns[name], cohort.get(name), name in required, name in required + modelled, name in searched)
         for name in dict.fromkeys([*required, *modelled, *ruled])

@@ -74,9 +74,8 @@ def explain(
     """
     labels, matrix = dict(labels or {}), model.encode(X)
     importance = permutation_importance(model, matrix, y, seed=seed)
-    leading = [name for name in importance["input"] if not np.isnan(matrix[:, model.inputs_.index(name)]).all()][
-        :_PLOTTED
-    ]
+    has_values = dict(zip(model.inputs_, ~np.isnan(matrix).all(axis=0), strict=True))
+    leading = [name for name in importance["input"] if has_values[name]][:_PLOTTED]
     names = {label: name for name, label in labels.items()}
     pair = [names.get(label, label) for label in pair] or leading[:2]
     shuffled = np.random.default_rng(seed).permutation(len(matrix))

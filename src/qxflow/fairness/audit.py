@@ -132,13 +132,10 @@ def _audit_column(
 ) -> ColumnAudit:
     reference = groups.alias("group").value_counts().sort("count", "group", descending=[True, False])["group"][0]
     own_role = [role for role, name in bundle.study.data.mapped.items() if fold_name(name) == fold_name(groups.name)]
-    stratum = metrics.cohorts(
-        applicants.roles.with_columns(pl.lit(0).alias(role) for role in own_role)
-    )  # not controlled for itself
-    gaps, drivers = (
-        _gaps(decisions, groups, reference, stratum),
-        gap_drivers(bundle, applicants, groups, reference, stratum),
-    )
+    # A column is not controlled for itself.
+    stratum = metrics.cohorts(applicants.roles.with_columns(pl.lit(0).alias(role) for role in own_role))
+    gaps = _gaps(decisions, groups, reference, stratum)
+    drivers = gap_drivers(bundle, applicants, groups, reference, stratum)
     by_size = gaps.filter(decider=MODEL, view=CONTROLLED).sort(
         "small", -pl.col("standardised_difference").abs(), nulls_last=True
     )

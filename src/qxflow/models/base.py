@@ -1,6 +1,5 @@
-"""What every model shares: the interface, the preprocessing, and the tail past the data."""
+"""What every model shares: its parameters, the steps of its fit, and its predictions."""
 
-import functools
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +16,8 @@ from qxflow.environment import threads_for
 from qxflow.errors import InputError, UnsupportedError
 from qxflow.files import as_polars
 from qxflow.metrics import Clock, cumulative_at, learn_clock, timed
-from qxflow.models.encoding import Input, encode, learn_inputs, order_levels
+from qxflow.models.core import SIGNS, ModelCore
+from qxflow.models.encoding import encode, learn_inputs, order_levels
 from qxflow.models.fitting.lives import Lives
 from qxflow.models.fitting.soundness import (
     check_fit,
@@ -28,14 +28,13 @@ from qxflow.models.fitting.soundness import (
 )
 from qxflow.models.fitting.space import Range
 from qxflow.models.shaping.holding import LEAST_HAZARD, fit_in_shape, held_hazards
-from qxflow.tables import AGES, SEXES, SMOKERS, YEARS, Basis, load_basis
+from qxflow.tables import AGES, YEARS, Basis, load_basis
 
 Count = Annotated[int, Field(ge=1)]
 Share = Annotated[float, Field(gt=0, le=1)]
 Penalty = Annotated[float, Field(ge=0)]
 
 _MOST_HAZARD, _BATCH = 10.0, 20_000
-_SIGNS: dict[str | int, int] = {"increasing": 1, "decreasing": -1, 1: 1, -1: -1, 0: 0}
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
@@ -45,7 +44,7 @@ def estimator(cls: Any) -> Any:
 
 
 @estimator
-class MortalityModel(BaseEstimator):
+class MortalityModel(ModelCore, BaseEstimator):
     """A model of the hazard in each policy year, level within the year unless deaths crowd into the start of the first.
 
     A subclass gives `_fit` and `_hazards`, and keeps what it learns in attributes that end in an underscore, which
@@ -63,11 +62,6 @@ class MortalityModel(BaseEstimator):
 
     takes_cells: ClassVar[bool] = False
     takes_late_entry: ClassVar[bool] = True
-    takes_monotone: ClassVar[bool] = False
-    constrains_flags: ClassVar[bool] = False
-    """Whether the dictionary's flags are its monotone constraints, which keeps their interactions, and not debits."""
-    levels_off: ClassVar[bool] = True
-    """Whether it goes flat past the oldest attained age in its data, as trees do."""
     learns_by_heart: ClassVar[bool] = False
     """Whether its level is set on the very lives that its trees were grown on."""
     space: ClassVar[Mapping[str, Range]] = {}
@@ -88,25 +82,9 @@ class MortalityModel(BaseEstimator):
         monotone = {name: way for name, way in (self.monotone or {}).items() if name not in inputs}
         return clone(self).set_params(trend_adjust=trending, monotone=monotone)
 
-    def _fit(self, lives: Lives) -> None:
-        raise NotImplementedError
-
-    def _hazards(self, matrix: np.ndarray, lines: np.ndarray) -> np.ndarray:
-        """Hazards, shape (lives, `years_`)."""
-        raise NotImplementedError
-
-    @property
-    def follows_basis(self) -> bool:
-        """Whether its hazards are a multiple of the basis table's, and so need no help at ages outside its data."""
-        return False
-
     @property
     def threads(self) -> int:
         return self.n_jobs or threads_for(self.rows_)
-
-    @property
-    def inputs_(self) -> list[str]:
-        return [one.name for one in self.encoding_]
 
     def fit(self, X: Any, y: Any) -> Self:
         """`y` has `duration` (years), `event` and optionally `entry`, a sample `weight` and the person's `life`.
@@ -119,13 +97,12 @@ class MortalityModel(BaseEstimator):
             delattr(self, name)
         self.notes_: list[str] = []
         self.levelled_, self.flag_signs_ = np.zeros((0, 3)), dict[str, int]()
-        self.debits_: dict[str, Any] | None = None
+        self.debits_ = None
         self.basis_ = (
             self.basis
             if isinstance(self.basis, Basis)
             else load_basis(self.basis or "vbt2015", ultimate=outcome.by_attained_age)
         )
-        self.encoding_: list[Input]
         self.encoding_, matrix = learn_inputs(frame, self.trend_adjust, self.categorical)
         del X, frame  # often a copy of most of a large book, which can go now that it is encoded
         self.by_attained_age_ = outcome.by_attained_age
@@ -184,7 +161,7 @@ class MortalityModel(BaseEstimator):
     def _check(self, rows: int, outcome: Outcome) -> None:
         name = type(self).__name__
         for column, way in (self.monotone or {}).items():
-            if way not in _SIGNS:
+            if way not in SIGNS:
                 fix = "Give 'increasing' or 1, or 'decreasing' or -1."
                 raise InputError(f"{way!r} is no direction for `monotone`", column=column, fix=fix)
         if rows != len(outcome):
@@ -206,63 +183,11 @@ class MortalityModel(BaseEstimator):
             return None
         return [float(age.min()), float(age.max()), float((age + outcome.last_year).max())]
 
-    def ages_of(self, matrix: np.ndarray) -> np.ndarray:
-        place = self.inputs_.index("age")
-        return np.nan_to_num(matrix[:, place].astype(float), nan=self.encoding_[place].typical)
-
-    def age_share(self, matrix: np.ndarray) -> np.ndarray:
-        """From 0 at the youngest age of the data to 1 at the oldest. It is 0 where nothing may interact with age."""
-        if not self.ages_ or "age" in (self.monotone or {}):
-            return np.zeros(len(matrix))
-        lowest, highest, _ = self.ages_
-        return (self.ages_of(matrix).clip(lowest, highest) - lowest) / max(highest - lowest, 1)
-
-    def lines(self, matrix: np.ndarray) -> np.ndarray:
-        """Each life's line of the basis table's grid."""
-        codes = []
-        for role, levels in (("sex", SEXES), ("smoker", SMOKERS)):
-            places = [
-                place for place, one in enumerate(self.encoding_) if (one.name, one.levels) == (role, list(levels[:2]))
-            ]
-            codes.append(np.nan_to_num(matrix[:, places[0]], nan=2).astype(int) if places else np.full(len(matrix), 2))
-        return self.basis_.line(self.ages_of(matrix) if self.ages_ else np.zeros(len(matrix)), *codes)
-
-    @functools.cached_property
-    def table_force(self) -> np.ndarray:
-        """The basis table's grid, or with no ages a level one."""
-        return np.maximum(self.basis_.force, 1e-6) if self.ages_ else np.full(self.basis_.force.shape, 0.01)
-
-    def monotone_signs(self) -> list[int]:
-        """1, −1 or 0 for each input."""
-        ways = self.monotone or {}
-        for name in ways:
-            if not any(one.name == name and one.levels is None for one in self.encoding_):
-                raise InputError(
-                    "is no numeric input, so it cannot be monotone", column=name, fix="Remove it from `monotone`."
-                )
-        signs = self.flag_signs_ | {name: _SIGNS[way] for name, way in ways.items()}
-        return [signs.get(name, 0) for name in self.inputs_]
-
     def encode(self, X: Any) -> np.ndarray:
         """The inputs as the numbers that the model works on."""
         if not hasattr(self, "encoding_"):
             raise NotFittedError(f"This {type(self).__name__} has not been fitted.")
         return encode(self.encoding_, as_polars(X))
-
-    def years_in_data(self, matrix: np.ndarray) -> np.ndarray:
-        """Each life's last policy year within the ages and durations of the data. `in_data` has the earlier gaps."""
-        years = YEARS if self.by_attained_age_ else self.years_
-        if not self.ages_:
-            return np.full(len(matrix), years)
-        (lowest, highest, oldest), age = self.ages_, self.ages_of(matrix)
-        return np.where(
-            (age > lowest - 1) & (age < highest + 1), np.clip(np.ceil(oldest - age) + 1, 0, years), 0
-        ).astype(int)
-
-    def in_data(self, matrix: np.ndarray, years: int) -> np.ndarray:
-        """Whether the data covers each life's policy years 1 to `years`, shape (lives, years)."""
-        year = np.arange(years)
-        return (year < self.years_in_data(matrix)[:, None]) & ~np.isin(year, self.unseen_years_)
 
     def hazards_of(self, matrix: np.ndarray, years: int) -> np.ndarray:
         """`predict_hazards` for inputs that are already encoded."""
@@ -278,24 +203,6 @@ class MortalityModel(BaseEstimator):
                 found = held_hazards(self, part, years)
             hazards[start : start + _BATCH] = np.clip(found, LEAST_HAZARD, _MOST_HAZARD)
         return timed(hazards, self.clock)
-
-    def _with_tail(self, matrix: np.ndarray, years: int) -> np.ndarray:
-        lines = inner_lines = self.lines(matrix)
-        last = np.full(len(matrix), self.years_ - 1)
-        if self.ages_ and not self.follows_basis:
-            lowest, highest, oldest = self.ages_
-            matrix, place = matrix.copy(order="K"), self.inputs_.index("age")
-            matrix[:, place] = matrix[:, place].clip(lowest, highest)
-            inner_lines = self.lines(matrix)
-            if self.levels_off:
-                last = np.clip(np.ceil(oldest - self.ages_of(matrix)), self.first_year_, last).astype(int)
-        hazards, year = self._hazards(matrix, inner_lines), np.arange(years)
-        if last.min() >= years - 1 and not self.first_year_ and np.array_equal(lines, inner_lines):
-            return hazards[:, :years]
-        anchor, force = np.clip(year, self.first_year_, last[:, None]), self.table_force
-        return (
-            np.take_along_axis(hazards, anchor, 1) * force[lines[:, None], year] / force[inner_lines[:, None], anchor]
-        )
 
     def predict_hazards(self, X: Any, years: int) -> np.ndarray:
         """The mean force of mortality in each of policy years 1 to `years`, shape (lives, years)."""

@@ -21,9 +21,8 @@ class CoxTree(TreeSettings, ProportionalHazards):
         expected = sets.breslow(np.zeros(len(lives)))[1]
 
         def log_ratios(rows: np.ndarray, ranges: np.ndarray) -> np.ndarray:
-            return np.log((leaf_sums(sets.died, rows, ranges) + 0.5) / (leaf_sums(expected, rows, ranges) + 0.5))[
-                :, None
-            ]
+            deaths, due = leaf_sums(sets.died, rows, ranges), leaf_sums(expected, rows, ranges)
+            return np.log((deaths + 0.5) / (due + 0.5))[:, None]
 
         growth = self._growth(lives.matrix, sets.deaths.sum())
         self.forest_ = grow_forest(lives.matrix, sets.died, growth, log_ratios, expected=expected)

@@ -17,9 +17,8 @@ class RandomForest(ForestSettings, TreesOnRows):
 
     def _fit_rows(self, lives: Lives, rows: Rows) -> None:
         def ratios(drawn: np.ndarray, ranges: np.ndarray) -> np.ndarray:
-            return ((leaf_sums(rows.deaths, drawn, ranges) + 1) / (leaf_sums(rows.expected, drawn, ranges) + 1))[
-                :, None
-            ]
+            deaths, due = leaf_sums(rows.deaths, drawn, ranges), leaf_sums(rows.expected, drawn, ranges)
+            return ((deaths + 1) / (due + 1))[:, None]
 
         features = self._features(lives.matrix, rows.life, rows.band)
         growth = self._growth(features, rows.deaths.sum())

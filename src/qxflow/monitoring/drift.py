@@ -104,10 +104,8 @@ def _input_checks(bundle: Bundle, name: str, batch: Distribution, lives: int) ->
     was, now = reference["missing"] / trained_on, batch["missing"] / lives
     # A column that was mostly missing and is now wholly so has moved by few points, but has lost all that it had.
     lost = 1 - (1 - now) / (1 - was) if was < 1 else 0
-    effect, chance = (
-        max(abs(now - was), lost if lost > 0.75 else 0),
-        _share_p(reference["missing"], batch["missing"], trained_on, lives),
-    )
+    effect = max(abs(now - was), lost if lost > 0.75 else 0)
+    chance = _share_p(reference["missing"], batch["missing"], trained_on, lives)
     state = "has gone blank" if now == 1 else f"is missing for {now:.0%} of the batch"
     yield Check(name, "missing", effect, chance, _MISSING, f"{name} {state}, against {was:.0%} missing in training.")
     psi, chance = compare_counts(reference["counts"], batch["counts"])
@@ -173,10 +171,8 @@ def check_batch(bundle: Bundle, applicants: Applicants, book: Book | None = None
     scores = bundle.score(applicants)
     for name, kind, subject in (("life_score", "score", "Life scores"), ("model_class", "offer_rate", "Offer rates")):
         seen[name] = describe(scores[name], reference[name])
-        (psi, chance), (move, words) = (
-            compare_counts(reference[name]["counts"], seen[name]["counts"]),
-            _largest_move(reference[name], seen[name]),
-        )
+        psi, chance = compare_counts(reference[name]["counts"], seen[name]["counts"])
+        move, words = _largest_move(reference[name], seen[name])
         for own in (name for scale in bundle.scale.classes.scales for name in scale):
             words = words.replace(f"'{key_of(own)}'", own)
         effect, limits = (psi, _PSI) if kind == "score" else (move, _OFFERS)

@@ -58,10 +58,8 @@ def _judge(
     """Precision and recall are where a model flags as many lives as it expects to die by the horizon."""
     risk = hazards[:, :horizon].sum(axis=1)
     curve = metrics.precision_recall(outcome, risk, horizon)
-    at = curve.row(
-        int(np.abs(curve["flagged"].to_numpy() + np.average(np.expm1(-risk), weights=outcome.weights)).argmin()),
-        named=True,
-    )
+    due_to_die = np.average(-np.expm1(-risk), weights=outcome.weights)
+    at = curve.row(int(np.abs(curve["flagged"].to_numpy() - due_to_die).argmin()), named=True)
     found = {
         "c_index": metrics.harrell_c(outcome, hazards[:, :10].sum(axis=1)),
         "ae": metrics.model_ae(hazards, outcome),

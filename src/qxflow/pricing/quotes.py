@@ -56,12 +56,11 @@ class Quotes:
 
     @property
     def warnings(self) -> list[str]:
+        beyond, cautioned = self.table["beyond_data"].sum(), self.table["warnings"].count() - self.referred
         counts = {
-            "take in ages or policy years beyond the data, and use the stated tail; see `beyond_data`": self.table[
-                "beyond_data"
-            ].sum(),
+            "take in ages or policy years beyond the data, and use the stated tail; see `beyond_data`": beyond,
             "are no offer, since the case is referred; see `warnings`": self.referred,
-            "carry a caution; see `warnings`": self.table["warnings"].count() - self.referred,
+            "carry a caution; see `warnings`": cautioned,
         }
         return [f"{count:,} of {len(self.table):,} prices {text}." for text, count in counts.items() if count]
 
@@ -96,9 +95,8 @@ def _quote(lives: Mortality, terms: Terms, scale: Improvement | None) -> pl.Data
     q, year = -np.expm1(-np.asarray(lives.hazards)[:, first:]), np.arange(first, lives.hazards.shape[1])
     if scale:
         start = terms.start_year or date.today().year
-        q = np.minimum(
-            q * scale.factor(lives.sex[:, None], lives.age.astype(int)[:, None] + year, start + year - first, start), 1
-        )
+        attained, calendar = lives.age.astype(int)[:, None] + year, start + year - first
+        q = np.minimum(q * scale.factor(lives.sex[:, None], attained, calendar, start), 1)
     found = premiums(q, terms).with_columns(whole_life_annuity=whole_life_annuity(q, terms))
     for end, multiples in zip(("lower", "upper"), lives.bounds or (), strict=False):
         bound = premiums(np.minimum(q * multiples[:, year.clip(max=multiples.shape[1] - 1)], 1), terms)

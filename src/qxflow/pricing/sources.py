@@ -49,10 +49,8 @@ def model_mortality(bundle: "Bundle", path: Source, least_years: int, sheet: str
     outcome = None if book is None else as_outcome(book.outcome())
     for rows in np.array_split(np.arange(len(applicants)), len(applicants) // _LIVES_A_PART + 1):
         part = applicants.take(rows)
-        found, matrix = (
-            bundle.assess(part, intervals=len(bundle.neighbours.points) > 1),
-            bundle.model.encode(part.inputs),
-        )
+        found = bundle.assess(part, intervals=len(bundle.neighbours.points) > 1)
+        matrix = bundle.model.encode(part.inputs)
         age = part.roles["age"].to_numpy()
         yield Mortality(
             part.ids,

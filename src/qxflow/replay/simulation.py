@@ -1,7 +1,8 @@
 """The risk-class simulation of Maier et al. (2019, section 4): the same offers, handed out in a model's order."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
@@ -19,6 +20,9 @@ RANDOM, AGE_ALONE = "random", "age"
 """The two rankings that stand beside the models' as controls."""
 
 
+_UNKNOWN = Estimate(math.nan, math.nan, math.nan, 0)
+
+
 @dataclass(frozen=True)
 class Replay:
     """The simulation's results. `lives`, `matrices` and `classes` are for the chosen model; the rest for every ranking.
@@ -33,11 +37,11 @@ class Replay:
     matrices: pl.DataFrame
     curves: pl.DataFrame
     against_random: Estimate
-    classes: pl.DataFrame
-    ae_differences: Mapping[str, Estimate]
-    ae_against_random: Estimate
-    ae_on_reshaped: Estimate | None
-    warnings: tuple[str, ...]
+    classes: pl.DataFrame = field(default_factory=pl.DataFrame)
+    ae_differences: Mapping[str, Estimate] = field(default_factory=dict)
+    ae_against_random: Estimate = _UNKNOWN
+    ae_on_reshaped: Estimate | None = None
+    warnings: tuple[str, ...] = ()
 
     def difference(self, ranking: str) -> Estimate:
         """A ranking's deaths in the best class against the historical classes', over all the follow-up."""
@@ -84,9 +88,8 @@ class _Offers:
 
     def by_chance(self, member: np.ndarray) -> np.ndarray:
         """Averaged over all random rankings, a life is in a class with its cohort's share of that class."""
-        return (np.bincount(self.cohort, member[self.applied]) / np.bincount(self.cohort))[
-            self.cohort[self.application]
-        ]
+        shares = np.bincount(self.cohort, member[self.applied]) / np.bincount(self.cohort)
+        return shares[self.cohort[self.application]]
 
 
 def replay(

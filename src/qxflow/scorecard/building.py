@@ -82,10 +82,8 @@ def _by_age(model: Scorecard, book: Book) -> tuple[pl.DataFrame, metrics.Estimat
     row, band, deaths, time, expected = map(np.concatenate, zip(*parts, strict=True))
     own = outcome[row]
     # The people are numbered even where each has one row, since a weighted row's years are not independent.
-    weight, life = (
-        own.weights / outcome.weights.mean(),
-        row if own.life is None and own.weight is not None else own.life,
-    )
+    weight = own.weights / outcome.weights.mean()
+    life = row if own.life is None and own.weight is not None else own.life
     on_card, on_time, lines = Tally(deaths, expected, weight, life), Tally(deaths, time, weight, life), []
     for level in np.unique(band):
         member = band == level

@@ -69,10 +69,8 @@ def leaks_behind(model: MortalityModel, same_age_c: Estimate | None, book: Book)
     whole = concordance(None)
     costs = {name: whole - concordance(place) for place, name in enumerate(model.inputs_) if name not in COHORT_INPUTS}
     ranked = sorted(costs, key=costs.__getitem__, reverse=True)[:_MOST_NAMED]
-    behind, declared = (
-        [book.labels[name] for name in ranked if costs[name] >= costs[ranked[0]] / 4],
-        declared_at_issue(book),
-    )
+    behind = [book.labels[name] for name in ranked if costs[name] >= costs[ranked[0]] / 4]
+    declared = declared_at_issue(book)
     listed = ", ".join(f"'{name}'" for name in behind)
     reason = f"a same-age C of {same_age_c.value:.3f} is more than evidence at issue gives, and it rests on {listed}"
     return [Leak(name, reason) for name in behind if fold_name(name) not in declared]

@@ -91,10 +91,8 @@ class PersonYears:
         indicators = (levels_of(one, self.columns)[:, None] == kept for one, kept in zip(factors, free, strict=True))
         groups, slopes = self._trend_groups(trend_by)
         trends = slopes[levels_of(groups, self.columns) if groups else 0] * self.years[:, None]
-        design, crude = (
-            np.column_stack([*indicators, trends, np.ones(len(trends))]),
-            self.deaths.sum() / self.exposure.sum(),
-        )
+        design = np.column_stack([*indicators, trends, np.ones(len(trends))])
+        crude = self.deaths.sum() / self.exposure.sum()
         offset = np.log(self.exposure * crude)
         fit = fit_penalised(design, self.deaths, offset, np.append(np.full(design.shape[1] - 1, _RIDGE), 0))
         beta, covariance, expected = fit.coefficients, fit.covariance, np.exp(offset + design @ fit.coefficients)
@@ -133,11 +131,8 @@ class PersonYears:
         """A tree's cut, moved to the edges of the factor's own levels, so that a cross cannot stand in for
         a main effect.
         """
-        level, side, size = (
-            levels_of(single, self.columns),
-            split.groups[self.candidates[split.name].codes],
-            len(single["labels"]),
-        )
+        level, size = levels_of(single, self.columns), len(single["labels"])
+        side = split.groups[self.candidates[split.name].codes]
         upper = np.bincount(level, self.exposure * side, size) > np.bincount(level, self.exposure, size) / 2
         return cards.single_factor(
             self.inputs[split.name], single["cuts"], np.unique(upper[single["groups"]], return_inverse=True)[1]

@@ -35,13 +35,9 @@ class Split:
 
 def deviance_gain(deaths: np.ndarray, expected: np.ndarray) -> float:
     """What one ratio for each group gains over one for all."""
-    return float(
-        2
-        * (
-            xlogy(deaths, deaths / np.maximum(expected, 1e-300)).sum()
-            - xlogy(deaths.sum(), deaths.sum() / expected.sum())
-        )
-    )
+    apart = xlogy(deaths, deaths / np.maximum(expected, 1e-300)).sum()
+    together = xlogy(deaths.sum(), deaths.sum() / expected.sum())
+    return float(2 * (apart - together))
 
 
 def merge_levels(deaths: np.ndarray, expected: np.ndarray, most: int, fewest: float) -> np.ndarray:

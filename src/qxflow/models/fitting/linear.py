@@ -72,12 +72,7 @@ def ratio_table(
     rows = []
     for term, coefficient, error in zip(terms, coefficients, errors, strict=True):
         one, measured = inputs[term["input"]], term["kind"] == "number" and not inputs[term["input"]].is_flag
-        level = {"number": "yes", "gap": "missing"}.get(term["kind"]) or one.show(term["code"])
-        label = (
-            "one unit more"
-            if measured
-            else f"{level} against {'no' if level == 'yes' and one.is_flag else one.show(one.typical)}"
-        )
+        label = "one unit more" if measured else _contrast(one, term)
         ratios = np.exp(np.clip((coefficient + np.array([0, -Z95 * error, Z95 * error])) / term["scale"], -700, 700))
         per_sd = float(np.exp(coefficient)) if measured else None
         rows.append((one.name, label, float(coefficient / term["scale"]), *ratios.tolist(), per_sd))
@@ -85,3 +80,9 @@ def ratio_table(
         ("coefficient", "ratio", "lower", "upper", "ratio_per_sd"), pl.Float64
     )
     return pl.DataFrame(rows, schema=schema, orient="row").fill_nan(None)
+
+
+def _contrast(one: Input, term: Term) -> str:
+    level = {"number": "yes", "gap": "missing"}.get(term["kind"]) or one.show(term["code"])
+    reference = "no" if level == "yes" and one.is_flag else one.show(one.typical)
+    return f"{level} against {reference}"

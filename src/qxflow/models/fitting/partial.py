@@ -32,9 +32,8 @@ class RiskSets:
 
     def totals(self, values: np.ndarray) -> np.ndarray:
         """The sum of `values` over each risk set."""
-        change = np.bincount(self.after, values, len(self.times) + 1) - np.bincount(
-            self.first, values, len(self.times) + 1
-        )
+        joining, leaving = (np.bincount(time, values, len(self.times) + 1) for time in (self.first, self.after))
+        change = leaving - joining
         return change[::-1].cumsum()[::-1][1:]
 
     def breslow(self, log_risk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

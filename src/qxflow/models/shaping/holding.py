@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from qxflow.models.core import ModelCore
 from qxflow.models.fitting.lives import Lives
 from qxflow.models.shaping.debits import Debits, learn_debits
 from qxflow.models.shaping.levelling import find_levelled, level
 from qxflow.models.shaping.ranges import Ranged, ranged_inputs
 from qxflow.models.shaping.rescaling import fit_rescaling, rescaled
 
-if TYPE_CHECKING:
-    from qxflow.models.base import MortalityModel
-
 LEAST_HAZARD = 1e-9
 _RESCALING_LIVES = 3000
 
 
-def fit_in_shape(model: MortalityModel, lives: Lives) -> None:
+def fit_in_shape(model: ModelCore, lives: Lives) -> None:
     """Fit the model, and set its `flag_signs_`, `levelled_` and `debits_`."""
     matrix, seed = lives.matrix, model.random_state
     ranged = _needing_debits(model, matrix)
@@ -41,7 +37,7 @@ def fit_in_shape(model: MortalityModel, lives: Lives) -> None:
         model.debits_ = {"table": vars(debits), "rescaling": rescaling}
 
 
-def _needing_debits(model: MortalityModel, matrix: np.ndarray) -> list[Ranged]:
+def _needing_debits(model: ModelCore, matrix: np.ndarray) -> list[Ranged]:
     """The inputs with a normal range, less those that a monotone constraint covers."""
     found = [] if model.dictionary is None else ranged_inputs(model.dictionary, model.encoding_, matrix)
     if model.constrains_flags:
@@ -51,21 +47,21 @@ def _needing_debits(model: MortalityModel, matrix: np.ndarray) -> list[Ranged]:
     return [one for one in found if not signs[one.place]]
 
 
-def _own(model: MortalityModel, matrix: np.ndarray, years: int) -> np.ndarray:
+def _own(model: ModelCore, matrix: np.ndarray, years: int) -> np.ndarray:
     if len(model.levelled_):
         level(model.levelled_, matrix := matrix.copy(order="K"))
     return np.clip(model._with_tail(matrix, years), LEAST_HAZARD, 1 / LEAST_HAZARD)
 
 
-def _table(model: MortalityModel, matrix: np.ndarray, years: int) -> np.ndarray:
+def _table(model: ModelCore, matrix: np.ndarray, years: int) -> np.ndarray:
     return model.table_force[model.lines(matrix), :years]
 
 
-def debits_of(model: MortalityModel) -> Debits | None:
+def debits_of(model: ModelCore) -> Debits | None:
     return Debits(**model.debits_["table"]) if model.debits_ else None
 
 
-def held_hazards(model: MortalityModel, matrix: np.ndarray, years: int) -> np.ndarray:
+def held_hazards(model: ModelCore, matrix: np.ndarray, years: int) -> np.ndarray:
     if not (model.debits_ and (debits := debits_of(model))):
         return _own(model, matrix, years)
     age = model.age_share(matrix)

@@ -1,0 +1,125 @@
+"""A model before it is held to the dictionary: its own hazards, and how the basis table carries them past the data."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from qxflow.errors import InputError
+from qxflow.models.encoding import Input
+from qxflow.models.fitting.lives import Lives
+from qxflow.tables import SEXES, SMOKERS, YEARS, Basis
+
+SIGNS: dict[str | int, int] = {"increasing": 1, "decreasing": -1, 1: 1, -1: -1, 0: 0}
+
+
+class ModelCore:
+    """`MortalityModel` gives it its parameters, and sets what it has learnt."""
+
+    monotone: Mapping[str, Any] | None
+    dictionary: Mapping[str, Mapping[str, Any]] | None
+    random_state: int
+
+    basis_: Basis
+    encoding_: list[Input]
+    by_attained_age_: bool
+    ages_: list[float] | None
+    years_: int
+    first_year_: int
+    unseen_years_: list[int]
+    flag_signs_: dict[str, int]
+    levelled_: np.ndarray
+    debits_: dict[str, Any] | None
+
+    takes_monotone: ClassVar[bool] = False
+    constrains_flags: ClassVar[bool] = False
+    """Whether the dictionary's flags are its monotone constraints, which keeps their interactions, and not debits."""
+    levels_off: ClassVar[bool] = True
+    """Whether it goes flat past the oldest attained age in its data, as trees do."""
+
+    def _fit(self, lives: Lives) -> None:
+        raise NotImplementedError
+
+    def _hazards(self, matrix: np.ndarray, lines: np.ndarray) -> np.ndarray:
+        """Hazards, shape (lives, `years_`)."""
+        raise NotImplementedError
+
+    @property
+    def follows_basis(self) -> bool:
+        """Whether its hazards are a multiple of the basis table's, and so need no help at ages outside its data."""
+        return False
+
+    @property
+    def inputs_(self) -> list[str]:
+        return [one.name for one in self.encoding_]
+
+    def ages_of(self, matrix: np.ndarray) -> np.ndarray:
+        place = self.inputs_.index("age")
+        return np.nan_to_num(matrix[:, place].astype(float), nan=self.encoding_[place].typical)
+
+    def age_share(self, matrix: np.ndarray) -> np.ndarray:
+        """From 0 at the youngest age of the data to 1 at the oldest. It is 0 where nothing may interact with age."""
+        if not self.ages_ or "age" in (self.monotone or {}):
+            return np.zeros(len(matrix))
+        lowest, highest, _ = self.ages_
+        return (self.ages_of(matrix).clip(lowest, highest) - lowest) / max(highest - lowest, 1)
+
+    def lines(self, matrix: np.ndarray) -> np.ndarray:
+        """Each life's line of the basis table's grid."""
+        codes = []
+        for role, levels in (("sex", SEXES), ("smoker", SMOKERS)):
+            places = [
+                place for place, one in enumerate(self.encoding_) if (one.name, one.levels) == (role, list(levels[:2]))
+            ]
+            codes.append(np.nan_to_num(matrix[:, places[0]], nan=2).astype(int) if places else np.full(len(matrix), 2))
+        return self.basis_.line(self.ages_of(matrix) if self.ages_ else np.zeros(len(matrix)), *codes)
+
+    @functools.cached_property
+    def table_force(self) -> np.ndarray:
+        """The basis table's grid, or with no ages a level one."""
+        return np.maximum(self.basis_.force, 1e-6) if self.ages_ else np.full(self.basis_.force.shape, 0.01)
+
+    def monotone_signs(self) -> list[int]:
+        """1, −1 or 0 for each input."""
+        ways = self.monotone or {}
+        for name in ways:
+            if not any(one.name == name and one.levels is None for one in self.encoding_):
+                raise InputError(
+                    "is no numeric input, so it cannot be monotone", column=name, fix="Remove it from `monotone`."
+                )
+        signs = self.flag_signs_ | {name: SIGNS[way] for name, way in ways.items()}
+        return [signs.get(name, 0) for name in self.inputs_]
+
+    def years_in_data(self, matrix: np.ndarray) -> np.ndarray:
+        """Each life's last policy year within the ages and durations of the data. `in_data` has the earlier gaps."""
+        years = YEARS if self.by_attained_age_ else self.years_
+        if not self.ages_:
+            return np.full(len(matrix), years)
+        (lowest, highest, oldest), age = self.ages_, self.ages_of(matrix)
+        return np.where(
+            (age > lowest - 1) & (age < highest + 1), np.clip(np.ceil(oldest - age) + 1, 0, years), 0
+        ).astype(int)
+
+    def in_data(self, matrix: np.ndarray, years: int) -> np.ndarray:
+        """Whether the data covers each life's policy years 1 to `years`, shape (lives, years)."""
+        year = np.arange(years)
+        return (year < self.years_in_data(matrix)[:, None]) & ~np.isin(year, self.unseen_years_)
+
+    def _with_tail(self, matrix: np.ndarray, years: int) -> np.ndarray:
+        lines = inner_lines = self.lines(matrix)
+        last = np.full(len(matrix), self.years_ - 1)
+        if self.ages_ and not self.follows_basis:
+            lowest, highest, oldest = self.ages_
+            matrix, place = matrix.copy(order="K"), self.inputs_.index("age")
+            matrix[:, place] = matrix[:, place].clip(lowest, highest)
+            inner_lines = self.lines(matrix)
+            if self.levels_off:
+                last = np.clip(np.ceil(oldest - self.ages_of(matrix)), self.first_year_, last).astype(int)
+        hazards, year = self._hazards(matrix, inner_lines), np.arange(years)
+        if last.min() >= years - 1 and not self.first_year_ and np.array_equal(lines, inner_lines):
+            return hazards[:, :years]
+        anchor, force = np.clip(year, self.first_year_, last[:, None]), self.table_force
+        return (
+            np.take_along_axis(hazards, anchor, 1) * force[lines[:, None], year] / force[inner_lines[:, None], anchor]
+        )
