@@ -12,14 +12,20 @@ if TYPE_CHECKING:
     from qxflow.report.explanation import explanation_outputs
     from qxflow.report.impaired import impaired_outputs
     from qxflow.report.leaderboard import validation_table
-    from qxflow.report.markdown import card_markdown, markdown_table, plain_markdown
+    from qxflow.report.markdown import card_markdown, plain_markdown
     from qxflow.report.monitoring import monitoring_outputs, quiet_outputs
     from qxflow.report.outputs import Outputs, output_folder
     from qxflow.report.page import Block, Figure, Items, Note, Report, Section, Table, Text, Tile, render, write_report
     from qxflow.report.pilot import pilot_outputs
     from qxflow.report.pricing import market_outputs, price_outputs, price_report
     from qxflow.report.scorecard import scorecard_outputs
-    from qxflow.report.training_files import SIMULATION_TABLES, as_registered, matrix_tables, training_outputs
+    from qxflow.report.training_files import (
+        SIMULATION_TABLES,
+        as_registered,
+        matrices_in_markdown,
+        matrix_tables,
+        training_outputs,
+    )
     from qxflow.report.transfer import transfer_outputs
 else:
     __getattr__, __dir__ = on_first_use(__name__)
@@ -44,8 +50,8 @@ __all__ = [
     "experience_outputs",
     "explanation_outputs",
     "impaired_outputs",
-    "markdown_table",
     "market_outputs",
+    "matrices_in_markdown",
     "matrix_tables",
     "model_card",
     "monitoring_outputs",

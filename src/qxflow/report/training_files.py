@@ -9,6 +9,7 @@ import polars as pl
 
 from qxflow.registry import Version
 from qxflow.replay import DEFAULT_MANUAL, Replay
+from qxflow.report.markdown import markdown_table, plain_markdown
 from qxflow.report.outputs import Outputs
 from qxflow.report.page import Note, interval
 from qxflow.report.training import training_report
@@ -62,3 +63,21 @@ def _wide(cells: pl.DataFrame) -> pl.DataFrame:
     texts = [f"{interval(ae, low, high, '.0f')}, {deaths} deaths" for ae, low, high, deaths in figures.rows()]
     long = cells.select(pl.col("model_class").alias("Model's class"), "underwriter_class", cell=pl.Series(texts))
     return long.pivot("underwriter_class", index="Model's class", values="cell")
+
+
+def matrices_in_markdown(findings: Findings) -> list[str]:
+    """For a narrow page: each class has a line of A/Es, one of their intervals and one of deaths."""
+    found = []
+    for (group,), cells in (
+        findings.replay.matrices.group_by("group", maintain_order=True) if isinstance(findings.replay, Replay) else ()
+    ):
+        lines = [markdown_table(["", *cells["underwriter_class"].unique(maintain_order=True)], [])]
+        for (name,), row in cells.group_by("model_class", maintain_order=True):
+            ratios = row.select(pl.col("relative_ae", "relative_ae_lower", "relative_ae_upper") * 100).rows()
+            values = [plain_markdown(name), *("–" if ae is None else f"{ae:.0f}" for ae, _, _ in ratios)]
+            intervals = ["", *("" if ae is None else f"{lower:.0f}–{upper:.0f}" for ae, lower, upper in ratios)]
+            deaths = ["", *(f"{count:,} deaths" for count in row["deaths"])]
+            lines += [f"| {' | '.join(line)} |" for line in ([f"**{one}**" for one in values], intervals, deaths)]
+        title = f"**Relative A/E (%), {group}**, with 95% intervals: the model's classes down, the underwriters' across"
+        found.append("\n".join([title, "", *lines]))
+    return found

@@ -12,7 +12,7 @@ from qxflow import registry
 from qxflow.data import Book
 from qxflow.locks import exclusive
 from qxflow.registry import Run, Version, ending, start_run
-from qxflow.report import Outputs, as_registered, markdown_table, matrix_tables, plain_markdown
+from qxflow.report import Outputs, as_registered, matrices_in_markdown, plain_markdown
 from qxflow.tracking.cards import write_model_card
 from qxflow.tracking.outputs import log_outputs
 from qxflow.training import Findings, Trained, hold_reason
@@ -53,11 +53,8 @@ def log_training(run: Run, findings: Findings, outputs: Outputs, files: Iterable
         run.child(name, "model").log({"model": name, **figures["parameters"]}, figures | in_sample)
     log_outputs(run, outputs, files)
     run.tag("best_model", findings.best_model)
-    about = [f"**{findings.best_model} won.** {run.report_link()}", plain_markdown(outputs.report.conclusion)]
-    for group, matrix in matrix_tables(findings).items():
-        title = f"**Relative A/E (%), {plain_markdown(group)}**: the underwriters' classes across, with 95% intervals"
-        about.append(f"{title}\n\n{markdown_table(matrix.columns, matrix.fill_null('–').rows())}")
-    run.describe(*about)
+    winner = f"**{findings.best_model} won.** {run.report_link()}"
+    run.describe(winner, plain_markdown(outputs.report.conclusion), *matrices_in_markdown(findings))
 
 
 def register_trained(run: Run, trained: Trained, outputs: Outputs, folder: Path, tags: Mapping[str, str]) -> Version:
