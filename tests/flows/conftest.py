@@ -1,10 +1,15 @@
 import contextlib
 import json
 import os
+import shutil
 import signal
 import subprocess
+import sys
+import sysconfig
 import threading
+import zipfile
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 
 import httpx
 import psutil
@@ -100,3 +105,24 @@ def listener():
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield server
         server.shutdown()
+
+
+@pytest.fixture(scope="session")
+def installed(tmp_path_factory):
+    """The Python of a new environment that has the wheel, and borrows this one's other packages."""
+    folder = tmp_path_factory.mktemp("wheel")
+    shutil.copytree(
+        Path(__file__).parents[2],
+        folder / "source",
+        ignore=shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "mlruns", "tests"),
+    )
+    build = "from setuptools import build_meta; build_meta.build_wheel('..')"
+    subprocess.run([sys.executable, "-c", build], cwd=folder / "source", check=True, capture_output=True)
+    shutil.rmtree(folder / "source")
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", folder / "env"], check=True)
+    packages = Path(sysconfig.get_path("purelib", vars={"base": folder / "env"}))
+    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
+        assert {name.split("/")[0].split("-")[0] for name in wheel.namelist()} == {"qxflow"}
+        wheel.extractall(packages)
+    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    return Path(sysconfig.get_path("scripts", vars={"base": folder / "env"}), "python")

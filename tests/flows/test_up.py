@@ -1,14 +1,10 @@
 """`qxflow up` from a built wheel, outside the checkout, with both UIs in Chromium."""
 
 import re
-import shutil
 import signal
 import socket
 import subprocess
 import sys
-import sysconfig
-import zipfile
-from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
@@ -17,28 +13,6 @@ from qxflow import registry
 from qxflow.registry import store
 
 pytestmark = pytest.mark.servers
-ROOT = Path(__file__).parents[2]
-
-
-@pytest.fixture(scope="module")
-def installed(tmp_path_factory):
-    """The Python of a new environment that has the wheel, and borrows this one's other packages."""
-    folder = tmp_path_factory.mktemp("wheel")
-    shutil.copytree(
-        ROOT,
-        folder / "source",
-        ignore=shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "mlruns", "tests"),
-    )
-    build = "from setuptools import build_meta; build_meta.build_wheel('..')"
-    subprocess.run([sys.executable, "-c", build], cwd=folder / "source", check=True, capture_output=True)
-    shutil.rmtree(folder / "source")
-    subprocess.run([sys.executable, "-m", "venv", "--without-pip", folder / "env"], check=True)
-    packages = Path(sysconfig.get_path("purelib", vars={"base": folder / "env"}))
-    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
-        assert {name.split("/")[0].split("-")[0] for name in wheel.namelist()} == {"qxflow"}
-        wheel.extractall(packages)
-    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    return Path(sysconfig.get_path("scripts", vars={"base": folder / "env"}), "python")
 
 
 def open_runs():
