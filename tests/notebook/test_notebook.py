@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -85,6 +86,10 @@ def test_exposure_and_experience_are_the_commands(keys_and_lives, command, tmp_p
         found = study.experience(by=["sex", "policy_year"], basis=897, outside="extend")
         assert_frame_equal(found.table, pl.read_parquet(tmp_path / "ae.parquet"))
     assert found.total["deaths"][0] == lives["died"].sum()
+    with matplotlib.rc_context({"axes.grid": False, "text.parse_math": True}):
+        style = dict(matplotlib.rcParams)
+        assert found.conclusion.startswith("Deaths were")
+        assert dict(matplotlib.rcParams) == style
     assert found.save(tmp_path / "out").is_file()
     assert next(iter(found.plots.values()))._repr_png_().startswith(b"\x89PNG")
 

@@ -36,10 +36,8 @@ def _from_shipped(entry: InputSpec, stated: InputSpec, values: pl.Series, named:
 
 def _with_own(name: str, keys: dict[str, Any], stated: InputSpec, values: pl.Series) -> dict[str, Any]:
     """The study's own ranges are in the column's unit already."""
-    keys, is_text = (
-        keys | stated.model_dump(exclude={"answers"} if "answers" in keys else None),
-        values.dtype == pl.String,
-    )
+    keys = keys | stated.model_dump(exclude={"answers"} if "answers" in keys else None)
+    is_text = values.dtype == pl.String
     entry, fix = InputSpec.model_validate(keys), f"Correct `inputs.{name}` in the study."
     if stated.answers and not is_text and stated.answers != {"no": 0, "yes": 1}:
         raise InputError("has `answers`, but is read as numbers or as yes and no", column=name, fix=CODES_FIX)

@@ -38,6 +38,12 @@ class Grouping:
             )
         return cls(name, cuts)
 
+    @property
+    def text(self) -> str:
+        """As `parse` reads it."""
+        cuts = "/".join(f"{cut:.10g}" for cut in self.cuts if np.isfinite(cut))
+        return f"{self.name}:{cuts}{'/' * (len(self.cuts) > 1)}" if self.cuts else self.name
+
     def of_lives(self, book: Book) -> pl.Series:
         if match_name(self.name, book.columns.columns) is None and self.name in _OF_A_LIFE and self.name in book.roles:
             return book.roles[self.name]

@@ -4,10 +4,9 @@
 within each year, unless a model gave them with its clock for the first.
 """
 
-from qxflow.metrics import classification, estimates
 from qxflow.metrics.brier import brier_score, brier_skill, integrated_brier
 from qxflow.metrics.calibration import ae_by, ae_by_decile, ae_by_duration, mean_survival, model_ae
-from qxflow.metrics.classification import exposure_weighted_roc, precision_recall
+from qxflow.metrics.classification import Roc, exposure_weighted_roc, precision_recall
 from qxflow.metrics.clock import Clock, clock_of, learn_clock, mean_clock, on_clock, timed
 from qxflow.metrics.concordance import AGE_BAND, c_difference, cohorts, harrell_c, same_age_c, uno_c, within_cohort_c
 from qxflow.metrics.curves import LogRank, log_rank, step_value, survival_curve
@@ -21,6 +20,7 @@ __all__ = [
     "Clock",
     "Estimate",
     "LogRank",
+    "Roc",
     "Tally",
     "ae",
     "ae_by",
@@ -31,12 +31,10 @@ __all__ = [
     "brier_skill",
     "c_difference",
     "claim_size",
-    "classification",
     "clock_of",
     "cohorts",
     "credibility",
     "cumulative_at",
-    "estimates",
     "expected_from",
     "exposure_weighted_roc",
     "harrell_c",

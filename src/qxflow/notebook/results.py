@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from qxflow.report import Figure, Outputs, Report, render
+from qxflow.report import Figure, Outputs, Report, keeping_style, render
 
 _STYLE = "width:100%;height:{height}px;border:1px solid #d5dae0"
 _FRAME = f'<iframe sandbox title="Report" style="{_STYLE}" srcdoc="{{page}}"></iframe>'
@@ -24,7 +24,8 @@ class Result:
 
     @functools.cached_property
     def _outputs(self) -> Outputs:
-        return self._make()
+        with keeping_style():
+            return self._make()
 
     @property
     def report(self) -> Report:

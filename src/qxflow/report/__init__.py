@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from qxflow.report.audit import audit_outputs
     from qxflow.report.card import model_card, move_outputs
     from qxflow.report.checking import checked_outputs
+    from qxflow.report.drawing import keeping_style
     from qxflow.report.experience_files import EXPERIENCE_ENDINGS, experience_outputs, write_experience
     from qxflow.report.explanation import explanation_outputs
     from qxflow.report.impaired import impaired_outputs
@@ -50,6 +51,7 @@ __all__ = [
     "experience_outputs",
     "explanation_outputs",
     "impaired_outputs",
+    "keeping_style",
     "market_outputs",
     "matrices_in_markdown",
     "matrix_tables",

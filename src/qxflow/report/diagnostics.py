@@ -61,10 +61,8 @@ def _discrimination(hazards: np.ndarray, outcome: Outcome) -> list[Block]:
     if outcome.has_late_entry or horizon < 1:
         return [*blocks, Note("Uno's C and the Brier score need lives followed from issue for a year or more.")]
     times = np.arange(1.0, horizon + 1)
-    survival, at_horizon = (
-        np.exp(-metrics.cumulative_at(hazards, times)),
-        metrics.precision_recall(outcome, risk, horizon),
-    )
+    survival = np.exp(-metrics.cumulative_at(hazards, times))
+    at_horizon = metrics.precision_recall(outcome, risk, horizon)
     tenth = at_horizon.filter(pl.col("flagged") >= 0.1).row(0, named=True)
     measures = {
         f"Uno's C to {horizon} years": stated(metrics.uno_c(outcome, risk, horizon)),
@@ -79,7 +77,7 @@ def _discrimination(hazards: np.ndarray, outcome: Outcome) -> list[Block]:
     return [*blocks, Table(table, f"On {len(outcome):,} lives with {outcome.observed_deaths:,.0f} deaths.")]
 
 
-def _curves(survival: pl.DataFrame, roc: metrics.classification.Roc, outcome: Outcome) -> Figure:
+def _curves(survival: pl.DataFrame, roc: metrics.Roc, outcome: Outcome) -> Figure:
     figure, (left, right) = canvas(1, 2, height=3.4)
     left.fill_between(
         survival["time"],

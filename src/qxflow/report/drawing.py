@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from contextlib import AbstractContextManager
 from typing import Any
 
 import matplotlib
@@ -31,6 +32,13 @@ _STYLE: dict[Any, Any] = {
     "grid.color": "#e6e9ed",
     "legend.frameon": False,
 }
+_LOG_STEPS = {4: (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9), 12: (1, 1.5, 2, 3, 5, 7), 300: (1, 2, 5)}
+"""For an axis that spans up to each factor, the ticks within a power of ten."""
+
+
+def keeping_style() -> AbstractContextManager[None]:
+    """Drawing sets matplotlib's style. After this block the user's own is back."""
+    return matplotlib.rc_context()
 
 
 def canvas(rows: int = 1, columns: int = 1, *, height: float = 3.6, width: float = 9.0, **shared: Any) -> Any:
@@ -47,15 +55,7 @@ def log_axis(axis: Any) -> None:
     getattr(axis.axes, f"set_{axis.axis_name}scale")("log")
     low, high = sorted(axis.get_view_interval())
     span = high / low if low > 0 else float("inf")
-    steps = (
-        (1.0,)
-        if span > 300
-        else (1.0, 2.0, 5.0)
-        if span > 12
-        else (1, 1.5, 2, 3, 5, 7)
-        if span > 4
-        else (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9)
-    )
+    steps = next((steps for widest, steps in _LOG_STEPS.items() if span <= widest), (1,))
     axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())

@@ -108,12 +108,7 @@ def graduation_figure(table: pl.DataFrame) -> Figure:
 
 def experience_report(result: Experience, graduated: pl.DataFrame | None = None) -> Report:
     book, overall = result.book, _estimate(result, "ae")
-    texts = [
-        f"{one.name}:{'/'.join(f'{cut:.10g}' for cut in one.cuts if np.isfinite(cut))}{'/' * (len(one.cuts) > 1)}"
-        if one.cuts
-        else one.name
-        for one in result.by
-    ]
+    texts = [one.text for one in result.by]
     one_way = [result] if len(texts) == 1 else [experience_study(book, [text]) for text in texts or ["attained_age:10"]]
     figures = [_ratio_figure(one) for one in one_way]
     curves: list[SurvivalComparison | None] = [

@@ -1,4 +1,4 @@
-"""The scoring service and the underwriter's page. `qxflow.service.app.create_app` makes the ASGI application."""
+"""The scoring service and the underwriter's page. `create_app` makes the ASGI application."""
 
 from qxflow.service.app import create_app, serve
 

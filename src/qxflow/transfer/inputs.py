@@ -47,10 +47,8 @@ def _mix(config: TransferConfig, sources: dict[str, pl.DataFrame]) -> pl.DataFra
     given = pl.concat(cells["sex", "age", "exposure"] for cells in sources.values())
     if config.mix:
         table = read_raw(config.mix, wanted=("age", "sex", "exposure"))
-        sex, share = (
-            parse_sex(table, table.column("sex")),
-            parse_numbers(table, column_called(table, "exposure", "share", "lives")),
-        )
+        sex = parse_sex(table, table.column("sex"))
+        share = parse_numbers(table, column_called(table, "exposure", "share", "lives"))
         if (bad := (sex.is_null() | (share < 0)).fill_null(True)).any():
             table.refuse(share, bad, "the sex or the exposure is missing, or negative", "Correct it.")
         given = pl.DataFrame(
@@ -82,10 +80,8 @@ def read_inputs(config: TransferConfig) -> Inputs:
     else:
         population, indicators = simulated.simulate_world([config.target, *names], config.year, config.seed)
     if plan:
-        lean, sizes = (
-            simulated.leanings(indicators),
-            {**dict.fromkeys(names, plan.exposure), config.target: plan.target_exposure},
-        )
+        lean = simulated.leanings(indicators)
+        sizes = {**dict.fromkeys(names, plan.exposure), config.target: plan.target_exposure}
         books = {
             name: simulated.simulate_portfolio(name, population, lean[name], size, config)
             for name, size in sizes.items()

@@ -44,10 +44,8 @@ class Population:
             # An age at which nobody was alive still gets a rate, if there are people on both sides of it.
             within = pl.col("age").is_between(rows["age"].min(), rows["age"].max())
             ages = np.unique(self.frame.filter(within, country=country, sex=sex)["age"].to_numpy())
-            age, (years, year) = (
-                np.searchsorted(ages, rows["age"]),
-                np.unique(rows["year"].to_numpy(), return_inverse=True),
-            )
+            age = np.searchsorted(ages, rows["age"])
+            years, year = np.unique(rows["year"].to_numpy(), return_inverse=True)
             grids = np.zeros((2, len(ages), len(years)))
             grids[:, age, year] = rows["deaths", "exposure"].to_numpy().T
             self._fits[country, sex] = fit_lee_carter(grids[0], grids[1], ages, years)

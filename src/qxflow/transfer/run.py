@@ -69,7 +69,7 @@ def _update(inputs: Inputs, own: pl.DataFrame, force: np.ndarray) -> pl.DataFram
     )
     deaths = totals["deaths"].to_numpy()
     totals = totals.with_columns(
-        **metrics.estimates.ae_columns(deaths, totals["expected"].to_numpy()), credibility=metrics.credibility(deaths)
+        **metrics.ae_columns(deaths, totals["expected"].to_numpy()), credibility=metrics.credibility(deaths)
     )
     return totals.with_columns(factor=pl.col("credibility") * (pl.col("ae") - 1) + 1)
 

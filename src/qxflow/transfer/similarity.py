@@ -16,10 +16,8 @@ POPULATION_RATES = "population mortality"
 def read_indicators(spec: IndicatorSpec, countries: Sequence[str], year: int) -> pl.DataFrame:
     """`country` and the indicators, with a row for each of `countries` in order."""
     table = read_raw(spec.path, wanted=(spec.country, *spec.columns))
-    names, years = (
-        table.column(spec.country, "`indicators.country`").cast(pl.String).str.strip_chars(),
-        table.find("year"),
-    )
+    names = table.column(spec.country, "`indicators.country`").cast(pl.String).str.strip_chars()
+    years = table.find("year")
     for country in countries:
         if country not in names:
             fix = f"Add it. {suggest(country, names.drop_nulls().unique().sort())}"

@@ -23,13 +23,8 @@ def _drawn(cells: pl.DataFrame, mix: pl.DataFrame, count: int, random: np.random
         near = np.flatnonzero(distance <= distance.min() + _AGE_REACH)
         # Systematic sampling over a shuffled order, which has less noise than independent draws.
         near = random.permutation(near)
-        drawn.append(
-            near[
-                np.searchsorted(
-                    exposure[near].cumsum(), (np.arange(count) + random.random()) / count * exposure[near].sum()
-                ).clip(max=len(near) - 1)
-            ]
-        )
+        points = (np.arange(count) + random.random()) / count * exposure[near].sum()
+        drawn.append(near[np.searchsorted(exposure[near].cumsum(), points).clip(max=len(near) - 1)])
     return np.concatenate(drawn)
 
 

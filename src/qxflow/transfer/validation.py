@@ -27,10 +27,8 @@ def predict(inputs: Inputs, target: str, mix: pl.DataFrame) -> Prediction:
     """Rates for `target` from the other countries' portfolios alone."""
     config, sources = inputs.config, {name: cells for name, cells in inputs.sources.items() if name != target}
     models, similar = fit_models(sources, inputs.features), inputs.similar_to(target)
-    sigmas, noise = (
-        {name: 1 - value for name, value in similar["country", "similarity"].rows()},
-        (config.noise, config.keep_within),
-    )
+    sigmas = {name: 1 - value for name, value in similar["country", "similarity"].rows()}
+    noise = config.noise, config.keep_within
     nearest = synthesise(sources, {similar["country"][0]: 1.0}, sigmas, mix, noise, config.seed)
     weighted = (
         nearest
@@ -42,11 +40,10 @@ def predict(inputs: Inputs, target: str, mix: pl.DataFrame) -> Prediction:
         sources, {name: size / sum(sizes.values()) for name, size in sizes.items()}, {}, mix, noise, config.seed
     )
     pooled = pl.concat(cells["deaths", "exposure", "population"] for cells in sources.values())
+    deaths, on_populations = float(pooled["deaths"].sum()), float(pooled["exposure"].dot(pooled["population"]) or 1)
     forces = {
         "transfer": cell_forces(weighted, models.force),
-        "population": mix["population"].to_numpy()
-        * float(pooled["deaths"].sum())
-        / float(pooled["exposure"].dot(pooled["population"]) or 1),
+        "population": mix["population"].to_numpy() * deaths / on_populations,
         "pooled": cell_forces(plain, lambda _, rows: models.pooled_force(rows)),
         "most_similar": cell_forces(nearest, models.force),
     }
