@@ -15,7 +15,7 @@ demo: setup
 	$(BIN)/qxflow demo
 
 # One thread a test process, since there is a process for each of two cores.
-TEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(1)/python -m pytest -n 2 --dist loadfile $(TESTS)
+TEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(1)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder $(TESTS)
 
 test: setup
 	$(call TEST,$(BIN))

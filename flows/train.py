@@ -5,12 +5,11 @@ from pathlib import Path
 
 from prefect.runtime import flow_run
 
-from qxflow import tasks
 from qxflow.expectations import validate
 from qxflow.files import check_outputs
 from qxflow.governance import Job
 from qxflow.report import SIMULATION_TABLES, output_folder
-from qxflow.tasks import as_task, job, publish_training, read_book, read_study
+from qxflow.tasks import as_task, job, publish_training, read_book, read_study, tune_models
 from qxflow.tracking import register_trained, training_run
 from qxflow.training import conclude, prepare, with_overrides
 from qxflow.tuning import study_hash
@@ -58,14 +57,11 @@ def train(
     tags = {"study_hash": study_hash(stated), **Job(study, stated.data.path if data else None, models, trials).tags()}
 
     with training_run(book, flow_run.id or "") as run:
-        candidates, failures = tasks.tune_models(book, prepared.design, run, scheduler)
+        candidates, failures = tune_models(book, prepared.design, run, scheduler)
         trained = conclude(prepared, candidates, failures, as_task)
         outputs = publish_training(run, trained.findings, folder)
         version = as_task("register model", register_trained, run, trained, outputs, folder, tags)
-    about = (
-        version.name,
-        version.version,
-        version.aliases[0] if version.aliases else None,
-        trained.findings.best_model,
+    alias, best = next(iter(version.aliases), None), trained.findings.best_model
+    return TrainResult(
+        version.name, version.version, alias, best, folder, outputs.report.conclusion, version.hold_notice
     )
-    return TrainResult(*about, folder, outputs.report.conclusion, version.hold_notice)

@@ -1,4 +1,4 @@
-"""Prefect tasks: a few lines around a library call, with retries, Great Expectations and MLflow logging."""
+"""Prefect tasks: each a few lines around a library call."""
 
 from typing import TYPE_CHECKING
 

@@ -38,6 +38,11 @@ for name in ("MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI", "PREFECT_API_URL", "P
     os.environ.pop(name, None)
 
 
+def pytest_collection_modifyitems(items):
+    """The flows are the slowest, and a parallel run that left them to the end would finish on one core."""
+    items.sort(key=lambda item: item.path.parent.name != "flows")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield

@@ -24,6 +24,6 @@ def on_first_use(package: str) -> tuple[Callable[[str], Any], Callable[[], list[
             raise AttributeError(f"module '{package}' has no attribute '{name}'")
         if (source := _sources(package)[name]) == package:
             return importlib.import_module(f"{package}.{name}")
-        return getattr(importlib.import_module(source), name)
+        return vars(sys.modules[package]).setdefault(name, getattr(importlib.import_module(source), name))
 
     return get, lambda: sorted({*vars(sys.modules[package]), *sys.modules[package].__all__})

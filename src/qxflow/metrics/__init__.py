@@ -4,15 +4,30 @@
 within each year, unless a model gave them with its clock for the first.
 """
 
-from qxflow.metrics.brier import brier_score, brier_skill, integrated_brier
-from qxflow.metrics.calibration import ae_by, ae_by_decile, ae_by_duration, mean_survival, model_ae
-from qxflow.metrics.classification import Roc, exposure_weighted_roc, precision_recall
-from qxflow.metrics.clock import Clock, clock_of, learn_clock, mean_clock, on_clock, timed
-from qxflow.metrics.concordance import AGE_BAND, c_difference, cohorts, harrell_c, same_age_c, uno_c, within_cohort_c
-from qxflow.metrics.curves import LogRank, log_rank, step_value, survival_curve
-from qxflow.metrics.estimates import Z95, Estimate, ae_columns, credibility, mean_difference, poisson_interval
-from qxflow.metrics.likelihood import cumulative_at, expected_from, log_likelihood
-from qxflow.metrics.tally import Tally, ae, claim_size
+from typing import TYPE_CHECKING
+
+from qxflow.exports import on_first_use
+
+if TYPE_CHECKING:
+    from qxflow.metrics.brier import brier_score, brier_skill, integrated_brier
+    from qxflow.metrics.calibration import ae_by, ae_by_decile, ae_by_duration, mean_survival, model_ae
+    from qxflow.metrics.classification import Roc, exposure_weighted_roc, precision_recall
+    from qxflow.metrics.clock import Clock, clock_of, learn_clock, mean_clock, on_clock, timed
+    from qxflow.metrics.concordance import (
+        AGE_BAND,
+        c_difference,
+        cohorts,
+        harrell_c,
+        same_age_c,
+        uno_c,
+        within_cohort_c,
+    )
+    from qxflow.metrics.curves import LogRank, log_rank, step_value, survival_curve
+    from qxflow.metrics.estimates import Z95, Estimate, ae_columns, credibility, mean_difference, poisson_interval
+    from qxflow.metrics.likelihood import cumulative_at, expected_from, log_likelihood
+    from qxflow.metrics.tally import Tally, ae, claim_size
+else:
+    __getattr__, __dir__ = on_first_use(__name__)
 
 __all__ = [
     "AGE_BAND",
