@@ -53,6 +53,13 @@ def test_a_subpackage_states_its_names_and_the_others_use_only_those(package):
     assert private == []
 
 
+@pytest.mark.parametrize("package", SUBPACKAGES)
+def test_importing_a_module_cannot_hide_a_name_that_loads_on_first_use(package):
+    lazy = "__getattr__" in vars(importlib.import_module(package))
+    hidden = [name for source, name in imports(package) if source != package and f"{package}.{name}" in FILES]
+    assert not (lazy and hidden), hidden
+
+
 def test_no_modules_import_each_other_in_a_circle():
     def targets(module):
         named = (f"{source}.{name}" if f"{source}.{name}" in FILES else source for source, name in imports(module))

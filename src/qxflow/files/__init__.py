@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     )
     from qxflow.files.dates import PLACEHOLDERS, parse_dates, refuse_errors
     from qxflow.files.decoding import decoded
+    from qxflow.files.excel import first_sheet
     from qxflow.files.frames import FRAME, Source, is_frame, plain_frame, source_name
     from qxflow.files.measurements import (
         PAIR,
@@ -42,7 +43,6 @@ if TYPE_CHECKING:
     from qxflow.files.reading import WORKBOOK_MAGIC, read_batches, read_raw, read_table
     from qxflow.files.sources import local, local_path, source_hash
     from qxflow.files.values import ids_of, parse_categories, parse_ids, typed, whole_ids
-    from qxflow.files.workbook import first_sheet
     from qxflow.files.writing import (
         TABLE_ENDINGS,
         TableWriter,

@@ -87,7 +87,7 @@ def _by_format(
     if magic.startswith(b"PAR1"):
         yield from _parquet(path, source, options, {fold_name(name) for name in wanted if only})
     elif magic.startswith(WORKBOOK_MAGIC):
-        from qxflow.files.workbook import read_workbook
+        from qxflow.files.excel import read_workbook
 
         yield from read_workbook(path, source, options, wanted)
     elif magic.startswith(b"HEADER RECORD") or _SAS_MAGIC in magic:
