@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from qxflow.pricing import Impaired
 from qxflow.report.drawing import GREY, INK, PALETTE, canvas, finish
 from qxflow.report.outputs import Outputs
-from qxflow.report.page import Block, Figure, Note, Report, Section, Table, Text, Tile
+from qxflow.report.page import Block, Figure, Note, Report, Section, Table, Text, Tile, headed
 from qxflow.report.pricing import cover_in_words
 from qxflow.report.ratios import ratio_texts
 from qxflow.training import leak_warning
@@ -21,13 +21,9 @@ _FORMATS = {
 }
 
 
-def _headed(frame: pl.DataFrame) -> pl.DataFrame:
-    return frame.rename(lambda name: name.replace("_", " ").capitalize())
-
-
 def _prices(groups: pl.DataFrame) -> pl.DataFrame:
     """A table of groups, led by its first column, with each interval beside its figure."""
-    return _headed(
+    return headed(
         groups.select(
             groups[:, 0],
             "lives",
@@ -54,7 +50,7 @@ def _diagnosis_blocks(found: Impaired) -> list[Block]:
     )
     return [
         Table(_prices(groups), f"By {found.diagnosis}. {_INTERVALS}", _FORMATS),
-        Table(_headed(measures), f"How well {found.best} fits and sorts the lives of each.", _FORMATS),
+        Table(headed(measures), f"How well {found.best} fits and sorts the lives of each.", _FORMATS),
     ]
 
 
@@ -132,7 +128,7 @@ def impaired_report(found: Impaired) -> Report:
                 "Models",
                 [
                     Table(
-                        _headed(models).rename({"Harrell's c": "Harrell's C", "Same-age c": "Same-age C"}),
+                        headed(models).rename({"Harrell's c": "Harrell's C", "Same-age c": "Same-age C"}),
                         f"Best likelihood first. Precision and recall are for death within {spec.horizon} "
                         "years, flagging as many lives as a model expects to die.",
                         _FORMATS,

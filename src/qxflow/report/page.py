@@ -104,6 +104,11 @@ class Report:
         return [block for block in blocks if isinstance(block, Figure)]
 
 
+def headed(frame: pl.DataFrame) -> pl.DataFrame:
+    """With its column names as headings: `risk_class` as 'Risk class'."""
+    return frame.rename(lambda name: name[0].upper() + name[1:].replace("_", " "))
+
+
 def interval(value: float, lower: float, upper: float, spec: str = ".3f") -> str:
     """'0.871 (0.866 to 0.875)'; a dash where there is no estimate."""
     if _is_blank(value):

@@ -8,7 +8,7 @@ from qxflow.registry import Version, as_argument
 from qxflow.report.drawing import INK, canvas, finish
 from qxflow.report.leaderboard import measures, stated
 from qxflow.report.outputs import Outputs
-from qxflow.report.page import Block, Figure, Note, Report, Section, Table, Text, Tile
+from qxflow.report.page import Block, Figure, Note, Report, Section, Table, Text, Tile, headed
 from qxflow.report.ratios import estimate_tile
 from qxflow.report.safety import trial_table
 from qxflow.safety import Safety
@@ -79,9 +79,7 @@ def pilot_report(pilot: Pilot, verdict: Verdict, champion: Version, challenger: 
         "refused": f"{challenger} was refused, and {champion} stays the champion. {verdict.detail} "
         f"To promote it anyway, run `qxflow promote {as_argument(challenger)} --force` with a `--reason`.",
     }
-    conditions = pl.DataFrame([vars(one) for one in verdict.conditions]).rename(
-        lambda name: name.capitalize().replace("Name", "Condition")
-    )
+    conditions = headed(pl.DataFrame([vars(one) for one in verdict.conditions]).rename({"name": "condition"}))
     moved = np.average(pilot.migration["champion"] != pilot.migration["challenger"], weights=pilot.migration["cases"])
     tiles = [
         Tile("Offers that change", f"{moved:.0%}"),
@@ -89,7 +87,7 @@ def pilot_report(pilot: Pilot, verdict: Verdict, champion: Version, challenger: 
     ]
     if pilot.accuracy and pilot.accuracy.c_gain:
         tiles.append(estimate_tile("Gain in same-age C", pilot.accuracy.c_gain, "+.3f"))
-    offers = pilot.offers.rename(lambda name: name.replace("_", " ").capitalize())
+    offers = headed(pilot.offers)
     moves = pilot.moves.select(
         Id="id",
         Score=pl.format("{} → {}", "champion_score", "challenger_score"),

@@ -11,7 +11,7 @@ from qxflow.replay import Replay
 from qxflow.report.diagnostics import diagnostic_blocks
 from qxflow.report.explanation import main_blocks
 from qxflow.report.leaderboard import comparison_figure, leaderboard_blocks, stated
-from qxflow.report.page import Block, Items, Note, Report, Section, Table, Text, Tile
+from qxflow.report.page import Block, Items, Note, Report, Section, Table, Text, Tile, headed
 from qxflow.report.ratios import estimate_tile, ratio_texts
 from qxflow.report.replay import headline_figure, replay_blocks
 from qxflow.report.safety import safety_blocks
@@ -113,15 +113,11 @@ def _data_blocks(findings: Findings) -> list[Block]:
     if warnings:
         blocks += [Note(f"{len(warnings)} warning{'s' if len(warnings) > 1 else ''}:", "warning"), Items(warnings)]
     if len(checked.book.eligibility):
-        blocks.append(Table(_headed(checked.book.eligibility), "Eligibility filters, applied in this order."))
+        blocks.append(Table(headed(checked.book.eligibility), "Eligibility filters, applied in this order."))
     by_year = experience.by_year.select(pl.exclude("^ae.*$"), ratio_texts(experience.by_year).alias("A/E"))
     whole = dict.fromkeys(("Central exposure", "Initial exposure", "Deaths"), ",.0f")
     return [
         *blocks,
-        Table(_headed(by_year), "The pseudo table by policy year", {**whole, "Expected": ",.1f"}, folded=True),
-        Table(_headed(checked.checks.sort("passed", maintain_order=True)), "Every check", folded=True),
+        Table(headed(by_year), "The pseudo table by policy year", {**whole, "Expected": ",.1f"}, folded=True),
+        Table(headed(checked.checks.sort("passed", maintain_order=True)), "Every check", folded=True),
     ]
-
-
-def _headed(frame: pl.DataFrame) -> pl.DataFrame:
-    return frame.rename(lambda name: name[0].upper() + name[1:].replace("_", " "))

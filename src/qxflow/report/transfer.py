@@ -5,7 +5,7 @@ import polars as pl
 
 from qxflow.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, canvas, finish, log_axis
 from qxflow.report.outputs import Outputs
-from qxflow.report.page import Block, Figure, Items, Note, Report, Section, Table, Text, Tile
+from qxflow.report.page import Block, Figure, Items, Note, Report, Section, Table, Text, Tile, headed
 from qxflow.report.ratios import ratio_texts
 from qxflow.transfer import METHODS, OVERALL, Transfer
 
@@ -54,7 +54,7 @@ def _validation_blocks(found: Transfer) -> list[Block]:
     axes.set_title("Poisson deviance of each country when it is left out: lower is better")
     figure.legend(loc="outside lower center", ncols=4, fontsize=8)
     table = pl.concat([wide, wide.drop("country").sum().select(pl.lit("All").alias("country"), pl.all())])
-    table = table.rename(lambda name: name.replace("_", " ").capitalize())
+    table = headed(table)
     chance = f"With the true rates, a country's deviance would be about its number of cells, {len(found.rates)}."
     return [
         finish(figure, "validation", chance),
@@ -113,7 +113,7 @@ def transfer_report(found: Transfer) -> Report:
         + ("." if config.population else ", and so are the countries.")
         + " These rates describe no real insurer."
     )
-    similar = found.similarity.rename(lambda name: name.capitalize().replace("Missing", "Indicators missing"))
+    similar = headed(found.similarity.rename({"missing": "indicators_missing"}))
     update: list[Block] = [Text("The target has no deaths of its own yet. Once it has, list its portfolio too.")]
     if found.update is not None:
         table = found.update.select(
