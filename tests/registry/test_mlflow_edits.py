@@ -1,8 +1,10 @@
 """What people do in MLflow's UI, done by the calls that it makes."""
 
+import copy
 import os
 import subprocess
 import sys
+import time
 
 import httpx
 import pytest
@@ -14,6 +16,7 @@ from qxflow.governance.due import champions, last_job
 from qxflow.governance.record import record_of
 from qxflow.registry import store
 from qxflow.report.card import model_card
+from qxflow.service.scoring import LiveModel
 
 
 def collect_garbage():
@@ -99,3 +102,20 @@ def test_a_version_behind_an_mlflow_server_outlives_its_run(small, free_port, wa
         assert store.unless_missing(store.client().get_run, version.run_id) is None
         assert registry.load_bundle("term").data_hash == small.data_hash
         assert registry.fetch(version, "note.txt").read_text() == "kept"
+
+
+def test_the_service_follows_a_model_that_is_deleted_and_trained_again(small):
+    registry.register(small)
+    live = LiveModel("term")
+    live.start()
+    try:
+        store.client().delete_registered_model("term")
+        other = copy.copy(small)
+        other.data_hash = "of other data"
+        assert str(registry.register(other)) == "term/1"
+        deadline = time.monotonic() + 30
+        while live.bundle.data_hash != other.data_hash and time.monotonic() < deadline:
+            time.sleep(0.1)
+    finally:
+        live.stop()
+    assert live.bundle.data_hash == "of other data"

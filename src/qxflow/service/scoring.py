@@ -59,6 +59,8 @@ class LiveModel:
 
     def __init__(self, reference: str) -> None:
         self.reference, self._stopped = reference, threading.Event()
+        # When it was made, too: a model that is deleted in MLflow and trained again counts from version 1 again.
+        self._created = None if Path(reference, "bundle.json").is_file() else registry.resolve(reference).created
         self.bundle = self._ready(registry.load_bundle(reference))
 
     @staticmethod
@@ -68,7 +70,7 @@ class LiveModel:
         return bundle
 
     def start(self) -> None:
-        if not Path(self.reference, "bundle.json").is_file():
+        if self._created is not None:
             threading.Thread(target=self._follow, name="champion", daemon=True).start()
 
     def stop(self) -> None:
@@ -79,8 +81,8 @@ class LiveModel:
         while not self._stopped.wait(_POLL_SECONDS):
             try:
                 version = registry.resolve(self.reference)
-                if str(version.version) != self.bundle.version:
-                    self.bundle = self._ready(registry.load_bundle(version))
+                if (str(version.version), version.created) != (self.bundle.version, self._created):
+                    self.bundle, self._created = self._ready(registry.load_bundle(version)), version.created
                     log.info("Now serving %s", version)
                 failure = ""
             except Exception as error:
