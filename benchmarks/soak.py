@@ -51,6 +51,13 @@ def wait_for(what: str, condition: Callable[[], Any]) -> Any:
     raise SystemExit(f"Gave up waiting for {what}")
 
 
+def as_in_a_terminal() -> None:
+    """Under `nohup`, or in the background, a process would inherit these signals ignored."""
+    fcntl.ioctl(0, termios.TIOCSCTTY, 0)
+    for number in (signal.SIGHUP, signal.SIGINT):
+        signal.signal(number, signal.SIG_DFL)
+
+
 class Platform:
     """`qxflow up` in a terminal of its own."""
 
@@ -71,7 +78,7 @@ class Platform:
                 stdout=output,
                 stderr=output,
                 start_new_session=True,
-                preexec_fn=lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0),
+                preexec_fn=as_in_a_terminal,
             )
         os.close(inside)
         wait_for("up", lambda: "Ready" in log.read_text() or self.process.poll() is not None)
