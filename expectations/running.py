@@ -1,6 +1,9 @@
 """Calling Great Expectations."""
 
 import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -51,11 +54,24 @@ def run_checks(listed: list[dict[str, Any]], frame: pl.DataFrame, rows: np.ndarr
     return checks
 
 
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Great Expectations warns of its own affairs, and on import sends everyone's warnings to the log for good."""
+    captured = warnings.showwarning.__module__ == logging.__name__
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            yield
+        finally:
+            logging.captureWarnings(captured)
+
+
+@_quietly()
 def _run(listed: list[dict[str, Any]], frame: pl.DataFrame, path: Path) -> list[Any]:
     import great_expectations as gx
     from great_expectations.data_context.types.base import ProgressBarsConfig
 
-    logging.getLogger("great_expectations").setLevel(logging.CRITICAL)
+    for name in ("great_expectations", ProgressBarsConfig.__module__):  # the second sets a level of its own
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     context = gx.get_context(mode="ephemeral")
     context.variables.progress_bars = ProgressBarsConfig(globally=False)
     try:

@@ -1,6 +1,7 @@
 """`open_study` and `open_model`, against the commands."""
 
 import json
+import re
 import subprocess
 import sys
 
@@ -65,14 +66,18 @@ def test_the_notebook_and_the_command_give_the_same_model(keys_and_lives, traine
 
 def test_training_writes_no_file_and_imports_no_server(keys_and_lives, tmp_path, home):
     path = keys_and_lives[0]
-    code = f"""import sys, polars, qxflow
+    code = f"""import logging, sys, warnings, polars, qxflow
+logging.basicConfig(format="logged: %(message)s")
 lives = polars.read_parquet({str(path.with_suffix(".parquet"))!r})
 result = qxflow.open_study({str(path)!r}, lives).train("cox_net", trials=1)
 assert result.conclusion in result._repr_html_()
 result.model.price(lives.head(5)), result.model.explain(lives.head(50)).plots
-print({{"prefect", "mlflow"}} & {{*sys.modules}})"""
+print({{"prefect", "mlflow"}} & {{*sys.modules}})
+warnings.warn("my own")"""
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
     assert done.stdout.strip() == "set()", done.stderr
+    assert re.search("^<string>:.*my own", done.stderr, re.MULTILINE)
+    assert "ephemeral" not in done.stderr
     assert [*tmp_path.iterdir(), *home.iterdir()] == []
 
 
@@ -104,9 +109,8 @@ def test_prices_and_explanations_are_the_commands(keys_and_lives, trained, comma
     prices = model.price(lives, term=5, sum_assured=1000, interest=0.03, lapse=[0.1])
     assert_frame_equal(prices.table, pl.read_parquet(tmp_path / "prices.parquet"))
     assert prices.loss_ratio.deaths == (lives["died"] * (lives["years"] <= 5)).sum()
-    assert_frame_equal(
-        model.explain(lives, lives=20).importance, pl.read_csv(tmp_path / "explained" / "importance.csv")
-    )
+    importance = model.explain(lives, lives=20).importance
+    assert_frame_equal(importance, pl.read_csv(tmp_path / "explained" / "importance.csv", schema=importance.schema))
     with pytest.raises(qxflow.InputError, match="Did you mean 'term'"):
         model.price(lives, terms=5)
 
