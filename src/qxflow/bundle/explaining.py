@@ -26,9 +26,11 @@ class Explained:
 def explain_lives(
     bundle: Bundle, source: Source, lives: int, pair: Sequence[str] = (), sheet: str | None = None
 ) -> Explained:
-    """Importance is judged on deaths where the file has the outcome's columns."""
+    """Importance is judged on deaths where the file has the outcome's columns, and enough deaths."""
     if len(set(pair)) not in (0, 2) or len(pair) > 2:
         raise InputError("A pair is two different inputs", fix="Write it as age,bmi.")
+    if lives < 1:
+        raise InputError(f"{lives} lives cannot be explained", fix="Ask for 1 or more.")
     _, applicants, book = read_lives(bundle, source, sheet=sheet)
     y = None if book is None else book.outcome()
     found = explain(

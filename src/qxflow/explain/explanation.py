@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from qxflow.data import as_outcome
 from qxflow.explain.association import associations
 from qxflow.explain.contributions import Contributions, contributions, log_risk
 from qxflow.explain.dependence import Dependence, partial_dependence
@@ -14,12 +15,15 @@ from qxflow.explain.importance import permutation_importance
 from qxflow.explain.tree import Branch, tree_of
 from qxflow.models import MortalityModel
 
-_PLOTTED = 6
+_PLOTTED, _FEWEST_DEATHS = 6, 30
 
 
 @dataclass(frozen=True)
 class Explanation:
-    """`shap` is for the `rows` of the file whose encoded inputs are `matrix`. Frames have the user's column names."""
+    """`shap` is for the `rows` of the file whose encoded inputs are `matrix`. Frames have the user's column names.
+
+    `deaths` are those that `importance` was judged on, if any.
+    """
 
     model: MortalityModel
     labels: Mapping[str, str]
@@ -32,6 +36,7 @@ class Explanation:
     ratios: pl.DataFrame | None
     tree: Branch | None
     associations: pl.DataFrame
+    deaths: float = 0
 
     def label(self, name: str) -> str:
         return self.labels.get(name, name)
@@ -73,7 +78,9 @@ def explain(
     A random `lives` of it get contributions. `pair` names two inputs to plot together.
     """
     labels, matrix = dict(labels or {}), model.encode(X)
-    importance = permutation_importance(model, matrix, y, seed=seed)
+    deaths = 0 if y is None else as_outcome(y).observed_deaths
+    judged = deaths >= _FEWEST_DEATHS  # on fewer, the order of the inputs is mostly chance
+    importance = permutation_importance(model, matrix, y if judged else None, seed=seed)
     has_values = dict(zip(model.inputs_, ~np.isnan(matrix).all(axis=0), strict=True))
     leading = [name for name in importance["input"] if has_values[name]][:_PLOTTED]
     names = {label: name for name, label in labels.items()}
@@ -92,4 +99,5 @@ def explain(
         None if ratios is None else ratios.with_columns(pl.col("input").replace(labels)),
         tree_of(model, labels),
         associations(model.encoding_, matrix).with_columns(pl.col("first", "second").replace(labels)),
+        deaths if judged else 0,
     )

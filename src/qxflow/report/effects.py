@@ -27,11 +27,10 @@ def importance_figure(found: Explanation) -> Figure:
         title="Permutation importance",
         xlabel="Log-likelihood lost for each death" if judged else "Spread given to the log hazard",
     )
-    return finish(
-        figure,
-        "importance",
-        "What is lost when one input is shuffled among the lives. Correlated inputs share the credit.",
-    )
+    what = "What is lost" if judged else "How far the hazard moves"
+    on = f", on {found.deaths:,.0f} deaths" if found.deaths else ""
+    caption = f"{what} when one input is shuffled among the lives{on}. Correlated inputs share the credit."
+    return finish(figure, "importance", caption)
 
 
 def _panels(count: int) -> tuple[Any, list[Any]]:
