@@ -49,14 +49,14 @@ def _condition(name: str, found: str, required: str, met: Any, otherwise: Outcom
 def _on_accuracy(found: Accuracy, spec: GateSpec, record: Mapping[str, Any] | None) -> Iterator[Condition]:
     gain, least = found.likelihood_gain.value, spec.min_likelihood_gain
     yield _condition(
-        "The gain in log-likelihood for each death", f"{gain:+.4f}", f"at least {least:+g}", gain >= least - _ROUNDING
+        "The gain in log-likelihood for each death", f"{gain:+.4f}", f"at least {least:+.4f}", gain >= least - _ROUNDING
     )
     if found.c_gain:
         change = found.c_gain.value
         yield _condition(
             "The change in same-age C",
             f"{change:+.4f}",
-            f"at least {-spec.max_c_loss:+g}",
+            f"at least {-spec.max_c_loss:+.4f}",
             change >= -spec.max_c_loss - _ROUNDING,
         )
     ae, error = found.challenger.ae, spec.max_ae_error
