@@ -19,7 +19,7 @@ from qxflow.environment import home
 from qxflow.errors import InputError, describe_rows, suggest
 from qxflow.expectations.running import Check, run_checks
 from qxflow.expectations.suites import COLUMN_KEYS, Views, check_as_meant
-from qxflow.files import Source, match_name
+from qxflow.files import Source, match_name, no_such_column
 
 _SHIPPED = Path(__file__).resolve().parent
 _OURS = [_SHIPPED / f"{name}.json" for name in ("lives", "cells", "inputs")]
@@ -96,7 +96,7 @@ def _expectations(path: Path, book: Book, columns: list[str], required: bool) ->
             ]
             if absent and required:
                 fix = suggest(absent[0], columns)
-                raise InputError("the file has no such column", file=book.source, column=absent[0], fix=fix)
+                raise InputError(no_such_column(book.source), file=book.source, column=absent[0], fix=fix)
             if not absent:
                 yield {**one, "id": None, "kwargs": arguments | {key: name for key, name in named.items() if name}}
 

@@ -52,6 +52,11 @@ def record_input(path: str | Path) -> None:
             _ledger.inputs.add(Path(path).resolve())
 
 
+def inputs_so_far() -> frozenset[Path]:
+    with _lock:
+        return frozenset(_ledger.inputs)
+
+
 def protect_inputs(out: str | Path, others: Iterable[Path] = ()) -> None:
     """Refuse to write where this job has read, or to one of the `others`. Links and letter case are seen through."""
     if re.match(r"\w\w+:[/\\]", str(out)):

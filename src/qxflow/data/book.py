@@ -8,7 +8,7 @@ import polars as pl
 
 from qxflow.data.inputs import TREND_YEAR, cohort_inputs, feature_inputs
 from qxflow.errors import InputError, suggest
-from qxflow.files import match_name
+from qxflow.files import match_name, no_such_column
 from qxflow.study import Shape, Study
 
 
@@ -63,7 +63,7 @@ class Book:
         found = match_name(name, self.columns.columns)
         if found is None:
             fix = suggest(name, self.columns.columns)
-            raise InputError("the file has no such column", file=self.source, column=name, fix=fix)
+            raise InputError(no_such_column(self.source), file=self.source, column=name, fix=fix)
         return self.columns[found]
 
     def removals(self) -> list[str]:

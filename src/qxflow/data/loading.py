@@ -85,7 +85,7 @@ def salvage_book(
     unread = {role: reader.unread.get(fold_name(name), set()) for role, name in spec.mapped.items()}
     for error in book_faults(book, unread) if check or problems else ():
         problems.add(error)
-    notes = (*dict.fromkeys(table.notes), *(() if problems else _notes(book)))
+    notes = (*dict.fromkeys(table.notes), *(() if problems else [*_notes(book), *_codes_as_numbers(book, table)]))
     spoilt = {name for name in frame.columns if fold_name(name) in reader.unread}
     return _with_study_spellings(replace(book, notes=notes, units=table.units)), spoilt
 
@@ -157,6 +157,16 @@ def _notes(book: Book) -> list[str]:
     if book.shape == "cells" and (deaths := roles["deaths"].sum()) > (years := roles["exposure"].sum()):
         notes.append(f"There are {deaths:,.0f} deaths in only {years:,.0f} years. Check that exposure is in years.")
     return [*notes, *people_notes(book)]
+
+
+def _codes_as_numbers(book: Book, table: RawTable) -> list[str]:
+    inputs = (name for name in book.study.features if name not in book.study.data.mapped.values())
+    return [
+        f"'{name}' is stored as categories, but was read as numbers. "
+        "If they are codes, list it under `data.categorical`."
+        for name in inputs
+        if match_name(name, table.factors) and name in book.columns.columns and book.columns[name].dtype.is_numeric()
+    ]
 
 
 def _with_study_spellings(book: Book) -> Book:

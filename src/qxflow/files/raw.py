@@ -1,5 +1,6 @@
 """A table as its file holds it, before any value is interpreted, and the search for its header and columns."""
 
+import contextlib
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
@@ -14,7 +15,12 @@ from qxflow.files import limits
 from qxflow.study import ReadOptions
 
 HEADER_WITHIN = 50
+FRAME = "the frame"
 INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
+
+
+def no_such_column(source: str) -> str:
+    return "there is no such column" if source == FRAME else "the file has no such column"
 
 
 def fold_name(name: str) -> str:
@@ -35,6 +41,7 @@ class RawTable:
     """`rows` holds each row's number as the user sees it. `notes` gathers what the reader had to assume.
 
     `titles` are the lines above the header, and `units` gathers the unit of each column that was typed with one.
+    `factors` are the columns that the file stores as categories.
     """
 
     frame: pl.DataFrame
@@ -47,6 +54,7 @@ class RawTable:
     header: Sequence[str] = ()
     titles: Sequence[str] = ()
     units: dict[str, str] = field(default_factory=dict)
+    factors: Collection[str] = ()
 
     @classmethod
     def of(cls, data: Any, source: str = "the input", options: ReadOptions | None = None) -> "RawTable":
@@ -68,7 +76,7 @@ class RawTable:
     def column(self, name: str, needed_by: str = "") -> pl.Series:
         found = self.find(name)
         if found is None:
-            problem = f"the file has no such column{f', which {needed_by} needs' if needed_by else ''}"
+            problem = f"{no_such_column(self.source)}{f', which {needed_by} needs' if needed_by else ''}"
             raise InputError(
                 problem, file=self.source, column=name, fix=suggest(name, self.header or self.frame.columns)
             )
@@ -126,15 +134,33 @@ def as_polars(data: Any) -> pl.DataFrame:
         return pl.DataFrame([_from_pandas(str(name), column) for name, column in data.items()])
     if isinstance(data, dict) and all(np.ndim(value) == 0 for value in data.values()):
         data = [data]
-    return pl.DataFrame(data, infer_schema_length=None, strict=False)
+    try:
+        return pl.DataFrame(data, infer_schema_length=None, strict=False)
+    except (TypeError, ValueError, AttributeError, pl.exceptions.PolarsError):
+        if not (isinstance(data, list) and all(isinstance(record, dict) for record in data)):
+            raise
+    import pandas as pd  # records that came from it can hold its own kinds of gap
+
+    return as_polars(pd.DataFrame(data))
 
 
 def _from_pandas(name: str, column: Any) -> pl.Series:
-    try:
-        return pl.Series(name, column, nan_to_null=True)
-    except (TypeError, ValueError):
-        texts = [None if gap else str(value) for value, gap in zip(column, column.isna(), strict=True)]
-        return pl.Series(name, texts, dtype=pl.String)
+    from pandas.api.types import infer_dtype
+
+    if column.dtype == "category":
+        labels = _from_pandas(name, column.cat.categories.to_series())
+        if labels.dtype.is_temporal() or labels.dtype == pl.Boolean:
+            return _from_pandas(name, column.astype(object))
+        names = [re.sub(r"\.0$", "", str(one)) if labels.dtype.is_float() else str(one) for one in labels]
+        places = pl.Series(column.cat.codes.to_numpy(), dtype=pl.Int64)
+        return pl.Series(name, [*names, None], dtype=pl.String).gather(places).cast(pl.Categorical)  # a gap is -1
+    kind = infer_dtype(column)
+    stray_flags = kind.startswith("mixed") and any(isinstance(value, bool | np.bool_) for value in column)
+    if kind not in ("interval", "period", "complex") and not stray_flags:
+        with contextlib.suppress(TypeError, ValueError, OverflowError, NotImplementedError):
+            return pl.Series(name, column, nan_to_null=True)
+    texts = [None if gap else str(value) for value, gap in zip(column, column.isna(), strict=True)]
+    return pl.Series(name, texts, dtype=pl.String)
 
 
 def find_header(lines: Sequence[Sequence[str | None]], wanted: Iterable[str]) -> tuple[int, int]:

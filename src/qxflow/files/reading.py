@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
@@ -12,8 +13,8 @@ import polars as pl
 from qxflow.errors import InputError
 from qxflow.files import limits
 from qxflow.files.asides import without_asides
-from qxflow.files.frames import FRAME, Source, is_frame, plain_frame
-from qxflow.files.raw import RawTable, column_names, fold_name
+from qxflow.files.frames import Source, as_typed, is_frame, plain_frame
+from qxflow.files.raw import FRAME, RawTable, column_names, fold_name
 from qxflow.files.sources import local, parts_of, unzipped
 from qxflow.files.sources import source_hash as source_hash
 from qxflow.files.values import typed
@@ -23,6 +24,15 @@ from qxflow.study import ReadOptions, shown
 BATCH_ROWS = 50_000
 WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SAS_MAGIC = b"\xc2\xea\x81\x60\xb3\x14\x11\xcf"
+
+
+def _factors(schema: Any) -> set[str]:
+    """pandas stores a category of numbers as plain numbers, and says so only in its own metadata."""
+    from pyarrow.types import is_dictionary
+
+    of_pandas = (schema.pandas_metadata or {}).get("columns", ())
+    names = {one.get("field_name") for one in of_pandas if one.get("pandas_type") == "categorical"}
+    return {field.name for field in schema if field.name in names or is_dictionary(field.type)}
 
 
 def _parquet(path: Path, source: str, options: ReadOptions, only: set[str]) -> Iterator[RawTable]:
@@ -51,10 +61,12 @@ def _parquet(path: Path, source: str, options: ReadOptions, only: set[str]) -> I
                 if key not in stored
             ]
             kept = [name for name in first if fold_name(name) in only] or first
+            factors = _factors(file.schema_arrow)
             for batch in file.iter_batches(BATCH_ROWS, columns=kept):
-                frame = pl.DataFrame(batch).cast({pl.Categorical: pl.String}).with_columns(from_path)
+                frame = as_typed(pl.DataFrame(batch)).with_columns(from_path)
                 frame.columns = column_names(frame.columns, source)
-                yield RawTable(frame, np.arange(len(frame)) + done + 1, source, options, kind="parquet", header=stored)
+                rows = np.arange(len(frame)) + done + 1
+                yield RawTable(frame, rows, source, options, kind="parquet", header=stored, factors=factors)
                 done += len(frame)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"cannot be read as Parquet ({error})", file=source, fix="Write it again.") from None
@@ -109,7 +121,7 @@ def read_batches(
     if is_frame(source):
         if (frame := plain_frame(source)).is_empty():
             raise InputError("has no rows", file=FRAME, fix="Give at least one.")
-        yield RawTable.of(frame, FRAME, options)
+        yield RawTable.of(as_typed(frame), FRAME, options)
         return
     rows, name, options = 0, shown(str(source)), (options or ReadOptions()).with_keys_of(str(source))
     try:

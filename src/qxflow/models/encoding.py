@@ -81,7 +81,7 @@ def _describe(table: RawTable, column: pl.Series, categorical: bool) -> Input:
         distinct = [word for word in column.unique().head(50) if key_of(word) is not None]
         if all(meaning_of(word, known) for word in distinct):
             return Input(column.name, list(levels))
-    categorical = categorical or column.dtype in (pl.Categorical, pl.Enum)
+    categorical = categorical or (column.dtype in (pl.Categorical, pl.Enum) and column.name != "age")
     if not categorical and not column.dtype.is_numeric():
         column = typed(table, column)
     if not categorical and column.dtype != pl.String:

@@ -11,6 +11,7 @@ from qxflow.bundle import Bundle, explain_lives, scored_batches
 from qxflow.errors import InputError
 from qxflow.files import Source, source_name
 from qxflow.ledger import one_job, warn_once
+from qxflow.notebook.arguments import as_keys, listed
 from qxflow.notebook.results import Result
 from qxflow.registry import Version
 
@@ -34,14 +35,14 @@ class OpenModel:
         """As `qxflow price`, whose options are the `terms`: `term`, `sum_assured`, `interest`, `lapse` and so on."""
         if terms.get("interest") is not None and terms.get("yield_curve") is not None:
             raise InputError("The discount rate is given twice", fix="Give either `interest` or `yield_curve`.")
-        quotes = pricing.price(self.bundle, data, pricing.Terms().changed(**terms))
+        quotes = pricing.price(self.bundle, data, pricing.Terms().changed(**as_keys(terms)))
         warn_once(quotes.warnings)
         return Result(quotes, lambda: report.price_outputs(quotes))
 
     @one_job()
     def explain(self, data: Source, *, lives: int = 1000, pair: Sequence[str] = ()) -> Result:
         """As `qxflow explain`. A random `lives` get contributions, and `pair` names two inputs to plot together."""
-        explained = explain_lives(self.bundle, data, lives, pair)
+        explained = explain_lives(self.bundle, data, lives, listed(pair))
         return Result(explained, lambda: report.explanation_outputs(explained))
 
     @one_job()
@@ -53,10 +54,6 @@ class OpenModel:
     def save(self, folder: str | Path) -> None:
         """As a bundle's folder, which `open_model` and the commands take in place of a name."""
         self.bundle.save(Path(folder).expanduser())
-
-
-def listed(names: str | Sequence[str] | None) -> list[str]:
-    return [names] if isinstance(names, str) else list(names or ())
 
 
 def open_model(reference: str | Path | Version) -> OpenModel:

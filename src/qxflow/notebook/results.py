@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from qxflow.ledger import inputs_so_far, one_job, record_input
 from qxflow.report import Figure, Outputs, Report, keeping_style, render
 
 _STYLE = "width:100%;height:{height}px;border:1px solid #d5dae0"
@@ -20,7 +21,7 @@ class Result:
     """
 
     def __init__(self, found: Any, outputs: Callable[[], Outputs]) -> None:
-        self.found, self._make = found, outputs
+        self.found, self._make, self._inputs = found, outputs, inputs_so_far()
 
     @functools.cached_property
     def _outputs(self) -> Outputs:
@@ -44,8 +45,11 @@ class Result:
     def plots(self) -> dict[str, Figure]:
         return {figure.name: figure for figure in self.report.figures()}
 
+    @one_job()
     def save(self, folder: str | Path) -> Path:
-        """Write the report and its tables as the command does, and give the report's path."""
+        """Write the report and its tables as the command does, but over no file that the job read. Give the report."""
+        for path in self._inputs:
+            record_input(path)
         self._outputs.write(Path(folder).expanduser())
         return Path(folder).expanduser() / "report.html"
 

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
+from numbers import Integral
+from pathlib import Path, PurePath
 from typing import Any, Literal
 
 import polars as pl
@@ -12,13 +13,14 @@ from qxflow import checking, expectations, experience, pricing, report, scorecar
 from qxflow.data import Book, load_book
 from qxflow.errors import InputError, Problems
 from qxflow.exposure import exported_periods
-from qxflow.files import FRAME, Source, is_frame, plain_frame, source_name
+from qxflow.files import FRAME, Source, factors_of, is_frame, match_name, plain_frame, source_name
 from qxflow.governance import Job
-from qxflow.ledger import one_job, warn_once
-from qxflow.notebook.model import listed
+from qxflow.ledger import inputs_so_far, one_job, record_input, warn_once
+from qxflow.notebook.arguments import as_keys, listed
 from qxflow.notebook.results import Result
 from qxflow.notebook.training import TrainingResult
 from qxflow.study import Period, Split, Study, study_content
+from qxflow.tables import basis_spec
 from qxflow.tuning import study_hash
 
 _OF_A_MAPPING = "the study"
@@ -28,15 +30,18 @@ class OpenStudy:
     """Each method is a command's job, with the command's options. A file is read anew by each."""
 
     def __init__(self, study: Study, frame: pl.DataFrame | None = None, job: Job | None = None) -> None:
-        self.study, self._frame, self._job = study, frame, job
+        self.study, self._frame, self._job, self._inputs = study, frame, job, inputs_so_far()
 
     def __repr__(self) -> str:
         data = source_name(self.study.data.path) if self._frame is None else f"a frame of {len(self._frame):,} rows"
         return f"The study {self.study.name}, on {data}"
 
     def _book(self, study: Study | None = None, **how: Any) -> Book:
+        for path in self._inputs:
+            record_input(path)
         return load_book(study or self.study, data=self._frame, **how)
 
+    @one_job()
     def check(self) -> Result:
         """Every one of the study's `problems` and `warnings`. It raises none of them; `raise_any()` does."""
         checked = checking.check_study(self.study, self._frame)
@@ -56,14 +61,16 @@ class OpenStudy:
         self,
         by: str | Sequence[str] | None = None,
         *,
-        basis: str | int | Sequence[str | int] | None = None,
+        basis: str | int | Mapping[str, Any] | Sequence[str | int] | None = None,
         exposure: Literal["central", "initial"] | None = None,
         outside: Literal["stop", "extend"] | None = None,
         graduate: bool = False,
     ) -> Result:
         """Actual against expected deaths: `table` has a row a group, and `total` one for all."""
-        bases = [str(one) for one in ([basis] if isinstance(basis, str | int) else basis or ())]
-        book = self._book(experience.with_options(self.study, listed(by), bases, exposure=exposure, outside=outside))
+        study, bases = self.study, _base_names(None if isinstance(basis, Mapping) else basis)
+        if isinstance(basis, Mapping):
+            study = study.model_copy(update={"basis": basis_spec(as_keys(basis))})
+        book = self._book(experience.with_options(study, listed(by), bases, exposure=exposure, outside=outside))
         found, rates = experience.experience_study(book), experience.graduated_table(book) if graduate else None
         warn_once(found.warnings)
         return Result(found, lambda: report.experience_outputs(found, rates))
@@ -85,38 +92,49 @@ class OpenStudy:
     @one_job()
     def market(self, games: str | Sequence[str] = (), **options: Any) -> Result:
         """The market game. `options` replace the study's keys under `market`."""
-        played = pricing.play_games(book := self._book(self.study.with_options("market", **options)), listed(games))
+        played = pricing.play_games(
+            book := self._book(self.study.with_options("market", **as_keys(options))), listed(games)
+        )
         return Result(played, lambda: report.market_outputs(played, book))
 
     @one_job()
     def impaired(self, **options: Any) -> Result:
         """Prices after a diagnosis. `options` replace the study's keys under `impaired`."""
-        found = pricing.price_impaired(self._book(self.study.with_options("impaired", **options)))
+        found = pricing.price_impaired(self._book(self.study.with_options("impaired", **as_keys(options))))
         return Result(found, lambda: report.impaired_outputs(found))
 
     @one_job()
     def scorecard(self, **options: Any) -> Result:
         """A multiplicative scorecard. `options` replace the study's keys under `scorecard`."""
         card = scorecard.build_scorecard(
-            self._book(scorecard.with_issue_year(self.study.with_options("scorecard", **options)))
+            self._book(scorecard.with_issue_year(self.study.with_options("scorecard", **as_keys(options))))
         )
         return Result(card, lambda: report.scorecard_outputs(card))
 
 
+def _base_names(basis: Any) -> list[str]:
+    given = [] if basis is None else basis if isinstance(basis, list | tuple) else [basis]
+    if odd := [one for one in given if not isinstance(one, str | Integral | PurePath)]:
+        fix = "Give a table's name, id or file, or 'model:NAME'. Save a frame of rates, or register a model, first."
+        raise InputError(f"A {type(odd[0]).__name__} is no basis", fix=fix)
+    return [str(one) for one in given]
+
+
+@one_job()
 def open_study(study: str | Path | Mapping[str, Any] | Study, data: Source = None) -> OpenStudy:
     """A study file, or a mapping of the same keys. `data`, a frame or a file, stands in for its `data.path`.
 
-    Every mistake in the keys is raised at once. `check()` finds those in the data.
+    Keys that are unknown or ill-formed are raised at once. `check()` finds every other mistake.
     """
     frame = plain_frame(data) if data is not None and is_frame(data) else None
     file = data if frame is None else FRAME
     if isinstance(study, Study):
         study = study.model_dump(mode="json", by_alias=True)
     if isinstance(study, Mapping):
-        return OpenStudy(_settled(_with_data({"name": "study", **study}, file), _OF_A_MAPPING), frame)
+        return OpenStudy(_settled(_with_data({"name": "study", **as_keys(study)}, file), _OF_A_MAPPING, frame), frame)
     if is_frame(study):
         raise InputError("The first argument is the study, and not its data", fix="Write open_study(keys, data=frame).")
-    settled = _settled(study_content(study, file), study)
+    settled = _settled(study_content(study, file), study, frame)
     # Only what a schedule could read again is recorded for one.
     job = Job(str(Path(study).resolve()), settled.data.path if data else None) if frame is None else None
     return OpenStudy(settled, frame, job)
@@ -130,8 +148,19 @@ def _with_data(keys: dict[str, Any], file: str | Path | None) -> dict[str, Any]:
     return keys | {"data": {**keys["data"], "path": str(file or keys["data"]["path"])}}
 
 
-def _settled(content: Any, file: str | Path) -> Study:
+def _settled(content: Any, file: str | Path, frame: pl.DataFrame | None) -> Study:
     study = checking.salvage_study(content, file, problems := Problems())
     problems.raise_any()
     assert study is not None
-    return study
+    return study if frame is None else _with_codes_listed(study, frame)
+
+
+def _with_codes_listed(study: Study, frame: pl.DataFrame) -> Study:
+    """An input that the frame holds as categories stays that, though its labels are numbers."""
+    numbered = [
+        name for name in factors_of(frame) if frame[name].cast(pl.String).cast(pl.Float64, strict=False).count()
+    ]
+    settled = (*study.data.mapped.values(), *study.data.categorical)
+    codes = [name for name in study.features if match_name(name, numbered) and not match_name(name, settled)]
+    data = study.data.model_copy(update={"categorical": (*study.data.categorical, *codes)})
+    return study.model_copy(update={"data": data})

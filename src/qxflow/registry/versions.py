@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -27,9 +27,9 @@ class Version:
     name: str
     version: int
     aliases: tuple[str, ...]
-    tags: Mapping[str, str]
+    tags: Mapping[str, str] = field(repr=False)
     run_id: str
-    source: str
+    source: str = field(repr=False)
     created: int = 0
 
     def __str__(self) -> str:

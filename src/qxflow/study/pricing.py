@@ -2,9 +2,9 @@
 
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from qxflow.study.reading import Words
+from qxflow.study.reading import Words, as_list
 from qxflow.study.section import FilePath, Section
 
 
@@ -39,7 +39,7 @@ class Terms(Cover):
     years_survived: int = Field(default=0, ge=0, le=50)
     improvement: str | None = None
     start_year: int | None = Field(default=None, ge=1900, le=2200)
-    lapse: tuple[Share, ...] = ()
+    lapse: Annotated[tuple[Share, ...], BeforeValidator(as_list)] = ()
     loading: Share = 0.0
     expense: float = Field(default=0.0, ge=0)
 
