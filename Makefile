@@ -33,12 +33,12 @@ versions: test-lowest test-3.13
 test-lowest:
 	uv venv --quiet --clear --python 3.11 build/lowest
 	uv pip compile --quiet --python build/lowest --resolution lowest-direct pyproject.toml -o build/lowest/pins.txt
-	uv pip install --quiet --python build/lowest --constraint build/lowest/pins.txt --editable ".[dev]"
+	uv pip install --quiet --compile-bytecode --python build/lowest --constraint build/lowest/pins.txt --editable ".[dev]"
 	$(call TEST,build/lowest/bin)
 
 test-3.13:
 	uv venv --quiet --clear --python 3.13 build/3.13
-	uv pip install --quiet --python build/3.13 --constraint constraints.txt --editable ".[dev]"
+	uv pip install --quiet --compile-bytecode --python build/3.13 --constraint constraints.txt --editable ".[dev]"
 	$(call TEST,build/3.13/bin)
 
 pins:

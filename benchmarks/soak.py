@@ -97,12 +97,25 @@ class Platform:
     def left_running(self) -> list[psutil.Process]:
         return [one for one in self.started if one.is_running() and one.status() != psutil.STATUS_ZOMBIE]
 
+    def ask(self, method: str, path: str, body: dict | None = None) -> Any:
+        """Prefect answers 503 while its SQLite is busy, and its own client then tries again too."""
+
+        def answered() -> httpx.Response | None:
+            if (reply := self.api.request(method, path, json=body)).status_code != httpx.codes.SERVICE_UNAVAILABLE:
+                return reply
+            print(f"Prefect was too busy for {method} {path}", flush=True)
+            return None
+
+        if (reply := wait_for(path, answered)).is_error:
+            raise SystemExit(f"{method} {path} gave {reply.status_code}: {reply.text}")
+        return reply.json()
+
     def run(self, name: str, **parameters: Any) -> None:
-        deployment = self.api.get(f"/deployments/name/{name}/{name}").json()["id"]
-        run = self.api.post(f"/deployments/{deployment}/create_flow_run", json={"parameters": parameters}).json()["id"]
+        deployment = self.ask("GET", f"/deployments/name/{name}/{name}")["id"]
+        run = self.ask("POST", f"/deployments/{deployment}/create_flow_run", {"parameters": parameters})["id"]
 
         def ended() -> dict | None:
-            state = self.api.get(f"/flow_runs/{run}").json()["state"]
+            state = self.ask("GET", f"/flow_runs/{run}")["state"]
             return state if state["type"] in ("COMPLETED", "FAILED", "CRASHED") else None
 
         if (state := wait_for(name, ended))["type"] != "COMPLETED":
