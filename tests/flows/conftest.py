@@ -7,6 +7,7 @@ import subprocess
 import sys
 import sysconfig
 import threading
+import time
 import zipfile
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
@@ -14,6 +15,18 @@ from pathlib import Path
 import httpx
 import psutil
 import pytest
+
+
+class Patient(httpx.HTTPTransport):
+    """Prefect answers 503 while its SQLite is busy, and its own client then tries again too."""
+
+    def handle_request(self, request):
+        for _ in range(10):
+            if (reply := super().handle_request(request)).status_code != 503:
+                return reply
+            reply.close()
+            time.sleep(1)
+        return super().handle_request(request)
 
 
 class Up:
@@ -30,7 +43,7 @@ class Up:
         self.wait_for(lambda: "Ready" in self.log.read_text() or self.process.poll() is not None)
         assert self.process.poll() is None, self.log.read_text()
         self.prefect, self.mlflow = (line.split()[-1] for line in self.log.read_text().splitlines() if " UI: " in line)
-        self.api = httpx.Client(base_url=f"{self.prefect}/api", timeout=60)
+        self.api = httpx.Client(base_url=f"{self.prefect}/api", timeout=60, transport=Patient())
 
     def processes(self):
         return [self.process, *self.process.children(recursive=True)]
