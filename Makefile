@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test check up versions test-lowest test-3.13 pins
+.PHONY: setup demo test test-all check up versions test-lowest test-3.13 pins
 
 setup: .venv/ready
 
@@ -15,9 +15,12 @@ demo: setup
 	$(BIN)/qxflow demo
 
 # One thread a test process, since there is a process for each of two cores.
-TEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(1)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder $(TESTS)
+TEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(1)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder $(2) $(TESTS)
 
 test: setup
+	$(call TEST,$(BIN),-m "not slow")
+
+test-all: setup
 	$(call TEST,$(BIN))
 
 check: setup

@@ -20,7 +20,7 @@ from distributed import Client
 from qxflow import registry
 from qxflow.registry import store
 
-pytestmark = pytest.mark.servers
+pytestmark = [pytest.mark.servers, pytest.mark.slow]
 DATABASES = ("mlflow", "optuna", "prefect")
 
 

@@ -32,6 +32,7 @@ def summary_in(folder):
     return json.loads((folder / "summary.json").read_bytes())
 
 
+@pytest.mark.slow
 def test_nhanes(shared, nhanes, qxflow, tmp_path, page, prefect_api):
     qxflow("train", shared / "studies" / "nhanes.yaml", "--models", "blend", "--trials", 0, "--out", tmp_path)
     summary = summary_in(tmp_path)
@@ -157,6 +158,7 @@ def test_two_studies_at_once_cells_and_a_model_that_fails(shared, qxflow, tmp_pa
     assert (cells["models"]["poisson_glm"]["ae"], lives["models"]["cox"]["ae"]) == pytest.approx((1, 1), abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_kill_during_tuning_loses_no_finished_trial(small_study, qxflow, tmp_path, home, wait_for):
     words = [
         "train",

@@ -25,6 +25,7 @@ def test_a_busy_port_gets_a_clear_message(qxflow):
         assert f"Port {port} is already in use" in qxflow("up", "--prefect-port", port, status=2).stderr
 
 
+@pytest.mark.slow
 def test_the_demo_with_no_server_running(installed, home, tmp_path):
     (tmp_path / "tasks.py").write_text("raise SystemExit('a module of the user')")
     words = [installed, "-m", "qxflow", "demo", "--lives", "5000", "--models", "cox_net", "--trials", "0"]
