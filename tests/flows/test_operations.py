@@ -87,6 +87,7 @@ def test_monitor_and_audit(bundle, simulated, qxflow, tmp_path, prefect_api, wai
     assert tracked("simulated") >= {"monitor", "audit"}
 
 
+@pytest.mark.slow
 def test_market_impaired_and_scorecard(small_study, qxflow, tmp_path):
     study = small_study(parameters={"catboost": {"n_trees": 20}})
     qxflow("market", study, "--out", tmp_path)

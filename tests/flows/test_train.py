@@ -84,6 +84,7 @@ def test_nhanes(shared, nhanes, qxflow, tmp_path, page, prefect_api):
     assert not [address for address in fetched if address.startswith("http")]
 
 
+@pytest.mark.slow
 def test_with_shuffled_outcomes_no_gain_is_claimed(small_study, qxflow, tmp_path):
     study = small_study(
         lambda frame: frame.with_columns(frame["died", "years"].sample(fraction=1, shuffle=True, seed=0))
@@ -127,6 +128,7 @@ def test_bad_input_stops_with_a_plain_message_and_registers_nothing(change, keys
     assert registry.model_names() == []
 
 
+@pytest.mark.slow
 def test_two_studies_at_once_cells_and_a_model_that_fails(shared, qxflow, tmp_path):
     jobs = {
         "austria": ("austria_insured_2012_2016.csv", "cox,poisson_glm"),

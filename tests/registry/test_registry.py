@@ -53,6 +53,7 @@ def test_a_full_disk_leaves_no_version(bundle, monkeypatch):
     assert aliases() == [("champion",)]
 
 
+@pytest.mark.slow
 def test_kills_and_races_leave_only_whole_versions_and_the_champion(bundle, tmp_path):
     bundle.save(tmp_path)
     racers = [subprocess.Popen([sys.executable, "-c", REGISTER, tmp_path]) for _ in range(2)]
