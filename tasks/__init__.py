@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from qxflow.tasks.inputs import read_book, read_bundle, read_study
     from qxflow.tasks.jobs import for_each, job, run_name
     from qxflow.tasks.notifications import notification_block, notify
+    from qxflow.tasks.progress import progress_bar
     from qxflow.tasks.results import Written, publish, publish_training
     from qxflow.tasks.retrains import failure_recorded, read_study_of, record_retrain
     from qxflow.tasks.steps import as_task, step
@@ -30,6 +31,7 @@ __all__ = [
     "notification_block",
     "notify",
     "pilot_challenger",
+    "progress_bar",
     "publish",
     "publish_training",
     "read_batch",

@@ -6,7 +6,7 @@ from qxflow.exports import on_first_use
 
 if TYPE_CHECKING:
     from qxflow.replay.history import History, NoHistory, find_history, history_label
-    from qxflow.replay.manual import DEFAULT_MANUAL, load_manual
+    from qxflow.replay.manual import DEFAULT_MANUAL, apply_manual, load_manual
     from qxflow.replay.ranking import relative_log_hazard, relative_out_of_fold
     from qxflow.replay.simulation import AGE_ALONE, RANDOM, Replay, assign_classes, replay
 else:
@@ -19,6 +19,7 @@ __all__ = [
     "History",
     "NoHistory",
     "Replay",
+    "apply_manual",
     "assign_classes",
     "find_history",
     "history_label",

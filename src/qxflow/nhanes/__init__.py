@@ -1,0 +1,6 @@
+"""A file of applicants, and its study, from CDC's National Health and Nutrition Examination Survey."""
+
+from qxflow.nhanes.building import APPLICANTS_FILE, STUDY_FILE, build_applicants, study_text
+from qxflow.nhanes.catalogue import CDC_FILES
+
+__all__ = ["APPLICANTS_FILE", "CDC_FILES", "STUDY_FILE", "build_applicants", "study_text"]
