@@ -4,6 +4,7 @@ from qxflow.data import calendar
 from qxflow.data.ages import LONGEST_LIFE, MAX_AGE, are_nearest, check_ages, whole_age
 from qxflow.data.book import Book
 from qxflow.data.checks import book_faults, check_book, column_of, goes_with_outcome
+from qxflow.data.classes import NUMBERED_CLASS, classes_by_status, order_by_name, places_on_scales, standard_place
 from qxflow.data.columns import parse_roles
 from qxflow.data.inputs import (
     COHORT_INPUTS,
@@ -16,6 +17,7 @@ from qxflow.data.inputs import (
 )
 from qxflow.data.leaks import Leak, declared_at_issue, examine_inputs, likely_leaks, named_like_an_outcome
 from qxflow.data.loading import load_book, salvage_book
+from qxflow.data.names import ROLE_NAMES, SEX_FLAGS, named_as
 from qxflow.data.outcome import Outcome, as_outcome, number_lives
 from qxflow.data.people import (
     PERSON_NAMES,
@@ -33,7 +35,10 @@ __all__ = [
     "COHORT_INPUTS",
     "LONGEST_LIFE",
     "MAX_AGE",
+    "NUMBERED_CLASS",
     "PERSON_NAMES",
+    "ROLE_NAMES",
+    "SEX_FLAGS",
     "TREND_YEAR",
     "Book",
     "Leak",
@@ -47,6 +52,7 @@ __all__ = [
     "calendar",
     "check_ages",
     "check_book",
+    "classes_by_status",
     "cohort_inputs",
     "cohort_roles",
     "column_of",
@@ -59,17 +65,21 @@ __all__ = [
     "has_unmapped_people",
     "likely_leaks",
     "load_book",
+    "named_as",
     "named_like_an_outcome",
     "number_lives",
+    "order_by_name",
     "pair_columns",
     "parse_roles",
     "person_column",
+    "places_on_scales",
     "read_batches",
     "read_raw",
     "read_table",
     "salvage_book",
     "source_hash",
     "sources",
+    "standard_place",
     "whole_age",
     "whole_people",
     "with_derived",

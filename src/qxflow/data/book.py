@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
+from qxflow.data.classes import class_ranks
 from qxflow.data.inputs import TREND_YEAR, cohort_inputs, feature_inputs
 from qxflow.errors import InputError, suggest
 from qxflow.files import match_name, no_such_column
@@ -91,7 +92,9 @@ class Book:
     def outcome(self) -> pl.DataFrame:
         """`y` for a model. Cells give central exposure, and have no `policy_year` if known by attained age alone."""
         if self.shape != "cells":
-            return self.roles.select("duration", "event", "entry", "^weight$", pl.col("^life$").rank("dense"))
+            outcome = self.roles.select("duration", "event", "entry", "^weight$", pl.col("^life$").rank("dense"))
+            taught = self.study.learn_from_classes and "underwriter_class" in self.roles.columns
+            return outcome.with_columns(class_ranks(self.study, self.roles)) if taught else outcome
         outcome = self.roles.select("deaths", exposure=self.cell_exposure("central"))
         return outcome if self.study.data.by_attained_age else outcome.with_columns(self.roles["policy_year"])
 

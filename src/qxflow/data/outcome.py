@@ -19,6 +19,7 @@ class Outcome:
     A life has size 1 and 0 or 1 deaths. A cell spans its policy year, and its size is its central exposure.
     `by_attained_age` marks cells that gave no policy year. `weight` is a sample weight, which `deaths` and `size`
     do not yet include. `life` numbers the people, where one can have several rows.
+    `class_rank` is the place of the underwriters' class, higher for a worse one and NaN if it is unknown.
     """
 
     entry: np.ndarray
@@ -29,6 +30,7 @@ class Outcome:
     by_attained_age: bool = False
     weight: np.ndarray | None = None
     life: np.ndarray | None = None
+    class_rank: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.deaths)
@@ -83,7 +85,7 @@ class Outcome:
 
 
 def as_outcome(y: Any) -> Outcome:
-    """From `duration`, `event` and optionally `entry`, `weight` and `life`.
+    """From `duration`, `event` and optionally `entry`, `weight`, `life` and `class_rank`.
 
     Cells give `deaths`, central `exposure` and optionally `policy_year`.
     """
@@ -114,7 +116,14 @@ def as_outcome(y: Any) -> Outcome:
     weight = column("weight") if "weight" in frame.columns else None
     life = number_lives(frame["life"]) if "life" in frame.columns else None
     duration = duration + SHORTEST_EXPOSURE * event * (duration == entry)
-    return Outcome(entry, duration, event, np.ones(len(frame)), weight=weight, life=life)
+    ranks = _class_ranks(frame["class_rank"]) if "class_rank" in frame.columns else None
+    return Outcome(entry, duration, event, np.ones(len(frame)), weight=weight, life=life, class_rank=ranks)
+
+
+def _class_ranks(given: pl.Series) -> np.ndarray:
+    ranks = given.cast(pl.Float64, strict=False)
+    _require((ranks.is_not_null() | given.is_null()).to_numpy(), "class_rank", "is not a number")
+    return ranks.to_numpy()
 
 
 def number_lives(names: Any) -> np.ndarray:

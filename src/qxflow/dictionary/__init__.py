@@ -1,12 +1,23 @@
 """The input dictionary: what the usual evidence is called, its units, and which of its values are worse."""
 
 from qxflow.dictionary.confirming import as_numbers
-from qxflow.dictionary.describing import Description, describe_column, describe_inputs
-from qxflow.dictionary.entries import DICTIONARY, entries_for, is_medical, mentioned, plain_name, units_of
+from qxflow.dictionary.describing import Description, Scale, describe_column, describe_inputs, scale_of
+from qxflow.dictionary.entries import (
+    DICTIONARY,
+    entries_for,
+    is_medical,
+    mentioned,
+    plain_name,
+    shipped,
+    shipped_key,
+    unit_meant,
+    units_of,
+)
 
 __all__ = [
     "DICTIONARY",
     "Description",
+    "Scale",
     "as_numbers",
     "describe_column",
     "describe_inputs",
@@ -14,5 +25,9 @@ __all__ = [
     "is_medical",
     "mentioned",
     "plain_name",
+    "scale_of",
+    "shipped",
+    "shipped_key",
+    "unit_meant",
     "units_of",
 ]

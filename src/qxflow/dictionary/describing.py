@@ -9,7 +9,15 @@ import polars as pl
 
 from qxflow.data import Book, feature_inputs, sources
 from qxflow.dictionary.confirming import CODES_FIX, MisfitError, answers_in, as_numbers, confirmed, converted
-from qxflow.dictionary.entries import entries_for, keys_among_words, plain_name, shipped, unit_meant
+from qxflow.dictionary.entries import (
+    entries_for,
+    keys_among_words,
+    plain_name,
+    shipped,
+    shipped_key,
+    unit_meant,
+    units_of,
+)
 from qxflow.errors import InputError, suggest
 from qxflow.files import category_key
 from qxflow.study import RANGES, TIERS, InputSpec
@@ -25,13 +33,38 @@ class Description:
     warnings: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class Scale:
+    """A column's values are those of the shipped entry `key`, `times` and `plus`; or words with these `answers`."""
+
+    key: str
+    times: float = 1.0
+    plus: float = 0.0
+    answers: Mapping[str, float] | None = None
+
+
+def _with_scales(entry: InputSpec, stated: InputSpec) -> InputSpec:
+    keys = ("conversions", "answers")
+    return entry.model_copy(update={key: getattr(stated, key) or getattr(entry, key) for key in keys})
+
+
 def _from_shipped(entry: InputSpec, stated: InputSpec, values: pl.Series, named: str | None) -> dict[str, Any]:
-    entry = entry.model_copy(
-        update={key: getattr(stated, key) or getattr(entry, key) for key in ("conversions", "answers")}
-    )
+    entry = _with_scales(entry, stated)
     if stated.unit and values.dtype.is_numeric() and not entry.answers and (unit := unit_meant(stated.unit, entry)):
         return converted(entry, unit)  # the study's word for the unit needs no confirming
     return confirmed(entry, values, named)
+
+
+def scale_of(name: str, values: pl.Series, own: Mapping[str, InputSpec]) -> Scale | None:
+    """How a column with no gaps stands to a shipped entry, if its name and its values show it to be one."""
+    (entry, stated, named), found = entries_for(name, own), shipped_key(name, own)
+    if not (entry and found and (entry.answers or entry.typical)):
+        return None
+    try:
+        keys = _from_shipped(entry, stated := stated or InputSpec(), values, named)
+    except MisfitError:
+        return None
+    return Scale(found[0], *units_of(_with_scales(entry, stated))[keys.get("unit") or ""], keys.get("answers"))
 
 
 def _with_own(name: str, keys: dict[str, Any], stated: InputSpec, values: pl.Series) -> dict[str, Any]:

@@ -51,10 +51,15 @@ def find_entry(name: str, entries: Mapping[str, InputSpec]) -> tuple[str, str | 
     return None
 
 
+def shipped_key(name: str, own: Mapping[str, InputSpec]) -> tuple[str, str | None] | None:
+    """The key of a column's shipped entry, which the study may give it as an alias, and the unit in its name."""
+    stated = find_entry(name, own)
+    return find_entry(name, shipped()) or (stated and find_entry(stated[0], shipped()))
+
+
 def entries_for(name: str, own: Mapping[str, InputSpec]) -> tuple[InputSpec | None, InputSpec | None, str | None]:
     """A column's shipped entry, the study's own for it, and the unit that its name gives."""
-    stated, found = find_entry(name, own), find_entry(name, shipped())
-    found = found or (stated and find_entry(stated[0], shipped()))
+    stated, found = find_entry(name, own), shipped_key(name, own)
     # The study may name an entry by the dictionary's key, whatever its column is called.
     key = stated[0] if stated else found[0] if found else None
     return shipped()[found[0]] if found else None, own.get(key or ""), found[1] if found else None

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from qxflow.data import goes_with_outcome
+from qxflow.data import SEX_FLAGS, goes_with_outcome
 from qxflow.errors import InputError
 from qxflow.files import RawTable, codes, match_name, parse_dates, parse_numbers, snake_name, typed
-from qxflow.proposal.roles import DEATH_WORD, SEX_FLAGS, holds_bands, unit_by_issue, unit_by_name, words_of
+from qxflow.proposal.roles import DEATH_WORD, holds_bands, unit_by_issue, unit_by_name, words_of
 from qxflow.study import as_list
 
 TODO = "CHOOSE"
@@ -23,6 +23,7 @@ class Proposal:
     """`data` holds the study's keys under `data`, with `TODO` where the file does not tell, and `remarks` on some.
 
     `kept` has the other keys of a study that is being refined, and `warnings` what the reader had to assume.
+    `start` is the model to start from, with why.
     """
 
     data: dict[str, Any]
@@ -36,6 +37,7 @@ class Proposal:
     derived: dict[str, str] = field(default_factory=dict)
     kept: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    start: tuple[str, str] | None = None
 
     def suggest(self, key: str, value: Any, remark: str | None = None) -> None:
         """Set a key under `data`, unless it has been stated."""

@@ -6,47 +6,10 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import polars as pl
 
-from qxflow.data import PERSON_NAMES
+from qxflow.data import PERSON_NAMES, ROLE_NAMES, named_as
 from qxflow.files import UNITS_A_YEAR, RawTable, band_middles, codes, match_name, snake_name, typed
 from qxflow.study import SECOND_MOMENTS
 
-SEX_FLAGS = r"(is_|sex_|gender_)?(male|man|female|woman)(_sex|_gender|_flag|_ind)?"
-_TIME = "time|days|weeks|months|quarters|years|yrs|mths"
-# For each role, patterns for a column's name in snake case, the likeliest first.
-_NAMES = {
-    "id": (r"id|seqn|pid|(policy|pol|patient|life|member|applicant|person|contract)_?(id|no|num|number)", r".*_id"),
-    "age": (
-        r"(issue|entry)_?age|age_at_(issue|entry|diagnosis|baseline|enrol+ment|dx)",
-        r"age|age_(years|yrs|yr)",
-        r"entry_age_.*|(issue_)?age_?(band|group|grp|cat|category|range)",
-    ),
-    "attained_age": (r"attained_?age|att_age",),
-    "birth_date": (r"dob|birth_?(date|dt)|date_of_birth|born",),
-    "sex": (r"sex|gender", SEX_FLAGS),
-    "smoker": (r"smoker|smoker_status|tobacco|tobacco_use", r"smoking|smoking_status", r"(is|current)_?smoker|smokes?"),
-    "issue_year": (r"issue_?year|year_of_(issue|diagnosis)|entry_year", r"year"),
-    "issue_date": (r"(issue|start|entry|inception|effective|commencement)_?(date|dt)|date_of_issue|issued",),
-    "exit_date": (r"(exit|term|termination|end|status)_?(date|dt)|date_of_exit|ended", r"death_date|date_of_death"),
-    "status": (r"(policy_|pol_)?status|(exit|termination)_(reason|cause)",),
-    "deaths": (r"deaths|death_count|n_deaths|claims|claim_count", r"deaths_.*"),
-    "exposure": (r"(central_|initial_)?exposures?|policies_exposed|person_years", r"exposure_(count|lives|years)"),
-    "policy_year": (r"policy_?year|pol_yr|duration",),
-    "event": (
-        r"died|dead|death|event|deceased|is_dead.*|death_(flag|event|ind)",
-        r".*survival_status|vital_status|status|fustat|mortstat|os_(event|status)",
-    ),
-    "duration": (
-        rf"duration|dtime|futime|follow_?up.*|{_TIME}",
-        rf"({_TIME})_(from|observed|follow).*|duration_.*|(overall_)?survival_({_TIME})|time_.*",
-        rf"(os|fu|surv|survival|obs|observed)_?({_TIME})|t?stop|lenfol|permth_exm",
-    ),
-    "entry": (rf"entry|entry_(duration|{_TIME})|tstart",),
-    "amount": (r"amount|face|face_amount|sum_(assured|insured)|amount_exposed|exposure_amount",),
-    "death_amount": (r"death_claim_amount|claim_amount|death_amount",),
-    "amount_squared": (r"(sum_)?amount_(squared|sq)(_exposed)?|exposure_amount_squared",),
-    "expected_amount_squared": (r"expected_amount_squared|cen2_?mom_?p1.*amt",),
-    "underwriter_class": (r"(underwriter|underwriting|uw|risk|manual|rate)_?class",),
-}
 SHAPE_ROLES = {
     "cells": ("deaths", "exposure", "policy_year", "attained_age", "death_amount", *SECOND_MOMENTS),
     "census": ("issue_date", "exit_date", "status"),
@@ -96,8 +59,8 @@ _BY_VALUES: dict[str, Callable[[pl.Series], bool]] = {
 def find_roles(table: RawTable, stated: Mapping[str, str]) -> tuple[str, dict[str, str], set[str]]:
     """The shape, each role's column with the `stated` ones as they are, and the roles that only values told."""
     free, found = [name for name in table.frame.columns if name not in stated.values()], dict(stated)
-    for role, patterns in _NAMES.items():
-        names = [name for pattern in patterns for name in free if re.fullmatch(pattern, snake_name(name))]
+    for role in ROLE_NAMES:
+        names = named_as(role, free)
         if role == "id":
             names = [name for name in names if table.frame[name].n_unique() > 0.9 * len(table)]
         elif role in ("duration", "amount", "issue_year"):

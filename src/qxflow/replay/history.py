@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from qxflow.data import Book
+from qxflow.data import Book, places_on_scales
 from qxflow.errors import describe_rows
 from qxflow.replay.manual import ManualResult, apply_manual, load_manual
 from qxflow.study import RiskClasses, Study
@@ -96,14 +96,7 @@ def _placed(
     notes: tuple[str, ...] = (),
 ) -> History | NoHistory:
     classes = classes.cast(pl.String)
-    as_nonsmoker, as_smoker = (
-        classes.replace_strict({name: place for place, name in enumerate(scale)}, default=None, return_dtype=pl.Int32)
-        for scale in (order.nonsmoker, order.smoker)
-    )
-    on_smoker_scale = as_nonsmoker.is_null()  # where smoker status is unknown, the class itself tells
-    if "smoker" in book.roles.columns:
-        on_smoker_scale = (book.roles["smoker"] == "smoker").fill_null(on_smoker_scale)
-    rank = as_smoker.zip_with(on_smoker_scale, as_nonsmoker)
+    rank, on_smoker_scale = places_on_scales(classes, order, book.roles)
     if rank.drop_nulls().n_unique() < 2:
         return NoHistory(f"With {label}, all lives have the same class, so there is nothing to sort.")
     warnings: tuple[str, ...] = ()

@@ -4,6 +4,7 @@ from qxflow.study.basis import TABLE_KEYS, VBT, BasisSpec, ExperienceSpec, Perio
 from qxflow.study.data import COLUMN_ROLES, OUTCOME_ROLES, SAMPLING_ROLES, SECOND_MOMENTS, DataKeys, DataSpec, Shape
 from qxflow.study.governance import GateSpec
 from qxflow.study.inputs import RANGES, TIERS, InputKeys, InputSpec, Range
+from qxflow.study.modelling import BUILTIN
 from qxflow.study.pricing import Cover, ImpairedSpec, Insurer, MarketSpec, Terms
 from qxflow.study.reading import KEY_FOLLOWS, ReadOptions, TableOptions, Words, as_list, shown, split_keys, value_of
 from qxflow.study.section import (
@@ -20,6 +21,7 @@ from qxflow.study.study import Study, load_study, study_content
 from qxflow.study.underwriting import REFER, Intervals, RiskClasses, Rule, Thresholds
 
 __all__ = [
+    "BUILTIN",
     "COLUMN_ROLES",
     "KEY_FOLLOWS",
     "OUTCOME_ROLES",

@@ -1,10 +1,20 @@
 """Study keys that say which models to fit and how to tune and validate them."""
 
-from typing import Any, Literal
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field, ValidationInfo
 
-from qxflow.study.section import Section
+from qxflow.study.section import Section, beside_file
+
+BUILTIN = "builtin:"
+"""What the name of a model that ships with qxflow starts with."""
+
+
+def _model_reference(name: str, info: ValidationInfo) -> str:
+    """A bundle's folder is relative to the study."""
+    folder = beside_file(name, info)
+    return folder if Path(folder, "bundle.json").is_file() else name
 
 
 class TuningSpec(Section):
@@ -25,3 +35,5 @@ class ModellingKeys(Section):
     trend_adjust: tuple[str, ...] = ()
     monotone: dict[str, Literal["increasing", "decreasing"]] = {}
     underwriter_label: str | None = None
+    start_from: Annotated[str, Field(min_length=1, max_length=1000), AfterValidator(_model_reference)] | None = None
+    learn_from_classes: bool = False

@@ -37,7 +37,7 @@ class Study(
     def named_columns(self) -> list[str]:
         """The words under the keys that can name a column which is no input."""
         rules = [word for rule in self.rules if not isinstance(rule, str) for word in re.findall(r"\w+", rule.when)]
-        return [*rules, *filter(None, (self.market.weight, self.impaired.diagnosis))]
+        return [*rules, *filter(None, (self.market.weight, self.impaired.diagnosis, self.simulation.true_deaths))]
 
     def with_options(self, section: str, **options: object) -> "Study":
         """A copy with those of a command's `options` that were given in force under `section`."""

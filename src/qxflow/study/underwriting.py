@@ -87,9 +87,13 @@ class Intervals(Section):
 
 
 class SimulationSpec(Section):
-    """`relative` sorts on a life's hazard over the typical one at its exact age; `hazard` on the hazard itself."""
+    """`relative` sorts on a life's hazard over the typical one at its exact age; `hazard` on the hazard itself.
+
+    `true_deaths` is a simulated book's column of each life's true expected deaths while it was observed.
+    """
 
     rank_by: Literal["relative", "hazard"] = "relative"
+    true_deaths: str | None = None
 
 
 class UnderwritingKeys(Section):

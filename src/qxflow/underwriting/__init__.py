@@ -6,7 +6,7 @@ from qxflow.exports import on_first_use
 
 if TYPE_CHECKING:
     from qxflow.underwriting.classes import UnsettledOrderError, class_order
-    from qxflow.underwriting.cohorts import band_of, cell_of, is_smoker
+    from qxflow.underwriting.cohorts import GROUPS, band_of, cell_of, is_smoker
     from qxflow.underwriting.format_1 import BandScores, RankNeighbours
     from qxflow.underwriting.life_scores import LifeScores, fit_life_scores, whole_age_shift
     from qxflow.underwriting.limits import Limit, Limits, dictionary_limits, serious_place
@@ -19,6 +19,7 @@ else:
 
 __all__ = [
     "DEFAULT_CLASSES",
+    "GROUPS",
     "BandScores",
     "Bounds",
     "ClassScale",

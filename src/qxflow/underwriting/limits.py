@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from qxflow.data import standard_place
 from qxflow.dictionary import as_numbers
 from qxflow.study import TIERS, InputSpec, Range, RiskClasses, Rule
-from qxflow.underwriting.classes import standard_place
 from qxflow.underwriting.rules import Verdicts, best_ranks, condition_outside
 
 _MOST_CONTRADICTED = 0.02
