@@ -33,7 +33,7 @@ setup(
         for package in (name, *(f"{name}.{inner}" for inner in find_packages(folder)))
     ],
     package_data={
-        "": ["py.typed", *(f"**/*.{ending}" for ending in ("json", "yaml", "html", "css", "js", "j2", "svg"))]
+        "": ["py.typed", *(f"**/*.{ending}" for ending in ("json", "yaml", "html", "css", "js", "j2", "svg", "npz"))]
     },
     cmdclass={"build_py": BuildWithDeployments},
 )

@@ -8,6 +8,7 @@ import numpy as np
 
 from qxflow.errors import InputError
 from qxflow.models.encoding import Input
+from qxflow.models.fitting.cohorts import Cohorts
 from qxflow.models.fitting.lives import Lives
 from qxflow.tables import SEXES, SMOKERS, YEARS, Basis
 
@@ -51,6 +52,11 @@ class ModelCore:
         return False
 
     @property
+    def levels_for_itself(self) -> bool:
+        """Whether it is given the `levelled_` inputs as they are, since only a part of it is to have them levelled."""
+        return False
+
+    @property
     def inputs_(self) -> list[str]:
         return [one.name for one in self.encoding_]
 
@@ -65,15 +71,19 @@ class ModelCore:
         lowest, highest, _ = self.ages_
         return (self.ages_of(matrix).clip(lowest, highest) - lowest) / max(highest - lowest, 1)
 
-    def lines(self, matrix: np.ndarray) -> np.ndarray:
-        """Each life's line of the basis table's grid."""
+    def cohorts(self, matrix: np.ndarray) -> Cohorts:
         codes = []
         for role, levels in (("sex", SEXES), ("smoker", SMOKERS)):
             places = [
                 place for place, one in enumerate(self.encoding_) if (one.name, one.levels) == (role, list(levels[:2]))
             ]
-            codes.append(np.nan_to_num(matrix[:, places[0]], nan=2).astype(int) if places else np.full(len(matrix), 2))
-        return self.basis_.line(self.ages_of(matrix) if self.ages_ else np.zeros(len(matrix)), *codes)
+            codes.append(matrix[:, places[0]] if places else np.full(len(matrix), np.nan))
+        return Cohorts(self.ages_of(matrix) if self.ages_ else np.zeros(len(matrix)), *codes)
+
+    def lines(self, matrix: np.ndarray) -> np.ndarray:
+        """Each life's line of the basis table's grid."""
+        own = self.cohorts(matrix)
+        return self.basis_.line(own.age, *(np.nan_to_num(code, nan=2).astype(int) for code in (own.male, own.smoker)))
 
     @functools.cached_property
     def table_force(self) -> np.ndarray:

@@ -45,6 +45,21 @@ def scores_by_person(design: np.ndarray, residuals: np.ndarray, person: np.ndarr
     return csr_array((residuals.astype(design.dtype), (person, np.arange(len(person))))) @ design
 
 
+def own_pull(
+    design: np.ndarray, covariance: np.ndarray, residuals: np.ndarray, variances: np.ndarray, life: np.ndarray | None
+) -> np.ndarray:
+    """How far each row's fitted value is owed to its own person's outcomes, to first order."""
+    covariance = covariance.astype(design.dtype)
+    blocks = (design[start : start + 2 * _BLOCK].T for start in range(0, len(design), 2 * _BLOCK))
+    leverage = np.concatenate([np.einsum("ij,ij->j", covariance @ block, block) for block in blocks])
+    pull, own = leverage * residuals, leverage * variances
+    if life is not None:
+        person = np.unique(life, return_inverse=True)[1]
+        moves = scores_by_person(design, residuals, person) @ covariance
+        pull, own = np.einsum("ij,ij->i", design, moves[person]), np.bincount(person, own)[person]
+    return pull / np.maximum(1 - own, 0.1)
+
+
 def sandwich(covariance: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """The robust covariance, from the likelihood's own and each person's `scores`."""
     return covariance @ gram(scores, np.ones(len(scores))) @ covariance

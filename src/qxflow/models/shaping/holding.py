@@ -7,7 +7,7 @@ import numpy as np
 from qxflow.models.core import ModelCore
 from qxflow.models.fitting.lives import Lives
 from qxflow.models.shaping.debits import Debits, learn_debits
-from qxflow.models.shaping.levelling import find_levelled, level
+from qxflow.models.shaping.levelling import find_levelled, level, with_levelled
 from qxflow.models.shaping.ranges import Ranged, ranged_inputs
 from qxflow.models.shaping.rescaling import fit_rescaling, rescaled
 
@@ -22,7 +22,8 @@ def fit_in_shape(model: ModelCore, lives: Lives) -> None:
     model.levelled_ = find_levelled(lives, model.table_force, model.encoding_, ranged, seed)
     places = model.levelled_[:, 0].astype(int)
     given = matrix[:, places]
-    level(model.levelled_, matrix)
+    if not model.levels_for_itself:
+        level(model.levelled_, matrix)
     model._fit(lives)
     matrix[:, places] = given
 
@@ -48,8 +49,7 @@ def _needing_debits(model: ModelCore, matrix: np.ndarray) -> list[Ranged]:
 
 
 def _own(model: ModelCore, matrix: np.ndarray, years: int) -> np.ndarray:
-    if len(model.levelled_):
-        level(model.levelled_, matrix := matrix.copy(order="K"))
+    matrix = matrix if model.levels_for_itself else with_levelled(model.levelled_, matrix)
     return np.clip(model._with_tail(matrix, years), LEAST_HAZARD, 1 / LEAST_HAZARD)
 
 

@@ -80,3 +80,9 @@ def level(levelled: np.ndarray, matrix: np.ndarray) -> None:
     for place, lowest, highest in levelled:
         column = matrix[:, int(place)]
         column[(column >= lowest) & (column <= highest)] = lowest
+
+
+def with_levelled(levelled: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    if len(levelled):
+        level(levelled, matrix := matrix.copy(order="K"))
+    return matrix

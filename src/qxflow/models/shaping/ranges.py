@@ -5,14 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from qxflow.data import COHORT_INPUTS
 from qxflow.dictionary import describe_column
 from qxflow.models.encoding import Input
+from qxflow.models.scales import known_values
 from qxflow.study import InputSpec
-
-_SAMPLE = 50_000
 
 
 @dataclass(frozen=True)
@@ -38,11 +36,8 @@ def ranged_inputs(own: Mapping[str, Any], inputs: Sequence[Input], matrix: np.nd
     """By the shipped dictionary and the study's `own` entries. Units are confirmed on the lives of the fit alone."""
     entries, found = {name: InputSpec.model_validate(keys) for name, keys in own.items()}, []
     for place, one in enumerate(inputs):
-        values = matrix[:: len(matrix) // _SAMPLE + 1, place]
-        known = values[~np.isnan(values)]
-        if one.name in COHORT_INPUTS or not len(known):
+        if one.name in COHORT_INPUTS or (column := known_values(one, matrix[:, place])).is_empty():
             continue
-        column = pl.Series(known) if one.levels is None else pl.Series(one.levels).gather(known.astype(int))
         entry, _ = describe_column(one.name, column, entries)
         if entry and entry.worse_sides:
             # Single precision, as the matrix has, so that a value on a bound is within it.
