@@ -27,6 +27,7 @@ from qxflow.models.fitting.soundness import (
     years_in_words,
 )
 from qxflow.models.fitting.space import Range
+from qxflow.models.guides.trust import Trust
 from qxflow.models.shaping.holding import LEAST_HAZARD, fit_in_shape, held_hazards
 from qxflow.tables import AGES, YEARS, Basis, load_basis
 
@@ -82,6 +83,20 @@ class MortalityModel(ModelCore, BaseEstimator):
         monotone = {name: way for name, way in (self.monotone or {}).items() if name not in inputs}
         return clone(self).set_params(trend_adjust=trending, monotone=monotone)
 
+    def can_refit(self, outcomes: Collection[str]) -> bool:
+        """Whether a copy can be fitted to a `y` with these columns."""
+        return True
+
+    @property
+    def guides(self) -> list[Trust]:
+        """How far it trusts each of its guides, and last its own fit; nothing if it has no guide."""
+        return []
+
+    @property
+    def inherited_traces(self) -> list[dict[str, Any]]:
+        """Of the lives that any model it started from has seen."""
+        return []
+
     @property
     def threads(self) -> int:
         return self.n_jobs or threads_for(self.rows_)
@@ -93,7 +108,7 @@ class MortalityModel(ModelCore, BaseEstimator):
         """
         frame, outcome = as_polars(X), as_outcome(y)
         self._check(len(frame), outcome)
-        for name in [name for name in vars(self) if name not in self.get_params()]:
+        for name in [name for name in vars(self) if name not in self.get_params(deep=False)]:
             delattr(self, name)
         self.notes_: list[str] = []
         self.levelled_, self.flag_signs_ = np.zeros((0, 3)), dict[str, int]()
@@ -183,10 +198,13 @@ class MortalityModel(ModelCore, BaseEstimator):
             return None
         return [float(age.min()), float(age.max()), float((age + outcome.last_year).max())]
 
-    def encode(self, X: Any) -> np.ndarray:
-        """The inputs as the numbers that the model works on."""
+    def check_fitted(self) -> None:
         if not hasattr(self, "encoding_"):
             raise NotFittedError(f"This {type(self).__name__} has not been fitted.")
+
+    def encode(self, X: Any) -> np.ndarray:
+        """The inputs as the numbers that the model works on."""
+        self.check_fitted()
         return encode(self.encoding_, as_polars(X))
 
     def hazards_of(self, matrix: np.ndarray, years: int) -> np.ndarray:

@@ -4,6 +4,7 @@ did not see.
 
 import functools
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
 import lightgbm
@@ -19,9 +20,10 @@ from qxflow.models.fitting.contrasts import find_contrasts, with_contrasts
 from qxflow.models.fitting.discrete import DiscreteTimeModel
 from qxflow.models.fitting.linear import Term
 from qxflow.models.fitting.lives import Lives, band_edges
-from qxflow.models.fitting.newton import fit_penalised, gram, scores_by_person, shrunk_step
+from qxflow.models.fitting.newton import fit_penalised, gram, own_pull, shrunk_step
 from qxflow.models.fitting.smooth import score_values, smooth_terms
 from qxflow.models.fitting.space import Range
+from qxflow.models.guides.guided import Guided
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 
@@ -55,7 +57,7 @@ def _holds_year_by_year(hazards: np.ndarray, table: np.ndarray, lives: Lives) ->
 
 
 @estimator
-class Blend(Booster, DiscreteTimeModel):
+class Blend(Booster, DiscreteTimeModel, Guided):
     """Three steps on top of the basis table, reshaped to the book.
 
     1. Splines of each input and interactions with age, on one row a life, with penalties chosen from the data.
@@ -65,7 +67,8 @@ class Blend(Booster, DiscreteTimeModel):
        level, how far to trust the score, and how that wears off with duration and age, for all inputs and for each.
 
     The score is `tree_share` of the second step's and the rest of the first's. In both, policy year t has the weight
-    t^−`fade`, since evidence from issue says most about the early years.
+    t^−`fade`, since evidence from issue says most about the early years. Any guides join it
+    before the third step.
     """
 
     n_trees: Count = 150
@@ -94,7 +97,8 @@ class Blend(Booster, DiscreteTimeModel):
 
     def _fit(self, lives: Lives) -> None:
         self._prepare(lives)
-        lives = lives.sample(self.max_rows, self.start, self.random_state, self.notes_)
+        given = lives.sample(self.max_rows, self.start, self.random_state, self.notes_)
+        lives = replace(given, matrix=self._for_own_fit(given.matrix))
         outcome = lives.outcome
         weight = np.maximum(1 + np.arange(self.years_) - np.floor(outcome.entry.min()), 1) ** -self.fade
         weight /= np.average(weight[outcome.last_year], weights=outcome.deaths)
@@ -102,7 +106,7 @@ class Blend(Booster, DiscreteTimeModel):
         offset = np.log(np.maximum(expected, 1e-12))
         smooth = self._fit_smooth(lives, deaths, offset)
         trees = self._fit_trees(lives, deaths, offset + self.head_start * smooth)
-        self._calibrate(lives, self._mix(smooth, trees))
+        self._calibrate(lives, self._fit_guides(given, self._mix(smooth, trees), deaths, expected))
 
     def _mix(self, smooth: np.ndarray, trees: np.ndarray) -> np.ndarray:
         return (1 - self.tree_share * (1 - self.head_start)) * smooth + self.tree_share * trees
@@ -125,16 +129,9 @@ class Blend(Booster, DiscreteTimeModel):
                 break
             design[:, against], wanted[against] = 0, 0  # a slope against its constraint is held at 0
         self.effects_, self.intercept_ = additive.effects(fit.coefficients), float(fit.coefficients[-1])
-        fitted, covariance = design @ fit.coefficients.astype(np.float32), fit.covariance.astype(np.float32)
-        blocks = (design[start : start + 8192].T for start in range(0, len(design), 8192))
-        leverage = np.concatenate([np.einsum("ij,ij->j", covariance @ block, block) for block in blocks])
+        fitted = design @ fit.coefficients.astype(np.float32)
         mean = np.exp(offset + fitted)
-        pull, own = leverage * (deaths - mean), leverage * mean
-        if lives.outcome.life is not None:
-            person = lives.people
-            moves = scores_by_person(design, deaths - mean, person) @ covariance
-            pull, own = np.einsum("ij,ij->i", design, moves[person]), np.bincount(person, own)[person]
-        return fitted - pull / np.maximum(1 - own, 0.1)
+        return fitted - own_pull(design, fit.covariance, deaths - mean, mean, lives.outcome.life)
 
     def _fit_trees(self, lives: Lives, deaths: np.ndarray, offset: np.ndarray) -> np.ndarray:
         """Grow the sets of trees, and give each row the score from the set that did not see its person."""
@@ -242,9 +239,11 @@ class Blend(Booster, DiscreteTimeModel):
         with_duration = np.outer(of_time + age_by_time * age, self.durations_)
         return np.exp((trust * score[:, None] + in_every_year + with_duration).clip(-30, 30))
 
-    def _hazards(self, matrix: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    def _hazards(self, given: np.ndarray, lines: np.ndarray) -> np.ndarray:
+        matrix = self._for_own_fit(given)
         smooth = Additive(self.effects_, _BENDS, self.age_term_).predict(matrix) + self.intercept_
         features = with_contrasts(self.effects_, self.contrasts_, matrix)
         trees = sum(margins(booster, features, self.threads) for booster in self.boosters) / len(self.boosters)
-        ratios = self._ratios(self._mix(smooth, np.asarray(trees)), self._age_scale(matrix))
+        score = self._guided(given, self._mix(smooth, np.asarray(trees)))
+        ratios = self._ratios(score, self._age_scale(matrix))
         return self.start[lines] * ratios * self._waning(matrix)

@@ -9,8 +9,8 @@ from typing import Any
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from qxflow.data import cohort_inputs, feature_inputs
-from qxflow.errors import InputError, suggest
+from qxflow.data import cohort_inputs, feature_inputs, sources
+from qxflow.errors import InputError, UnsupportedError, suggest
 from qxflow.study import Study
 from qxflow.tables import basis_for
 
@@ -35,15 +35,18 @@ _COMPARED = {
     "blend": "blend:Blend",
 }
 _ALL = {**_COMPARED, "baseline": "baseline:Baseline", "scorecard": "scorecard:Scorecard"}
+_STORED = {**_ALL, "reference": "reference.model:Reference"}
 
 MODEL_NAMES = tuple(_COMPARED)
+GUIDED, _GUIDES = "blend", ("start_from", "learn_from_classes")
+"""The model that takes guides, and their keys in a study."""
 
 
 def model_class(name: str) -> type[MortalityModel]:
     """The class of a model. Its library is imported only now."""
-    if name not in _ALL:
+    if name not in _STORED:
         raise InputError(f"There is no model '{name}'", fix=suggest(name, _ALL))
-    module, attribute = _ALL[name].split(":")
+    module, attribute = _STORED[name].split(":")
     try:
         return getattr(importlib.import_module(f"qxflow.models.{module}"), attribute)
     except (OSError, ValueError) as error:  # XGBoost's own error is a ValueError
@@ -53,8 +56,8 @@ def model_class(name: str) -> type[MortalityModel]:
 
 
 def name_of(model: MortalityModel) -> str:
-    place = f"{type(model).__module__.rpartition('.')[2]}:{type(model).__name__}"
-    return next(name for name, entry in _ALL.items() if entry == place)
+    place = f"{type(model).__module__.removeprefix('qxflow.models.')}:{type(model).__name__}"
+    return next(name for name, entry in _STORED.items() if entry == place)
 
 
 @functools.cache
@@ -66,7 +69,7 @@ def _checker(name: str, parameter: str) -> TypeAdapter:
 def create(name: str, **parameters: Any) -> MortalityModel:
     """A new, unfitted model."""
     model = model_class(name)()
-    known = model.get_params()
+    known = model.get_params(deep=False)
     for key, value in parameters.items():
         if key not in known:
             raise InputError(f"{name} has no parameter '{key}'", fix=suggest(key, known))
@@ -79,13 +82,26 @@ def create(name: str, **parameters: Any) -> MortalityModel:
     return model
 
 
+def _check_guides(study: Study) -> None:
+    for key in _GUIDES:
+        if key in study.parameters.get(GUIDED, {}):
+            raise InputError(f"`{key}` is under `parameters`", fix="Put it at the top of the study.")
+        if getattr(study, key) and study.data.shape == "cells":
+            raise UnsupportedError(f"`{key}` needs individual lives, and these are grouped cells", fix="Remove it.")
+    if study.learn_from_classes and not study.data.underwriter_class:
+        raise InputError("`learn_from_classes` needs the classes that were given", fix="Map `data.underwriter_class`.")
+    if (truth := study.simulation.true_deaths) in sources(feature_inputs(study).values(), study.derived):
+        raise InputError("is `simulation.true_deaths`, which no model may see", column=truth, fix="Make it no input.")
+
+
 def check_model_keys(study: Study) -> dict[str, str]:
-    """Refuse a `trend_adjust` or `monotone` that cannot apply. Gives the model's name for each input's column."""
+    """Refuse keys, such as `monotone`, that cannot apply. Gives the model's name for each input's column."""
     names = {label: input_name for input_name, label in (cohort_inputs(study) | feature_inputs(study)).items()}
     for key in ("trend_adjust", "monotone"):
         for column in getattr(study, key):
             if column not in names:
                 raise InputError(f"`{key}` names '{column}', which is no input", fix=suggest(column, names))
+    _check_guides(study)
     if study.trend_adjust and not (study.data.issue_year or study.data.issue_date):
         raise InputError("`trend_adjust` needs each life's issue year", fix="Map `data.issue_year`.")
     return names
@@ -102,4 +118,5 @@ def create_for_study(name: str, study: Study, **parameters: Any) -> MortalityMod
         "categorical": [names[column] for column in study.data.categorical if column in names],
         "dictionary": study.model_dump(mode="json", include={"inputs"})["inputs"] if study.input_dictionary else None,
     }
+    from_study |= {key: getattr(study, key) for key in _GUIDES if name == GUIDED}
     return create(name, **{**from_study, **study.parameters.get(name, {}), **parameters})

@@ -7,6 +7,7 @@ Run it once for each new format version. What an earlier version stored here mus
 
 import shutil
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
@@ -35,9 +36,16 @@ applicants, scores = frame.head(12), []
 with tempfile.TemporaryDirectory() as scratch:
     frame.write_parquet(path := Path(scratch, "simulated.parquet"))
     book = load_book(Study.model_validate(simulated.study(str(path)) | keys))
+    # A blend that learns from the classes, and starts from one that started from the built-in model.
+    taught = replace(book, study=book.study.model_copy(update={"learn_from_classes": True}))
+    start = create_for_study("blend", book.study, n_trees=8, start_from="builtin:nhanes")
+    guided = create_for_study("blend", taught.study, n_trees=8, start_from=start.fit(book.inputs(), book.outcome()))
+    models = {"guided_blend": guided}
     for name in (*MODEL_NAMES, "baseline", "scorecard"):
         small = {"n_trees": 8} if hasattr(model_class(name), "n_trees") else {}
-        bundle = build_bundle(create_for_study(name, book.study, **small).fit(book.inputs(), book.outcome()), book)
+        models[name] = create_for_study(name, book.study, **small)
+    for name, model in models.items():
+        bundle = build_bundle(model.fit(book.inputs(), taught.outcome()), book)
         bundle.study = Study.model_validate(simulated.study(path.name) | keys)
         bundle.save(Path(scratch, name))
         shutil.make_archive(str(FOLDER / name), "xztar", Path(scratch, name), owner="root", group="root")
