@@ -105,6 +105,10 @@ def _of_the_columns(book: Book, job: str | None) -> Iterator[Callable[[], Any]]:
         yield from (partial(_check_grouping, book, text) for text in study.experience.by)
     if job in (None, "train"):
         yield partial(declared_at_issue, book)
+        if study.simulation.true_deaths:
+            from qxflow.replay import true_deaths
+
+            yield partial(true_deaths, book)
         yield lambda: list(describe_inputs(book).warnings)
         if study.tuning.out_of_time_from and "issue_year" not in book.roles.columns:
             from qxflow.tuning import out_of_time_mask
@@ -120,6 +124,7 @@ def _of_the_outcomes(
     if job in (None, "train"):
         yield partial(_check_deaths, book)
         yield partial(_check_models_take, book, models)
+        yield from [partial(_check_guides, book)] if study.start_from or study.learn_from_classes else []
         classes = book.roles.get_column("underwriter_class", default=pl.Series())
         if classes.count() and book.shape != "cells" and not study.basis.model:
             yield partial(class_order, book)
@@ -168,6 +173,13 @@ def _check_models_take(book: Book, models: Sequence[str] | None) -> None:
                 return
             reasons.append(reason)
         raise InputError(reasons[0])
+
+
+def _check_guides(book: Book) -> list[str]:
+    from qxflow.tuning import start_for, start_warnings
+
+    book.outcome()  # which needs the order of any classes to learn from
+    return start_warnings(start_for(book))
 
 
 def _check_offers(book: Book) -> None:

@@ -19,7 +19,7 @@ from qxflow.pricing.premiums import premiums
 from qxflow.pricing.ratings import Ratings
 from qxflow.tables import Basis, basis_for
 from qxflow.training import leaks_behind, risk_of
-from qxflow.tuning import assign_folds, out_of_fold
+from qxflow.tuning import assign_folds, out_of_fold, start_for
 from qxflow.underwriting import fit_neighbours
 
 log = logging.getLogger(__name__)
@@ -148,6 +148,7 @@ def price_impaired(book: Book) -> Impaired:
     """Fit the models under `impaired` in the study, and price every life on the one with the best likelihood."""
     study, spec, outcome, basis = book.study, book.study.impaired, as_outcome(book.outcome()), basis_for(book.study)
     _check(book, outcome, basis)
+    start_for(book)
     warn_once(basis.notes)
     diagnoses, followed = _diagnoses(book), int(outcome.last_year.max()) + 1
     waits = sorted({*range(min(followed - 1, _MOST_WAITED + 1)), spec.years_survived})

@@ -17,7 +17,7 @@ from qxflow.files import fold_name
 from qxflow.models import create_for_study
 from qxflow.pricing.premiums import claims_and_earned, premiums
 from qxflow.study import Insurer, MarketSpec
-from qxflow.tuning import assign_folds, out_of_fold
+from qxflow.tuning import assign_folds, out_of_fold, start_for
 
 log = logging.getLogger(__name__)
 
@@ -191,6 +191,7 @@ def play_games(book: Book, games: Sequence[str] = ()) -> list[Game]:
     if book.shape == "cells":
         raise UnsupportedError("The market game needs individual lives, and these are grouped cells", file=book.source)
     study, y, weight, line_ups = book.study, book.outcome(), _weights(book), _line_ups(book, games)
+    start_for(book)
     for leak in likely_leaks(book):
         log.warning("%s", leak)
     keys = {game: [(one.model, _dropped(book, one)) for one in insurers] for game, insurers in line_ups.items()}

@@ -24,6 +24,7 @@ from qxflow.proposal import keys as completing
 from qxflow.proposal.keys import TODO as TODO
 from qxflow.proposal.keys import Proposal as Proposal
 from qxflow.proposal.roles import find_roles
+from qxflow.proposal.start import propose_start
 from qxflow.study import (
     COLUMN_ROLES,
     DataSpec,
@@ -202,6 +203,7 @@ def _try_out(proposal: Proposal) -> None:
             proposal.features = [name for name in proposal.features if name != person]
             proposal.left_out.pop(person, None)
         _leave_out_leaks(proposal, book)
+        propose_start(proposal, book)
         if "underwriter_class" in book.roles.columns and "risk_classes" not in proposal.kept and not undecided:
             proposal.risk_classes = class_order(book)[0].model_dump(mode="json")
     except UnsettledOrderError as error:

@@ -63,6 +63,10 @@ def study_text(proposal: Proposal, folder: Path | None) -> str:
             "# Left out:",
             *(_comment(f"- {column}: {reason}") for column, reason in proposal.left_out.items()),
         ]
+    if proposal.start:
+        name, why = proposal.start
+        lines += ["", "# `blend` starts from this model of a general population, as far as the deaths bear it out."]
+        lines += [_comment(why), f"start_from: {_value(name)}"]
     if kept:
         lines += ["", yaml.safe_dump(kept, allow_unicode=True, sort_keys=False, default_flow_style=None).rstrip()]
     return "\n".join(lines) + "\n"

@@ -13,9 +13,11 @@ from qxflow.registry import store
 from qxflow.registry.champion import aliases_locked, crown
 from qxflow.registry.pyfunc import BUNDLE_INSIDE, save_pyfunc
 from qxflow.registry.versions import CHALLENGER, CHAMPION, HELD_BACK, Version, current_name, files_of, resolve, versions
+from qxflow.study import BUILTIN
 
 if TYPE_CHECKING:
     from qxflow.bundle import Bundle
+    from qxflow.models import Start
 
 log = logging.getLogger(__name__)
 
@@ -23,9 +25,11 @@ _LONGEST_REASON = 2000
 
 
 def load_bundle(reference: str | Path | Version) -> Bundle:
-    """The bundle of `name`, `name@alias` or `name/version`, or the one saved in a folder."""
-    from qxflow.bundle import Bundle
+    """The bundle of `name`, `name@alias` or `name/version`, the one saved in a folder, or `builtin:nhanes`."""
+    from qxflow.bundle import Bundle, open_builtin
 
+    if str(reference).startswith(BUILTIN):
+        return open_builtin(str(reference))
     if not isinstance(reference, Version) and Path(reference, "bundle.json").is_file():
         return Bundle.load(Path(reference))
     version = reference if isinstance(reference, Version) else resolve(str(reference))
@@ -39,6 +43,15 @@ def load_bundle(reference: str | Path | Version) -> Bundle:
     if version.name not in (bundle.study.name, current_name(bundle.study.name)):
         bundle.copied_to = version.name
     return bundle
+
+
+def load_start(reference: str) -> Start:
+    """A registered model, or a bundle's folder, for `blend` to start from."""
+    from qxflow.models import Start
+
+    bundle = load_bundle(reference)
+    name = bundle.title if bundle.version else reference
+    return Start(name, bundle.model, bundle.reference.get("traces"), bundle.data_hash, bundle.study.name)
 
 
 def register(

@@ -11,6 +11,7 @@ from qxflow.environment import home, state_folder
 from qxflow.errors import InputError, suggest
 from qxflow.registry import store
 from qxflow.registry.pyfunc import BUNDLE_INSIDE
+from qxflow.study import BUILTIN
 
 CHAMPION, CHALLENGER = "champion", "challenger"
 HELD_BACK = "held_back"
@@ -134,6 +135,8 @@ def find(name: str, alias: str | int) -> Version | None:
 
 def resolve(reference: str) -> Version:
     """The version meant by `name` (its champion), `name@alias` or `name/version`."""
+    if str(reference).startswith(BUILTIN):
+        raise InputError(f"{reference} is built in, and has no registered version", fix="Name a model of your own.")
     parts = _REFERENCE.fullmatch(str(reference))
     if parts is None:
         raise InputError(f"'{reference}' names no model", fix="Write name, name@alias or name/version.")

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from qxflow.tuning.roster import describe_roster, recognise
     from qxflow.tuning.searching import RunJobs, Search, Trial, search
     from qxflow.tuning.splits import assign_folds, holdout_mask, id_hashes, out_of_time_mask, shuffle_keys
+    from qxflow.tuning.starts import shared_inputs, start_for, start_warnings
+    from qxflow.tuning.traces import describe_traces
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
@@ -23,6 +25,7 @@ __all__ = [
     "Trial",
     "assign_folds",
     "describe_roster",
+    "describe_traces",
     "design_for",
     "digest",
     "fit_fold",
@@ -34,6 +37,9 @@ __all__ = [
     "recognise",
     "search",
     "search_hash",
+    "shared_inputs",
     "shuffle_keys",
+    "start_for",
+    "start_warnings",
     "study_hash",
 ]

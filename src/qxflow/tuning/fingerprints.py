@@ -10,6 +10,7 @@ from qxflow.version import __version__
 _SHAPES_A_FIT = {
     *("data", "features", "derived", "eligibility", "inputs", "input_dictionary"),
     *("parameters", "trend_adjust", "monotone", "seed"),
+    *("start_from", "learn_from_classes"),
 }
 
 
@@ -26,5 +27,6 @@ def study_hash(study: Study) -> str:
 def search_hash(study: Study, data_hash: str) -> str:
     """Changes with whatever could change a trial's score, so that trials are kept only while they still hold."""
     stated = study.model_dump(mode="json", include=_SHAPES_A_FIT, exclude={"data": {"path"}})
+    stated |= study.model_dump(mode="json", include={"risk_classes"}) if study.learn_from_classes else {}
     splits = study.tuning.model_dump(exclude={"trials", "timeout_minutes"})
     return digest(__version__, study.name, data_hash, stated, splits, basis_for(study).to_dict())

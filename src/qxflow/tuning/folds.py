@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,9 +14,10 @@ from qxflow.data import Book, as_outcome
 from qxflow.errors import InputError
 from qxflow.memory import release_memory
 from qxflow.metrics import clock_of, log_likelihood, mean_clock, timed
-from qxflow.models import MortalityModel, create_for_study
+from qxflow.models import GUIDED, MortalityModel, Start, Trust, create_for_study
 from qxflow.study import Study
 from qxflow.tuning.splits import HOLDOUT, assign_folds, holdout_mask, id_hashes, shuffle_keys
+from qxflow.tuning.starts import start_for
 
 SCORE_YEARS = 10
 """Lives are ranked by their cumulative hazard to this duration."""
@@ -24,7 +25,10 @@ SCORE_YEARS = 10
 
 @dataclass(frozen=True)
 class Design:
-    """A book laid out for cross-validation. `in_trials` marks the rows that tuning uses; `years` covers all rows."""
+    """A book laid out for cross-validation. `in_trials` marks the rows that tuning uses; `years` covers all rows.
+
+    `start` is the study's `start_from`, opened once for all the fits.
+    """
 
     study: Study
     X: pl.DataFrame
@@ -32,6 +36,7 @@ class Design:
     fold: np.ndarray
     in_trials: np.ndarray
     years: int
+    start: Start | None = None
 
     @property
     def training(self) -> np.ndarray:
@@ -57,6 +62,7 @@ class FoldResult:
     hazards: np.ndarray
     score: float
     fit_seconds: float
+    guides: Sequence[Trust] = ()
 
 
 def design_for(book: Book) -> Design:
@@ -76,13 +82,15 @@ def design_for(book: Book) -> Design:
         in_trials &= keys < np.partition(keys[training], tuning.max_lives)[tuning.max_lives]
     y = book.outcome()
     years = max(SCORE_YEARS, int(as_outcome(y).last_year.max()) + 1)
-    return Design(book.study, book.inputs(), y, assign_folds(book, tuning.folds, seed, training), in_trials, years)
+    fold = assign_folds(book, tuning.folds, seed, training)
+    return Design(book.study, book.inputs(), y, fold, in_trials, years, start_for(book))
 
 
 def fit_on(design: Design, model: str, parameters: Mapping[str, Any], rows: np.ndarray) -> MortalityModel:
     """Fit a new model on the `rows` of a design. Parameters that the study fixes win over tuned ones."""
     release_memory(len(rows))
     chosen = {**parameters, **design.study.parameters.get(model, {})}
+    chosen |= {"start_from": design.start} if model == GUIDED else {}
     return create_for_study(model, design.study, **chosen).fit(design.X.filter(rows), design.y.filter(rows))
 
 
@@ -96,7 +104,7 @@ def fit_fold(design: Design, job: FoldJob) -> FoldResult:
     score = float(log_likelihood(hazards, design.y.filter(judged)).mean())
     if not math.isfinite(score):
         raise FloatingPointError(f"{job.model} gave a log-likelihood of {score} on fold {job.fold + 1}")
-    return FoldResult(hazards.astype(np.float32), score, seconds)
+    return FoldResult(hazards.astype(np.float32), score, seconds, model.guides)
 
 
 def out_of_fold(model: MortalityModel, X: pl.DataFrame, y: pl.DataFrame, fold: np.ndarray, years: int) -> np.ndarray:

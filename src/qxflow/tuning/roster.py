@@ -28,20 +28,25 @@ class Recognition:
     renamed: bool
 
 
-def _sketch(hashes: np.ndarray) -> np.ndarray:
+def sketch(hashes: np.ndarray, buckets: int = _BUCKETS) -> np.ndarray:
+    """The product of two sketches is about the number of hashes that they share."""
     signs = 1 - 2 * (hashes >> np.uint64(63)).astype(np.int64)
-    return np.bincount((hashes % np.uint64(_BUCKETS)).astype(np.int64), signs, _BUCKETS).astype(np.int64)
+    return np.bincount((hashes % np.uint64(buckets)).astype(np.int64), signs, buckets).astype(np.int64)
+
+
+def bits_of(values: np.ndarray) -> np.ndarray:
+    """Numbers in single precision, as hashes take them. Adding 0 turns −0 into 0."""
+    return (values.astype(np.float32) + np.float32(0)).view(np.uint32).astype(np.uint64)
 
 
 def _sketches(book: Book, columns: list[str], names: pl.Series) -> tuple[int, np.ndarray, np.ndarray]:
     """Of the rows whose values no other has: their number, a sketch of the values, and one of values with names."""
     content = np.zeros(len(book), dtype=np.uint64)
     for column in (book.roles["age"], *(book.columns[name] for name in columns)):
-        values = column.cast(pl.Float32, strict=False).fill_null(-1e30).to_numpy() + np.float32(0)
-        content = mixed(content ^ values.view(np.uint32).astype(np.uint64))
+        content = mixed(content ^ bits_of(column.cast(pl.Float32, strict=False).fill_null(-1e30).to_numpy()))
     alone = pl.Series(content).is_unique()
     content = content[alone.to_numpy()]
-    return len(content), _sketch(content), _sketch(mixed(content ^ id_hashes(names.filter(alone))))
+    return len(content), sketch(content), sketch(mixed(content ^ id_hashes(names.filter(alone))))
 
 
 def describe_roster(book: Book) -> dict[str, Any]:
