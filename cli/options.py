@@ -14,7 +14,10 @@ PANELS = (START, STUDY, MODEL, OPERATE, PRICE)
 
 StudyArgument = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file (YAML).", show_default=False)]
 ModelArgument = Annotated[
-    str, typer.Argument(metavar="MODEL", help="name (its champion), name@alias or name/version.", show_default=False)
+    str,
+    typer.Argument(
+        metavar="MODEL", help="name (its champion), name@alias, name/version or builtin:nhanes.", show_default=False
+    ),
 ]
 FileArgument = Annotated[
     str, typer.Argument(metavar="FILE", help="CSV, TSV, Parquet, xlsx or SAS file.", show_default=False)

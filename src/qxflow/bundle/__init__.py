@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from qxflow.bundle.answers import level_of
     from qxflow.bundle.applicants import Applicants, assemble
     from qxflow.bundle.building import build_bundle, check_offers, dictionary_warnings
+    from qxflow.bundle.builtin import open_builtin
     from qxflow.bundle.bundle import Bundle
     from qxflow.bundle.explaining import Explained, explain_lives
     from qxflow.bundle.files import read_lives, scored_batches
@@ -31,6 +32,7 @@ __all__ = [
     "dictionary_warnings",
     "explain_lives",
     "level_of",
+    "open_builtin",
     "read_lives",
     "scored_batches",
 ]

@@ -17,7 +17,7 @@ from qxflow.metrics import expected_from
 from qxflow.models import MortalityModel
 from qxflow.study import RiskClasses, Rule, Study
 from qxflow.tables import SMOKERS, basis_for, code_of
-from qxflow.tuning import describe_roster
+from qxflow.tuning import describe_roster, describe_traces
 from qxflow.underwriting import (
     DEFAULT_CLASSES,
     best_ranks,
@@ -81,6 +81,7 @@ def build_bundle(
     fields = with_coverage(describe_fields(book, rules, starter_columns(book).known | known), book, rows, known)
     most_missing = float(missing_share(fields, book.columns).max()) if study.max_missing is None else study.max_missing
     roster, places = describe_roster(book), applicant_sample(book, rows, _MOST_LIVES)
+    traces = [*describe_traces(book), *model.inherited_traces]
     random = np.random.default_rng([study.seed, *b"reference"])
     described = random.random(len(places)) < effective_rows(book, rows) / len(places)
     if classes is None and "underwriter_class" in book.roles.columns:
@@ -123,5 +124,9 @@ def build_bundle(
     )
     tried = random.permutation(np.flatnonzero(described))[:_REFERENCE_LIVES]
     referred = bundle.assess(bundle.read(book.columns[tried].select(field.name for field in fields))).referred
-    bundle.reference |= {"roster": roster, "referred": {"lives": len(tried), "count": int(referred.sum())}}
+    bundle.reference |= {
+        "roster": roster,
+        "traces": traces,
+        "referred": {"lives": len(tried), "count": int(referred.sum())},
+    }
     return bundle

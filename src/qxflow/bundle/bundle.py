@@ -40,6 +40,14 @@ class Bundle(Parts):
     def load(cls, folder: str | Path) -> "Bundle":
         return cls(**vars(load_parts(Path(folder))))
 
+    def for_lives(self, source: Any, sheet: str | None = None) -> "Bundle":
+        """The bundle that scores this file, frame or table. Only a built-in model depends on their columns."""
+        return self
+
+    def as_requested(self, fields: dict[str, Any]) -> dict[str, Any]:
+        """One applicant's fields under the names, and in the units, that the service lists."""
+        return fields
+
     def read(self, data: Any, lenient: bool = False) -> Applicants:
         """Applicants from a pandas or polars frame, or from records, with the user's own column names."""
         return read_applicants(
@@ -55,7 +63,10 @@ class Bundle(Parts):
 
     def score(self, data: Any, *, reasons: bool = False, intervals: bool | Intervals = False) -> pl.DataFrame:
         """`id, life_score, risk_class, hazard_10y, q_1 … q_10, model_class, rules, warnings`, a row an applicant."""
-        applicants = data if isinstance(data, Applicants) else self.read(data)
+        if not isinstance(data, Applicants):
+            bundle = self.for_lives(data if isinstance(data, RawTable) else RawTable.of(data))
+            return bundle.score(bundle.read(data), reasons=reasons, intervals=intervals)
+        applicants = data
         parts = [applicants]
         if len(applicants) > _BATCH:
             parts = [
@@ -95,7 +106,8 @@ class Bundle(Parts):
     def _cautions(self, applicants: Applicants, matrix: np.ndarray, bounds: Bounds | None) -> dict[str, np.ndarray]:
         """Warnings that refer nobody, each with the rows that get it."""
         covered, thin = self.model.years_in_data(matrix), self.life_scores.is_thin(applicants.cell)
-        cautions = {
+        cautions = {self.caution: np.ones(len(matrix), dtype=bool)} if self.caution else {}
+        cautions |= {
             "The cohort is thin, so the score borrows lives from its neighbours": thin,
             "The age is outside the training data, so all rates follow the basis table's slope": covered == 0,
             **{

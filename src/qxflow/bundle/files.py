@@ -26,6 +26,7 @@ def scored_batches(
     sheet: str | None = None,
 ) -> Iterator[pl.DataFrame]:
     """Scores a batch at a time, in input order. At the end, what was assumed and how many are referred are warnings."""
+    bundle = bundle.for_lives(source, sheet)
     applicants, referred, notes = 0, 0, dict[str, None]()
     for table, batch in bundle.read_file(source, sheet):
         yield (scores := bundle.score(batch, reasons=reasons, intervals=intervals))
@@ -71,9 +72,10 @@ def book_with_outcomes(bundle: Bundle, table: RawTable, source: Source) -> Book 
     try:
         if data.shape == "census":
             stated = stated.model_copy(update={"study_end": _extract_date(table, data)})
-        return load_book(
-            study.model_copy(update={"data": stated, "eligibility": ()}), columns=(), in_window=False, data=source
-        )
+        # A later file need not hold the classes, nor the same ones, so only a study that lists them can read them.
+        taught = study.learn_from_classes and bool(stated.underwriter_class and study.risk_classes)
+        keys = {"data": stated, "eligibility": (), "learn_from_classes": taught}
+        return load_book(study.model_copy(update=keys), columns=(), in_window=False, data=source)
     except InputError as error:
         table.note(f"The file's outcomes are not used. {error}")
         return None

@@ -12,10 +12,11 @@ from qxflow.underwriting import BandScores, ClassScale, LifeScores, Limits, Neig
 
 @dataclass
 class Parts:
-    """`reference` holds the training distributions for monitoring, and the roster for the gate.
+    """`reference` holds the training distributions for monitoring, the roster for the gate, and the traces for
+    any model that would start from this one.
 
     `version` is set when it is read from the registry, and `copied_to` if that is from another model than its study's.
-    A bundle of format 1 has no `limits`.
+    A bundle of format 1 has no `limits`. `caution` goes with every score of a built-in model.
     """
 
     study: Study
@@ -32,6 +33,7 @@ class Parts:
     version: str | None = None
     limits: Limits | None = None
     copied_to: str | None = None
+    caution: str | None = None
 
     @property
     def labels(self) -> dict[str, str]:

@@ -54,6 +54,7 @@ def save_parts(bundle: Parts, folder: Path) -> None:
         "max_missing": bundle.max_missing,
         "reference": bundle.reference,
         "notes": bundle.notes,
+        "caution": bundle.caution,
         "files": {path.relative_to(folder).as_posix(): _digest(path) for path in files},
     }
     (folder / MANIFEST).write_text(json.dumps(manifest, allow_nan=False), encoding="utf-8")
@@ -102,6 +103,7 @@ def load_parts(folder: Path) -> Parts:
         scale=ClassScale(classes, manifest["lowest_scores"], by_cell),
         limits=_limits_from(manifest["limits"], classes) if kinds is _TABLES else None,
         rules=[Rule(**rule) for rule in manifest["rules"]],
+        caution=manifest.get("caution"),
         **tables,
         **{key: manifest[key] for key in ("max_missing", "data_hash", "reference", "notes")},
     )

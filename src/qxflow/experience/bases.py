@@ -50,9 +50,10 @@ class ModelBasis:
 
     def expect(self, periods: pl.DataFrame, book: Book, outside: Outside, kind: str) -> tuple[np.ndarray, np.ndarray]:
         table = RawTable(book.columns, book.roles["row"].to_numpy(), book.source)
-        matrix = self.bundle.model.encode(self.bundle.read(table).inputs)
+        bundle = self.bundle.for_lives(table)
+        matrix = bundle.model.encode(bundle.read(table).inputs)
         life, year = periods["life"].to_numpy(), periods["policy_year"].to_numpy()
-        model, time = self.bundle.model, periods["central_exposure"].to_numpy()
+        model, time = bundle.model, periods["central_exposure"].to_numpy()
         if model.clock and book.shape != "cells":
             # A life's periods follow one another from its entry.
             ends = periods.select(pl.col("central_exposure").cum_sum().over("life")).to_series().to_numpy()

@@ -160,6 +160,6 @@ def audit(bundle: Bundle, path: Source, protected: Sequence[str] = (), sheet: st
         raise InputError(
             f"The study of {bundle.title} names no `protected` column", fix="Name one: --protected COLUMN."
         )
-    table, applicants, book = read_lives(bundle, path, sheet=sheet)
+    table, applicants, book = read_lives(bundle := bundle.for_lives(path, sheet), path, sheet=sheet)
     groups, decisions = [_groups(table, applicants, name) for name in names], _decisions(bundle, applicants, table)
     return Audit(len(applicants), [_audit_column(bundle, applicants, book, one, decisions) for one in groups])

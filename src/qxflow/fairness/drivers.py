@@ -61,12 +61,16 @@ def dropping_costs(
     """Refit on two thirds of the lives without each of `inputs`, and without them all, and judge on the other third.
 
     `pair` is true for the group, false for the reference and null for others. `hazard_ratio` is the one's over the
-    other's within cohorts. None if there are too few deaths.
+    other's within cohorts. None if there are too few deaths, or the model cannot be fitted to this file.
     """
     used = np.random.default_rng(bundle.study.seed).random(len(book)) < _MOST_REFIT / len(book)
     fold, y = assign_folds(book, 3, bundle.study.seed, used), book.outcome()
     fitted, judged = fold > 0, fold == 0
-    if book.shape == "cells" or y["event"].filter(judged).sum() < _FEWEST_DEATHS:
+    if (
+        not bundle.model.can_refit(y.columns)
+        or book.shape == "cells"
+        or y["event"].filter(judged).sum() < _FEWEST_DEATHS
+    ):
         return None
     names = {label: name for name, label in bundle.labels.items()}
     choices = {

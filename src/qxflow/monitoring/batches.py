@@ -7,6 +7,7 @@ from typing import Any
 
 from qxflow.bundle import Applicants, Bundle, read_lives
 from qxflow.data import Book
+from qxflow.errors import InputError
 from qxflow.files import RawTable, source_hash
 from qxflow.monitoring.drift import Drift
 from qxflow.records import history, logged_applications
@@ -29,14 +30,21 @@ class Batch:
     notes: tuple[str, ...] = ()
 
 
+def _check_watchable(bundle: Bundle) -> None:
+    if bundle.caution:
+        raise InputError(f"{bundle.title} has no applicants of its own to drift from", fix="Train a model on yours.")
+
+
 def file_batch(bundle: Bundle, path: str, sheet: str | None = None) -> Batch:
     """An input that the file lacks counts as gone blank."""
+    _check_watchable(bundle)
     table, applicants, book = read_lives(bundle, path, sheet, lenient=True)
     return Batch(PurePath(shown(path)).name, source_hash(path)[:16], applicants, book, notes=tuple(table.notes))
 
 
 def logged_batch(bundle: Bundle) -> Batch | None:
     """The applications that the service has scored since the last run, if any."""
+    _check_watchable(bundle)
     after = max((past["last_case"] for past in history(bundle.name)), default=0)
     frame, last = logged_applications(bundle.name, after)
     if frame.is_empty():

@@ -57,5 +57,5 @@ class OpenModel:
 
 
 def open_model(reference: str | Path | Version) -> OpenModel:
-    """`name` (its champion), `name@alias`, `name/version`, or a bundle's folder."""
+    """`name` (its champion), `name@alias`, `name/version`, a bundle's folder, or `builtin:nhanes`."""
     return OpenModel(registry.load_bundle(reference))

@@ -12,7 +12,7 @@ from qxflow.ledger import one_job, warn_once
 from qxflow.metrics import Estimate, clock_of, timed
 from qxflow.pricing.premiums import claims_and_earned, loss_ratio, premiums, whole_life_annuity
 from qxflow.pricing.sources import Mortality, model_mortality, table_mortality
-from qxflow.study import REFER, Terms
+from qxflow.study import BUILTIN, REFER, Terms
 from qxflow.tables import Improvement, load_basis, load_improvement, names_a_table
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ class Quotes:
     """`table` has a row a life.
 
     There is a `loss_ratio` where the file has the outcomes that the model's study names, and a `weight` if it has
-    the sample weights too.
+    the sample weights too. `caution` is the model's.
     """
 
     source: str
@@ -34,6 +34,7 @@ class Quotes:
     table: pl.DataFrame
     loss_ratio: Estimate | None
     weight: np.ndarray | None = None
+    caution: str | None = None
 
     @property
     def conclusion(self) -> str:
@@ -47,7 +48,8 @@ class Quotes:
                 f", with a loss ratio of {ratio.value:.1%} ({ratio.lower:.1%} to "
                 f"{ratio.upper:.1%}; {ratio.deaths:,.0f} claims)"
             )
-        return f"{text}." + (f" {self.referred:,} of {len(self.table):,} are referred." if self.referred else "")
+        referred = f" {self.referred:,} of {len(self.table):,} are referred." if self.referred else ""
+        return f"{text}.{referred}" + (f" {self.caution}." if self.caution else "")
 
     @property
     def referred(self) -> int:
@@ -70,15 +72,16 @@ def price(source: "str | Bundle", path: Source, terms: Terms, sheet: str | None 
     """Price each life of a file or a frame on a model, or on `vbt2015`, an SOA table id or a table's file."""
     scale, least = load_improvement(terms.improvement) if terms.improvement else None, terms.years_survived + terms.term
     warn_once(scale.notes if scale else ())
-    if not isinstance(source, str):
-        parts, source = model_mortality(source, path, least, sheet), source.title
-    elif names_a_table(source):
+    caution = None
+    if isinstance(source, str) and not source.startswith(BUILTIN) and names_a_table(source):
         warn_once((basis := load_basis(source)).notes)
         source, parts = basis.name, table_mortality(basis, path, least, sheet)
     else:
         from qxflow.registry import load_bundle
 
-        parts = model_mortality(load_bundle(source), path, least, sheet)
+        bundle = (load_bundle(source) if isinstance(source, str) else source).for_lives(path, sheet)
+        parts, caution = model_mortality(bundle, path, least, sheet), bundle.caution
+        source = source if isinstance(source, str) else source.title
     table = pl.concat([_quote(part, terms, scale) for part in parts])
     observed = {key: table[name].to_numpy() for name, key in _OBSERVED.items() if name in table.columns}
     return Quotes(
@@ -87,6 +90,7 @@ def price(source: "str | Bundle", path: Source, terms: Terms, sheet: str | None 
         table.drop("_weight", "_life", strict=False),
         loss_ratio(**observed) if observed else None,
         observed.get("weight"),
+        caution,
     )
 
 

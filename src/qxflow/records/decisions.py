@@ -62,7 +62,7 @@ class Entry:
 
 
 def log_path(name: str) -> Path:
-    return home() / "decisions" / f"{name}.sqlite"
+    return home() / "decisions" / f"{name.replace(':', '+')}.sqlite"  # Windows takes no colon, and no study a plus
 
 
 def _now() -> str:

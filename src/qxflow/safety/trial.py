@@ -128,7 +128,8 @@ def try_changes(bundle: Bundle, lives: pl.DataFrame, changes: Sequence[Change], 
 
 def try_offers(bundle: Bundle, columns: Any, most: int = _LIVES) -> Safety:
     """The bundle's own changes, on a frame of applications."""
-    return try_changes(bundle, complete_applications(bundle, as_polars(columns)), changes_for(bundle), most)
+    bundle = bundle.for_lives(columns := as_polars(columns))
+    return try_changes(bundle, complete_applications(bundle, columns), changes_for(bundle), most)
 
 
 def less_safe(challenger: Safety, champion: Safety) -> pl.DataFrame:

@@ -13,7 +13,7 @@ from qxflow.bundle import Applicants, Bundle, Field, assemble, level_of
 from qxflow.data import pair_columns
 from qxflow.files import PAIR, RawTable, codes, fold_name
 
-LONGEST_TEXT, _LARGEST_NUMBER = 10_000, 1e15
+LONGEST_TEXT, _LARGEST_NUMBER, _MOST_KEYS = 10_000, 1e15, 1000
 _DTYPES = {"number": pl.Float64, "flag": pl.Float64, "date": pl.Date}
 
 
@@ -92,6 +92,16 @@ def _number(field: Field, given: Any) -> float:
             f"cannot be {given:g}; it must be {f'{low:g} or more' if high is None else f'from {low:g} to {high:g}'}"
         )
     return float(given)
+
+
+def as_text(records: Sequence[dict[str, Any]]) -> RawTable:
+    """Unchecked applications as a table, to see which keys they have and in what units."""
+    keys = [key for key in dict.fromkeys(key for record in records for key in record) if key.isprintable()]
+    if len(keys) > _MOST_KEYS:
+        raise RefusedError([problem(f"has more than {_MOST_KEYS:,} different keys")])
+    numbers = {key: [record.get(key) for record in records] for key in keys}
+    columns = {key: [repr(one) if type(one) in (int, float) else None for one in own] for key, own in numbers.items()}
+    return RawTable.of(pl.DataFrame(columns, schema=dict.fromkeys(keys, pl.String)), "the request")
 
 
 def read_applications(bundle: Bundle, records: Sequence[Any], listed: bool) -> tuple[Applicants, list[list[str]]]:

@@ -16,12 +16,14 @@ from qxflow.errors import InputError
 from qxflow.files import RawTable
 from qxflow.records import DecisionLog, Entry, Kind
 from qxflow.service.access import MAX_BATCH
-from qxflow.service.intake import RefusedError, problem, read_applications
+from qxflow.service.intake import RefusedError, as_text, problem, read_applications
 from qxflow.service.scoring import LiveModel, application_inputs, replies
 from qxflow.study import KEY_FOLLOWS, Rule
 from qxflow.underwriting import Reason
 
-Read = Callable[[Bundle, bytes], tuple[Applicants, list[list[str]]]]
+Applications = tuple[Bundle, Applicants, list[list[str]]]
+"""The bundle that scores them, the applicants, and each one's warnings."""
+Read = Callable[[Bundle, bytes], Applications]
 _APPLICANT = {"$ref": "#/components/schemas/Applicant"}
 _LOGGED_OF_A_REFUSAL = 20_000
 
@@ -65,34 +67,44 @@ def _parsed(body: bytes) -> Any:
         raise RefusedError([problem("is not valid JSON")]) from None
 
 
-def _read_one(bundle: Bundle, body: bytes) -> tuple[Applicants, list[list[str]]]:
-    return read_applications(bundle, [_parsed(body)], listed=False)
+def _read(bundle: Bundle, records: list[Any], listed: bool) -> Applications:
+    if not bundle.caution or not all(isinstance(record, dict) for record in records):
+        return bundle, *read_applications(bundle, records, listed)
+    # A built-in model is the one of the keys that the request has.
+    bundle = bundle.for_lives(as_text(records))
+    applicants, warnings = read_applications(bundle, records, listed)
+    return bundle, applicants, [[*bundle.notes, *own] for own in warnings]
 
 
-def _read_batch(bundle: Bundle, body: bytes) -> tuple[Applicants, list[list[str]]]:
+def _read_one(bundle: Bundle, body: bytes) -> Applications:
+    return _read(bundle, [_parsed(body)], listed=False)
+
+
+def _read_batch(bundle: Bundle, body: bytes) -> Applications:
     records = _parsed(body)
     if not isinstance(records, list) or not 1 <= len(records) <= MAX_BATCH:
         raise RefusedError([problem(f"must be a list of 1 to {MAX_BATCH:,} applicants")])
-    return read_applications(bundle, records, listed=True)
+    return _read(bundle, records, listed=True)
 
 
-def _read_file(bundle: Bundle, body: bytes) -> tuple[Applicants, list[list[str]]]:
+def _read_file(bundle: Bundle, body: bytes) -> Applications:
     records: list[dict[str, Any]] = []
     notes: dict[str, None] = {}
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         (path := Path(folder, "upload")).write_bytes(body)
         try:
-            for table, applicants in bundle.read_file(path):
+            for table, applicants in (own := bundle.for_lives(path)).read_file(path):
                 if len(records) + len(applicants) > MAX_BATCH:
                     raise RefusedError(
                         [problem(f"The file has more than {MAX_BATCH:,} applicants; use `qxflow score`.")]
                     )
                 _refuse_open_limits(table, applicants)
-                records += application_inputs(bundle, applicants)
+                records += application_inputs(own, applicants)
                 notes |= dict.fromkeys(map(_for_an_upload, table.notes))
         except InputError as error:
             raise RefusedError([problem(_for_an_upload(str(error).replace(str(path), "The file")))]) from None
-    return read_applications(bundle, records, listed=True)[0], [list(notes) for _ in records]
+    notes |= dict.fromkeys(own.notes if own.caution else ())
+    return *_read(bundle, records, listed=True)[:2], [list(notes) for _ in records]
 
 
 def _refuse_open_limits(table: RawTable, applicants: Applicants) -> None:
@@ -120,7 +132,7 @@ def score_routes(live: LiveModel, log: DecisionLog) -> APIRouter:
         bundle = live.bundle  # read once, so that a promotion cannot change it in mid-request
         version = bundle.version or "unregistered"
         try:
-            applicants, warnings = read(bundle, body)
+            bundle, applicants, warnings = read(bundle, body)
             found = replies(bundle, applicants)
         except (RefusedError, InputError) as error:
             refusal = {"detail": error.problems if isinstance(error, RefusedError) else [problem(str(error))]}

@@ -8,7 +8,7 @@ from typing import Any
 
 from qxflow import registry
 from qxflow.bundle import Applicants, Bundle
-from qxflow.study import REFER
+from qxflow.study import BUILTIN, REFER
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +49,10 @@ def application_inputs(bundle: Bundle, applicants: Applicants) -> list[dict[str,
     names, id_key = [field.name for field in bundle.fields], bundle.study.data.id or "id"
     dated = {field.name for field in bundle.fields if field.kind == "date"}
     return [
-        {id_key: own_id} | {name: row[name].isoformat() if name in dated and row[name] else row[name] for name in names}
+        bundle.as_requested(
+            {id_key: own_id}
+            | {name: row[name].isoformat() if name in dated and row[name] else row[name] for name in names}
+        )
         for own_id, row in zip(applicants.ids, applicants.columns.iter_rows(named=True), strict=True)
     ]
 
@@ -60,7 +63,8 @@ class LiveModel:
     def __init__(self, reference: str) -> None:
         self.reference, self._stopped = reference, threading.Event()
         # When it was made, too: a model that is deleted in MLflow and trained again counts from version 1 again.
-        self._created = None if Path(reference, "bundle.json").is_file() else registry.resolve(reference).created
+        fixed = reference.startswith(BUILTIN) or Path(reference, "bundle.json").is_file()
+        self._created = None if fixed else registry.resolve(reference).created
         self.bundle = self._ready(registry.load_bundle(reference))
 
     @staticmethod

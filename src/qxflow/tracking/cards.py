@@ -25,7 +25,7 @@ def write_model_card(version: registry.Version) -> None:
 
 
 def note_audit(bundle: Bundle, report: Report) -> None:
-    if bundle.version:
+    if bundle.version and not bundle.caution:
         version = registry.resolve(bundle.title)
         registry.set_tags(
             version, {"audit": f"{datetime.now(UTC):%Y-%m-%d}, on {report.subtitle} {report.conclusion}"[:4000]}
