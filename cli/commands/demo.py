@@ -25,6 +25,6 @@ def command(
     folder = out or home() / "qxflow-demo"
     folder.mkdir(parents=True, exist_ok=True)
     print(f"Simulating {lives:,} applicants", file=sys.stderr)
-    study = write_book(simulate_book(lives), folder / "simulated.parquet")
+    study = write_book(simulate_book(lives).for_demo(), folder / "simulated.parquet")
     train.command(study, models=models, trials=trials, out=folder)
     print(f"The lives are simulated; their study file is {study}. `qxflow up` shows the run in Prefect and MLflow.")

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from qxflow.replay.history import History, NoHistory, find_history, history_label
     from qxflow.replay.manual import DEFAULT_MANUAL, apply_manual, load_manual
     from qxflow.replay.ranking import relative_log_hazard, relative_out_of_fold
-    from qxflow.replay.simulation import AGE_ALONE, RANDOM, Replay, assign_classes, replay
+    from qxflow.replay.simulation import AGE_ALONE, RANDOM, Replay, assign_classes, replay, true_deaths
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
@@ -27,4 +27,5 @@ __all__ = [
     "relative_log_hazard",
     "relative_out_of_fold",
     "replay",
+    "true_deaths",
 ]

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from qxflow.data import Book, as_outcome, first_rows
+from qxflow.errors import InputError
 from qxflow.metrics import Estimate, Tally, cohorts
 from qxflow.replay.comparing import Filling
 from qxflow.replay.curves import death_curves, final_difference
@@ -28,7 +29,8 @@ class Replay:
     """The simulation's results. `lives`, `matrices` and `classes` are for the chosen model; the rest for every ranking.
 
     Differences are plain ratios less one: −0.06 is 6% lower. `against_random` is in deaths. `ae_on_reshaped` is the
-    chosen model's difference in A/E on the table reshaped to the book, where that was given.
+    chosen model's difference in A/E on the table reshaped to the book, where that was given. `true_difference`
+    is that in A/E with the true expected deaths of `simulation.true_deaths` in place of the actual ones.
     """
 
     history: History
@@ -42,6 +44,7 @@ class Replay:
     ae_against_random: Estimate = _UNKNOWN
     ae_on_reshaped: Estimate | None = None
     warnings: tuple[str, ...] = ()
+    true_difference: float | None = None
 
     def difference(self, ranking: str) -> Estimate:
         """A ranking's deaths in the best class against the historical classes', over all the follow-up."""
@@ -137,7 +140,25 @@ def replay(
         ae_against_random=own.against(by_chance, tally),
         ae_on_reshaped=None if reshaped is None else own.against(was_in_best, Tally.of(outcome, reshaped[placed])),
         warnings=(*history.warnings, *follow_up_warnings(book, history)),
+        true_difference=_true_difference(lives, own.member, was_in_best, tally),
     )
+
+
+def true_deaths(book: Book) -> np.ndarray | None:
+    if (name := book.study.simulation.true_deaths) is None:
+        return None
+    values = book.column(name).cast(pl.Float64, strict=False)
+    if rows := book.roles["row"].filter(~(values.is_finite() & (values >= 0)).fill_null(False)).to_list():
+        problem = "`simulation.true_deaths` needs a number from 0 for each life"
+        raise InputError(problem, file=book.source, column=name, rows=rows, fix="Correct it, or remove the key.")
+    return values.to_numpy()
+
+
+def _true_difference(lives: Book, now: np.ndarray, then: np.ndarray, tally: Tally) -> float | None:
+    if (truth := true_deaths(lives)) is None:
+        return None
+    after, before = ((truth * tally.weight) @ member / (tally.expected @ member) for member in (now, then))
+    return float(after / before - 1)
 
 
 def _by_life(book: Book, history: History, placed: np.ndarray, given: np.ndarray, expected: np.ndarray) -> pl.DataFrame:

@@ -10,13 +10,14 @@ from qxflow.memory import release_memory
 from qxflow.replay import Replay
 from qxflow.report.diagnostics import diagnostic_blocks
 from qxflow.report.explanation import main_blocks
+from qxflow.report.guides import guide_blocks
 from qxflow.report.leaderboard import comparison_figure, leaderboard_blocks, stated
 from qxflow.report.page import Block, Items, Note, Report, Section, Table, Text, Tile, headed
 from qxflow.report.ratios import estimate_tile, ratio_texts
 from qxflow.report.replay import headline_figure, replay_blocks
 from qxflow.report.safety import safety_blocks
 from qxflow.report.scores import score_blocks
-from qxflow.training import Findings, conclusion, data_warnings, model_warnings
+from qxflow.training import Findings, book_power, conclusion, data_warnings, model_warnings
 
 _EXPLAINED_LIVES = 150_000
 
@@ -36,6 +37,7 @@ def training_report(findings: Findings) -> Report:
         lead += [Note(text, "warning") for text in replay.warnings]
     else:
         simulation, label = [Note(f"Skipped. {replay.reason}")], "history"
+    lead += [Note(power.in_words) for power in [book_power(findings)] if power]
     lead = [*(Note(str(leak), "critical") for leak in findings.leaks), *lead]
     lead += [Note(text, "warning") for text in model_warnings(findings)]
 
@@ -57,6 +59,7 @@ def training_report(findings: Findings) -> Report:
         sections=[
             Section("Data quality", _data_blocks(findings)),
             Section("Model comparison", models),
+            *([Section("Knowledge beyond the deaths", blocks)] if (blocks := guide_blocks(findings)) else []),
             Section("Calibration", [Text(f"All on the out-of-fold predictions of {best}."), *calibration]),
             Section("Risk-class simulation", simulation),
             Section("Risk factors by score", [*scores, *(Note(note) for note in findings.bundle_notes)]),
@@ -88,6 +91,9 @@ def _tiles(findings: Findings) -> list[Tile]:
     if isinstance(replay, Replay) and _is_headline(findings):
         label = f"Change in A/E of {replay.best_class}"
         tiles.append(estimate_tile(label, replay.ae_difference(findings.best_model), "+.0%"))
+        if replay.true_difference is not None:
+            change = f"{replay.true_difference:+.1%}".replace("-", "−")
+            tiles.append(Tile("True change", change, "known only because the lives are simulated"))
     if scores.same_age_c and scores.c_index:
         tiles += [
             estimate_tile("Same-age C", scores.same_age_c, ".3f"),

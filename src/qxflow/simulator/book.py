@@ -1,7 +1,8 @@
 """Putting a simulated book together, and writing it with its study file."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -31,17 +32,29 @@ _ROLES = {
 
 @dataclass(frozen=True)
 class SimulatedBook:
-    """`frame` is what an insurer would hold. The rest is the truth behind it."""
+    """`frame` is what an insurer would hold. The rest is the truth behind it, and further `keys` of its study."""
 
     frame: pl.DataFrame
     features: list[str]
     lines: np.ndarray
     lasting: np.ndarray
     fading: np.ndarray
+    keys: Mapping[str, Any] = field(default_factory=dict)
 
     def true_hazards(self, years: int = _YEARS) -> np.ndarray:
         """Each life's true hazard in each policy year, shape (lives, years)."""
         return np.column_stack([_hazard(self.lines, self.lasting, self.fading, year) for year in range(years)])
+
+    def for_demo(self) -> "SimulatedBook":
+        """With each life's true expected deaths as a column, and a study that uses both of `blend`'s guides."""
+        years = self.frame["years"].to_numpy()[:, None]
+        truth = (self.true_hazards() * (years - np.arange(_YEARS)).clip(0, 1)).sum(axis=1)
+        keys = {
+            "start_from": "builtin:nhanes",
+            "learn_from_classes": True,
+            "simulation": {"true_deaths": "true_deaths"},
+        }
+        return replace(self, frame=self.frame.with_columns(true_deaths=truth), keys=keys)
 
     def study(self, path: str) -> dict[str, Any]:
         """The keys of a study file for this book, saved at `path`."""
@@ -52,6 +65,7 @@ class SimulatedBook:
             "underwriter_label": "the simulated underwriters",
             "protected": ["community"],
             "trend_adjust": list(_TRENDING),
+            **self.keys,
             "features": self.features,
         }
 
@@ -120,11 +134,15 @@ def write_book(book: SimulatedBook, path: str | Path) -> Path:
     A study of this book that is there already stays as it is. Any other file of that name is an error.
     """
     path = Path(path)
-    study, keys = path.with_name(path.name[: -len(check_ending(path))] + ".yaml"), book.study(path.name)
-    text = _HEADING + yaml.safe_dump(keys, sort_keys=False, default_flow_style=None, width=100)
+    study = path.with_name(path.name[: -len(check_ending(path))] + ".yaml")
+    text, plain = (
+        _HEADING + yaml.safe_dump(one.study(path.name), sort_keys=False, default_flow_style=None, width=100)
+        for one in (book, replace(book, keys={}))
+    )
     there = study.read_text(encoding="utf-8", errors="replace") if study.exists() else None
     # The same book in another format has a study that differs only in its path.
-    is_ours = there is not None and re.sub(r"path: [^,\n]*", "", there) == re.sub(r"path: [^,\n]*", "", text)
+    found, *ours = (re.sub(r"path: [^,\n]*", "", one or "") for one in (there, text, plain))
+    is_ours = found in ours
     if there is not None and not is_ours and not (there.startswith(_HEADING) and path.name in there):
         problem = "is where the book's study would go, and is another study"
         raise InputError(problem, file=study, fix="Choose another name for the book.")

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from qxflow.training.leaderboard import Leaderboard, Scores, measure
     from qxflow.training.offers import OfferChecks
     from qxflow.training.plan import BASELINE, asked_models, check_model, refusal, with_overrides
+    from qxflow.training.power import book_power
     from qxflow.training.profile import MISSING, ScoreProfile
     from qxflow.training.run import Trained, conclude, prepare
     from qxflow.training.summary import summarise
@@ -30,6 +31,7 @@ __all__ = [
     "Scores",
     "Trained",
     "asked_models",
+    "book_power",
     "check_model",
     "conclude",
     "conclusion",

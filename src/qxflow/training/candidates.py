@@ -1,13 +1,14 @@
 """A tuned model with a prediction for every life from a fit that did not see it."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from qxflow.metrics import clock_of, mean_clock, timed
-from qxflow.models import MortalityModel
+from qxflow.models import MortalityModel, Trust
 from qxflow.tuning import SCORE_YEARS, Design, FoldJob, FoldResult, RunJobs, Search, Trial, fit_on
 
 _IN_SAMPLE_LIVES = 100_000
@@ -19,6 +20,7 @@ class Candidate:
 
     `hazards` is (lives, years): out of fold for those lives, and from `model` for the hold-out.
     `seen_hazards` is what `model` gives the `seen_rows`, some or all of its own training lives.
+    `fold_guides` has the `guides` of each fold's fit.
     """
 
     name: str
@@ -29,6 +31,7 @@ class Candidate:
     seen_rows: np.ndarray
     seen_hazards: np.ndarray
     fit_seconds: float
+    fold_guides: Sequence[Sequence[Trust]] = ()
 
 
 def risk_of(hazards: np.ndarray) -> np.ndarray:
@@ -43,6 +46,7 @@ def build_candidate(design: Design, name: str, search: Search, run_jobs: RunJobs
     for fold, result in enumerate(results):
         hazards[design.fold == fold] = result.hazards
     hazards = timed(hazards, mean_clock([clock_of(result.hazards) for result in results]))
+    guides = [result.guides for result in results]
     del results
 
     began = time.perf_counter()
@@ -54,7 +58,7 @@ def build_candidate(design: Design, name: str, search: Search, run_jobs: RunJobs
     seen = design.training & (draws < _IN_SAMPLE_LIVES / design.training.sum())
     seen_hazards = model.predict_hazards(design.X.filter(seen), design.years).astype(np.float32)
     parameters = {**search.parameters, **design.study.parameters.get(name, {})}
-    return Candidate(name, parameters, search.trials, model, hazards, seen, seen_hazards, seconds)
+    return Candidate(name, parameters, search.trials, model, hazards, seen, seen_hazards, seconds, guides)
 
 
 def _cross_validate(design: Design, name: str, search: Search, run_jobs: RunJobs) -> list[FoldResult]:

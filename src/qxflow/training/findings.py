@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from qxflow.data import Book, Leak
 from qxflow.replay import NoHistory, Replay
+from qxflow.training.candidates import Candidate
 from qxflow.training.experience import BookExperience
 from qxflow.training.leaderboard import Leaderboard, Scores
 from qxflow.training.offers import OfferChecks
@@ -30,6 +31,11 @@ class Findings:
     @property
     def best_model(self) -> str:
         return self.board.best.candidate.name
+
+    @property
+    def guided(self) -> Candidate | None:
+        """The candidate that was fitted with guides, if any was."""
+        return next((one.candidate for one in self.board.standings if one.candidate.model.guides), None)
 
     @property
     def leaks(self) -> list[Leak]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from qxflow.data import Book
 from qxflow.errors import InputError, suggest
-from qxflow.models import MODEL_NAMES, check_model_keys, create, model_class
+from qxflow.models import MODEL_NAMES, check_model_keys, create, model_class, open_start
 from qxflow.study import Study
 
 BASELINE = "baseline"
@@ -34,7 +34,9 @@ def with_overrides(study: Study, models: Sequence[str] | None, trials: int | Non
     if trials is not None and trials < 0:
         raise InputError(f"The number of trials cannot be {trials}", fix="Give 0 for the default parameters, or more.")
     tuning = study.tuning if trials is None else study.tuning.model_copy(update={"trials": trials})
-    return study.model_copy(update={"models": names, "tuning": tuning})
+    # An alias could move during the run, and trials are kept by the study's keys.
+    start = study.start_from and open_start(study.start_from).name
+    return study.model_copy(update={"models": names, "tuning": tuning, "start_from": start})
 
 
 def models_to_fit(study: Study) -> list[str]:

@@ -10,6 +10,7 @@ from qxflow.replay import Replay
 from qxflow.training.findings import Findings
 from qxflow.training.leaderboard import Scores, Standing
 from qxflow.training.offers import OfferChecks
+from qxflow.training.power import book_power
 from qxflow.training.verdict import conclusion, data_warnings, gain_claimed, hold_reason, model_warnings
 from qxflow.version import __version__
 
@@ -43,6 +44,7 @@ def summarise(findings: Findings) -> dict[str, Any]:
             "failed_models": dict(board.failures),
             "holdout": _scores(board.holdout) if board.holdout else None,
             "out_of_time": _scores(board.out_of_time) if board.out_of_time else None,
+            "power": (power := book_power(findings)) and asdict(power),
             "safety": _safety(findings.offers) if findings.offers else None,
             "simulation": _simulation(replay, findings) if isinstance(replay, Replay) else None,
             "simulation_skipped": None if isinstance(replay, Replay) else replay.reason,
@@ -78,6 +80,7 @@ def _standing(standing: Standing) -> dict[str, Any]:
         "parameters": candidate.parameters,
         "trials": dict(Counter(trial.state for trial in candidate.trials)),
         "notes": list(candidate.model.notes_),
+        "guides": [asdict(guide) for guide in candidate.model.guides],
     }
 
 
@@ -114,6 +117,7 @@ def _simulation(replay: Replay, findings: Findings) -> dict[str, Any]:
         **{name: value for name, value in replay.best_row.items() if name.startswith(("historical_ae", "model_ae"))},
         **_spread("ae_difference_from_random", replay.ae_against_random),
         **_spread("ae_difference_on_reshaped_table", replay.ae_on_reshaped),
+        "true_difference": replay.true_difference,
         "historical_deaths": replay.historical_deaths,
         "model_deaths": replay.difference(best).deaths,
         **_spread("difference", replay.difference(best)),

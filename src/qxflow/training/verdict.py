@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from qxflow.data import Leak
 from qxflow.metrics import Estimate
-from qxflow.replay import Replay
+from qxflow.models import GUIDED
+from qxflow.replay import Replay, history_label
 from qxflow.training.findings import Findings
 from qxflow.training.suspicion import PLAUSIBLE_C, grossly_off
+from qxflow.tuning import start_warnings
 
 
 def held_back(leaks: Sequence[Leak], ratios: Mapping[str, Estimate]) -> str | None:
@@ -46,7 +48,7 @@ def gain_claimed(findings: Findings) -> bool:
 def conclusion(findings: Findings) -> str:
     """The result, led by any reason why it is no evidence."""
     worse = " It predicts worse than age, sex and smoker status alone." if findings.worse_than_baseline else ""
-    return _result(findings) + worse
+    return " ".join(filter(None, [_result(findings) + worse, true_change(findings)]))
 
 
 def _result(findings: Findings) -> str:
@@ -109,6 +111,35 @@ def _with_interval(estimate: Estimate, spec: str) -> str:
     return f"{estimate.value:{spec}} (95% interval {estimate.lower:{spec}} to {estimate.upper:{spec}})"
 
 
+def inherited_bias(findings: Findings) -> list[str]:
+    guides = findings.guided.model.guides if findings.guided else []
+    label = history_label(findings.book.study)
+    return [
+        f"{GUIDED} learns from the classes that {label} gave, so any biases in those can carry over to its offers, "
+        "through whichever inputs go with them. Check it with `qxflow audit`."
+        for guide in guides
+        if guide.kind == "classes"
+    ]
+
+
+def true_change(findings: Findings) -> str | None:
+    """What only a simulated book can tell."""
+    if not isinstance(replay := findings.replay, Replay) or (change := replay.true_difference) is None:
+        return None
+    return (
+        f"Only a simulation knows the truth: the mortality of {replay.best_class} is {abs(change):.1%} "
+        f"{'lower' if change < 0 else 'higher'} with {findings.best_model} than with {replay.history.label}."
+    )
+
+
+def _guide_warnings(findings: Findings) -> list[str]:
+    study, best = findings.book.study, findings.best_model
+    keys = " or ".join(f"`{key}`" for key in ("start_from", "learn_from_classes") if getattr(study, key))
+    if keys and best != GUIDED:
+        return [f"The best model, {best}, makes no use of {keys}: only {GUIDED} does."]
+    return [*start_warnings(findings.design.start), *inherited_bias(findings)]
+
+
 def model_warnings(findings: Findings) -> list[str]:
     """What a user should know about the models before relying on the best."""
     board, best = findings.board, findings.best_model
@@ -127,6 +158,7 @@ def model_warnings(findings: Findings) -> list[str]:
         found.append(
             f"A same-age C of {same_age.value:.3f} is unusually high. It rests on inputs under `known_at_issue`."
         )
+    found += _guide_warnings(findings)
     return [*found, *(findings.offers.safety.warnings if findings.offers and findings.offers.safety else ())]
 
 
