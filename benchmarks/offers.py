@@ -1,6 +1,6 @@
 """Whether offers on NHANES's hold-out can be gamed, and what holding a model to the dictionary costs.
 
-python benchmarks/offers.py [--models blend,poisson_glm,xgboost] [--lives 10000] [--no-cost]
+python benchmarks/offers.py [--models blend,poisson_glm,xgboost,builtin:nhanes] [--lives 10000] [--no-cost]
 
 Each model has its default parameters, and is bundled as `qxflow train --trials 0` would. Standard error gets any change
 that is over its limit, and those over 1% of two kinds that are not promised: a blank in what many lives left out, and a
@@ -20,9 +20,11 @@ from qxflow.bundle import Bundle, build_bundle
 from qxflow.data import Book, load_book
 from qxflow.exposure import expected_deaths
 from qxflow.models import create_for_study
+from qxflow.registry.bundles import load_bundle
 from qxflow.replay import History, find_history, replay
 from qxflow.safety import Change, changes_for, complete_applications, try_changes, try_offers
 from qxflow.study import load_study
+from qxflow.study.modelling import BUILTIN
 from qxflow.study.underwriting import Intervals
 from qxflow.tables import basis_for
 from qxflow.training.candidates import build_candidate, risk_of
@@ -35,6 +37,8 @@ from qxflow.tuning.searching import Search
 def bundled(book: Book, name: str) -> tuple[Bundle, pl.DataFrame]:
     """The bundle, and the hold-out's columns."""
     design = design_for(book)
+    if name.startswith(BUILTIN):
+        return load_bundle(name).for_lives(book.columns), book.columns.filter(~design.training)
     best = build_candidate(design, name, Search({}, [], None), lambda jobs: [fit_fold(design, job) for job in jobs])
     bundle = build_bundle(best.model, book, fitted_on=design.training, out_of_fold=best.hazards)
     return bundle, book.columns.filter(~design.training)
@@ -85,7 +89,8 @@ def judge(book: Book, name: str, most: int) -> None:
         overall = changes["failed"].sum() / changes["tried"].sum()
         cells.append(f"{overall:.2%}; worst {worst['share']:.1%}{which}; {count} of {len(changes)} over")
     referred = f"{found.referred / found.complete:.1%} of {found.complete:,}"
-    row(name, *cells, referred, f"{100 * widest_share_gap(bundle, book):.1f}", under_stress(bundle, lives))
+    gap = "–" if bundle.caution else f"{100 * widest_share_gap(bundle, book):.1f}"  # it has classes of its own
+    row(name, *cells, referred, gap, under_stress(bundle, lives))
 
 
 def cost(book: Book, held: bool) -> None:
@@ -106,7 +111,7 @@ def cost(book: Book, held: bool) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser()
-    parser.add_argument("--models", default="blend,poisson_glm,xgboost")
+    parser.add_argument("--models", default="blend,poisson_glm,xgboost,builtin:nhanes")
     parser.add_argument("--lives", type=int, default=10_000)
     parser.add_argument("--no-cost", action="store_true")
     asked, book = parser.parse_args(), load_book(load_study(SHARED / "studies" / "nhanes.yaml"))
