@@ -6,33 +6,50 @@ from qxflow.exports import on_first_use
 
 if TYPE_CHECKING:
     from qxflow.bundle.answers import level_of
-    from qxflow.bundle.applicants import Applicants, assemble
-    from qxflow.bundle.building import build_bundle, check_offers, dictionary_warnings
+    from qxflow.bundle.applicants import Applicants, assemble, with_answers, with_typical
+    from qxflow.bundle.assessment import NOT_RULED_OUT, Assessment
+    from qxflow.bundle.building import build_bundle, check_offers, dictionary_warnings, offer_classes
     from qxflow.bundle.builtin import open_builtin
-    from qxflow.bundle.bundle import Bundle
+    from qxflow.bundle.bundle import Bundle, Stage
     from qxflow.bundle.explaining import Explained, explain_lives
     from qxflow.bundle.files import read_lives, scored_batches
+    from qxflow.bundle.offers import verdicts_on
+    from qxflow.bundle.programme import EVIDENCE, Programme, Triaged, class_label
     from qxflow.bundle.reference import QUANTILES, Distribution, describe
-    from qxflow.bundle.schema import OPEN_LIMITS, Field
+    from qxflow.bundle.schema import OPEN_LIMITS, Field, describe_fields
+    from qxflow.bundle.staging import as_read_by
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
 __all__ = [
+    "EVIDENCE",
+    "NOT_RULED_OUT",
     "OPEN_LIMITS",
     "QUANTILES",
     "Applicants",
+    "Assessment",
     "Bundle",
     "Distribution",
     "Explained",
     "Field",
+    "Programme",
+    "Stage",
+    "Triaged",
+    "as_read_by",
     "assemble",
     "build_bundle",
     "check_offers",
+    "class_label",
     "describe",
+    "describe_fields",
     "dictionary_warnings",
     "explain_lives",
     "level_of",
+    "offer_classes",
     "open_builtin",
     "read_lives",
     "scored_batches",
+    "verdicts_on",
+    "with_answers",
+    "with_typical",
 ]

@@ -1,7 +1,7 @@
 """Reading applications against a bundle's fields."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -82,13 +82,20 @@ def read_applicants(
     if data.age_bands and (ages := table.find(age)) is not None:
         table = replace(table, frame=table.frame.with_columns(parse_ages(table, ages, True)))
     columns, limits = {}, []
+    tests = [field for field in fields if field.evidence]
+    awaited = {one.evidence for one in tests} - {
+        one.evidence for one in tests if one.kind != "smoker" and table.find(one.name) is not None
+    }
+    for piece in sorted(map(str, awaited)):
+        table.note(f"There is no column of the evidence '{piece}', so it is taken as not yet ordered.")
     for field in fields:
         values = table.find(field.name)
-        if values is None and (field.required or (field.is_input and not lenient)):
+        # A piece of evidence may be absent as a whole, but a part of one that is absent is likelier misnamed.
+        if values is None and (field.required or (field.is_input and not lenient and field.evidence not in awaited)):
             table.column(field.name, "the model")
         if values is None:
             values = pl.Series(field.name, [None] * len(table), pl.String)
-        elif field.is_input and len(table) >= _A_BATCH and not values.count():
+        elif field.is_input and not field.evidence and len(table) >= _A_BATCH and not values.count():
             table.note(f"'{field.name}' is empty in every row.")
         columns[field.name] = read_field(field, table, values)
         if (whys := open_limits(study, field, values, columns[field.name])) is not None:
@@ -130,6 +137,16 @@ def with_answers(
     }
     table = RawTable(pl.DataFrame(), np.arange(1, len(applicants) + 1), "the applications", study.data)
     return assemble(study, table, applicants.ids, columns)
+
+
+def with_typical(study: Study, fields: Sequence[Field], applicants: Applicants, names: Collection[str]) -> Applicants:
+    """The same applicants with the typical value in each of these fields."""
+    typical = {
+        one.name: pl.Series([one.example] * len(applicants)).cast(applicants.columns[one.name].dtype)
+        for one in fields
+        if one.name in names
+    }
+    return with_answers(study, fields, applicants, typical)
 
 
 def wanted_columns(study: Study, fields: Sequence[Field]) -> list[str]:

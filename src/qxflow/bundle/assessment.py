@@ -1,5 +1,6 @@
 """What a bundle says of some applicants."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,7 +9,17 @@ import polars as pl
 from qxflow.study import REFER, Rule
 from qxflow.underwriting import Bounds, Reason
 
-SEPARATOR, REFERRED = "; ", "Referred: "
+SEPARATOR, REFERRED, NOT_RULED_OUT = "; ", "Referred: ", "Not ruled out: "
+NO_OFFER_YET = "No offer yet: "
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Under an accelerated programme: each case's `path`, the evidence to `order`, and whether it is only for audit."""
+
+    path: list[str]
+    order: list[Sequence[str]]
+    held_out: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -30,14 +41,29 @@ class Assessment:
     stressed_score: np.ndarray | None = None
     reasons: list[list[Reason]] | None = None
     needs: dict[int, list[str]] = field(default_factory=dict)
+    paths: Paths | None = None
 
     @property
     def referred(self) -> np.ndarray:
         return np.array(self.risk_class, dtype=object) == REFER
 
+    @property
+    def referred_by_a_rule(self) -> np.ndarray:
+        """For a value that a rule or a limit refers, and not for a blank."""
+        found = np.zeros(len(self.ids), dtype=bool)
+        for row, rules in self.rules.items():
+            found[row] = any(rule.refer and not rule.reason.startswith(NOT_RULED_OUT) for rule in rules)
+        return found
+
     def why_referred(self, row: int) -> list[str]:
         by_rule = [f"{REFERRED}{rule.reason}" for rule in self.rules.get(row, ()) if rule.refer]
         return [*by_rule, *(text for text in self.warnings.get(row, ()) if text.startswith(REFERRED))]
+
+    def why_no_offer(self, row: int) -> list[str]:
+        return [
+            *(text for text in self.warnings.get(row, ()) if text.startswith(NO_OFFER_YET)),
+            *self.why_referred(row),
+        ]
 
     @property
     def q(self) -> np.ndarray:
@@ -59,6 +85,9 @@ class Assessment:
             "rules": texts([SEPARATOR.join(rule.reason for rule in self.rules.get(row, ())) for row in rows]),
             "warnings": texts([SEPARATOR.join(self.warnings.get(row, ())) for row in rows]),
         }
+        if paths := self.paths:
+            order = texts([SEPARATOR.join(names) for names in paths.order])
+            columns |= {"path": texts(paths.path), "order": order, "held_out": paths.held_out}
         if self.stressed_score is not None:
             columns["stressed_score"] = self.stressed_score
         if self.bounds:

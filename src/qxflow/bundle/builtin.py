@@ -21,7 +21,7 @@ from qxflow.ledger import warn_once
 from qxflow.models import Builtin, Cohorts, Reference, find_scales, learn_inputs, load_builtin
 from qxflow.study import InputSpec, Study
 from qxflow.tables import AGES, basis_for
-from qxflow.underwriting import GROUPS
+from qxflow.underwriting import GROUPS, LifeScores
 
 _LIVES, _NEIGHBOURS, _SETS_KEPT = 12_000, 4000, 32
 _CAUTION = "The model comes from a general population (US adults in NHANES), and not from insured lives"
@@ -54,10 +54,10 @@ class BuiltinBundle(Bundle):
             warn_once([f"{_CAUTION}.", *notes])
         return replace(bundle, notes=notes)
 
-    def as_requested(self, fields: dict[str, Any]) -> dict[str, Any]:
+    def as_requested(self, answers: dict[str, Any]) -> dict[str, Any]:
         names, scales = {name: role for role, name in self.columns.roles}, self.columns.scales
         found = {}
-        for name, value in fields.items():
+        for name, value in answers.items():
             if (scale := scales.get(name)) and isinstance(value, float):
                 value = float(f"{(value - scale.plus) / scale.times:.10g}")
             found[scale.key if scale else names.get(name, name)] = value
@@ -150,6 +150,7 @@ def _bundle(source: str, columns: Columns) -> BuiltinBundle:
     model.n_jobs, parts = 1, build_bundle(model, book)
     # The simulated lives have no tails to speak of. The dictionary's limits refer the extremes.
     fields = [one if one.required else replace(one, familiar=(None, None), told=(None, None)) for one in parts.fields]
+    assert isinstance(parts.life_scores, LifeScores)
     edition = hashlib.sha256(builtin.effects.target.tobytes()).hexdigest()
     return BuiltinBundle(
         **vars(parts)

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from qxflow.bundle.applicants import Applicants, read_applicants, wanted_columns
 from qxflow.bundle.assessment import Assessment
 from qxflow.bundle.offers import make_offers
 from qxflow.bundle.parts import Parts
+from qxflow.bundle.staging import as_read_by, first_stage, second_stage
 from qxflow.bundle.storage import load_parts, save_parts
 from qxflow.dictionary import plain_name
 from qxflow.files import RawTable, Source, read_batches
@@ -40,25 +41,38 @@ class Bundle(Parts):
     def load(cls, folder: str | Path) -> "Bundle":
         return cls(**vars(load_parts(Path(folder))))
 
+    @functools.cached_property
+    def full(self) -> "Bundle":
+        """The model with all the evidence, as a bundle with no programme."""
+        return replace(self, programme=None, quick=None) if self.programme else self
+
+    @functools.cached_property
+    def accelerated(self) -> "Bundle":
+        """A programme's model without the evidence; with no programme, this one."""
+        if self.quick is None:
+            return self
+        parts = {one.name: getattr(self.quick, one.name) for one in fields(Parts)}
+        return Bundle(**parts | {"version": self.version, "copied_to": self.copied_to})
+
     def for_lives(self, source: Any, sheet: str | None = None) -> "Bundle":
         """The bundle that scores this file, frame or table. Only a built-in model depends on their columns."""
         return self
 
-    def as_requested(self, fields: dict[str, Any]) -> dict[str, Any]:
+    def as_requested(self, answers: dict[str, Any]) -> dict[str, Any]:
         """One applicant's fields under the names, and in the units, that the service lists."""
-        return fields
+        return answers
 
     def read(self, data: Any, lenient: bool = False) -> Applicants:
         """Applicants from a pandas or polars frame, or from records, with the user's own column names."""
         return read_applicants(
-            self.study, self.fields, data if isinstance(data, RawTable) else RawTable.of(data), 1, lenient
+            self.study, self.form, data if isinstance(data, RawTable) else RawTable.of(data), 1, lenient
         )
 
     def read_file(self, path: Source, sheet: str | None = None) -> Iterator[tuple[RawTable, Applicants]]:
         """A file's applicants in batches of bounded size."""
         options, first = self.study.data.for_another_file(sheet), 1
-        for table in read_batches(path, options, wanted_columns(self.study, self.fields), only_wanted=True):
-            yield table, read_applicants(self.study, self.fields, table, first)
+        for table in read_batches(path, options, wanted_columns(self.study, self.form), only_wanted=True):
+            yield table, read_applicants(self.study, self.form, table, first)
             first += len(table)
 
     def score(self, data: Any, *, reasons: bool = False, intervals: bool | Intervals = False) -> pl.DataFrame:
@@ -73,12 +87,26 @@ class Bundle(Parts):
                 applicants.take(rows)
                 for rows in np.array_split(np.arange(len(applicants)), len(applicants) // _BATCH + 1)
             ]
-        return pl.concat([self.assess(part, reasons=reasons, intervals=intervals).to_frame() for part in parts])
+        return pl.concat([_in_order(self.stages(part, reasons=reasons, intervals=intervals)) for part in parts])
+
+    def stages(self, applicants: Applicants, **options: Any) -> list["Stage"]:
+        """The applicants by the bundle that classes them, with its assessment under the `options` of `assess`."""
+        if self.programme is None:
+            return [Stage(self, np.arange(len(applicants)), applicants, self.assess(applicants, **options))]
+        lacking, stages = self.programme.lacking(applicants.columns, self.study.data.smoker), []
+        if len(rows := np.flatnonzero(lacking.any(axis=1))):
+            own = as_read_by(self.accelerated, given := applicants.take(rows))
+            found = first_stage(self, given.columns, lacking[rows], own, self.accelerated.assess(own, **options))
+            stages.append(Stage(self.accelerated, rows, own, found))
+        if len(rows := np.flatnonzero(~lacking.any(axis=1))) or not stages:
+            own = as_read_by(self, applicants.take(rows))
+            stages.append(Stage(self.full, rows, own, second_stage(self, self.assess(own, **options))))
+        return stages
 
     def assess(
         self, applicants: Applicants, *, reasons: bool = False, intervals: bool | Intervals = False
     ) -> Assessment:
-        """`intervals` may replace the study's settings for them."""
+        """On this bundle's own model, whatever its programme. `intervals` may replace the study's settings for them."""
         how = intervals if isinstance(intervals, Intervals) else self.study.intervals
         matrix, smoker = self.model.encode(applicants.inputs), applicants.smoker
         hazards = np.asarray(self.model.hazards_of(matrix, YEARS))
@@ -135,6 +163,21 @@ class Bundle(Parts):
             shown = encode([replace(one, trend=[], keeps_gaps=True) for one in model.encoding_], applicants.inputs)
         effects = cohort_contributions(model, matrix, self.life_scores.typical[applicants.cohort])
         return [reasons_for(model, *own, self._input_names, _REASONS) for own in zip(effects, shown, strict=True)]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The `applicants` at these `rows` of those that were given, as the `bundle` reads them and has `found` them."""
+
+    bundle: Bundle
+    rows: np.ndarray
+    applicants: Applicants
+    found: Assessment
+
+
+def _in_order(stages: list[Stage]) -> pl.DataFrame:
+    frame = pl.concat([stage.found.to_frame() for stage in stages], how="vertical_relaxed")
+    return frame if len(stages) == 1 else frame[np.argsort(np.concatenate([stage.rows for stage in stages]))]
 
 
 def _risk_at_upper_bound(bounds: Bounds) -> np.ndarray:

@@ -31,7 +31,7 @@ def explain_lives(
         raise InputError("A pair is two different inputs", fix="Write it as age,bmi.")
     if lives < 1:
         raise InputError(f"{lives} lives cannot be explained", fix="Ask for 1 or more.")
-    _, applicants, book = read_lives(bundle := bundle.for_lives(source, sheet), source, sheet=sheet)
+    _, applicants, book = read_lives(bundle := bundle.full.for_lives(source, sheet), source, sheet=sheet)
     y = None if book is None else book.outcome()
     found = explain(
         bundle.model, applicants.inputs, y, labels=bundle.labels, lives=lives, pair=pair, seed=bundle.study.seed

@@ -27,13 +27,16 @@ def scored_batches(
 ) -> Iterator[pl.DataFrame]:
     """Scores a batch at a time, in input order. At the end, what was assumed and how many are referred are warnings."""
     bundle = bundle.for_lives(source, sheet)
-    applicants, referred, notes = 0, 0, dict[str, None]()
+    applicants, referred, pending, notes = 0, 0, 0, dict[str, None]()
     for table, batch in bundle.read_file(source, sheet):
         yield (scores := bundle.score(batch, reasons=reasons, intervals=intervals))
         applicants += len(scores)
         referred += int((scores["risk_class"] == REFER).sum())
+        pending += scores["order"].count() if bundle.programme else 0
         notes |= dict.fromkeys(table.notes)
     warn_once(notes)
+    if pending:
+        log.warning("%s of %s applicants wait for evidence; see `order`.", f"{pending:,}", f"{applicants:,}")
     if referred:
         log.warning("%s of %s applicants are referred; see `rules` and `warnings`.", f"{referred:,}", f"{applicants:,}")
 
@@ -86,7 +89,7 @@ def read_lives(
     bundle: Bundle, source: Source, sheet: str | None = None, lenient: bool = False
 ) -> tuple[RawTable, Applicants, Book | None]:
     """A whole file: as it is, as applicants, and as a book if it has outcomes. All three have the same rows."""
-    table = read_raw(source, bundle.study.data.for_another_file(sheet), wanted_columns(bundle.study, bundle.fields))
+    table = read_raw(source, bundle.study.data.for_another_file(sheet), wanted_columns(bundle.study, bundle.form))
     applicants, book = bundle.read(table, lenient), book_with_outcomes(bundle, table, source)
     warn_once(table.notes)
     return table, applicants, book

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qxflow.bundle.applicants import Applicants, with_answers
-from qxflow.bundle.assessment import REFERRED
+from qxflow.bundle.assessment import NOT_RULED_OUT, REFERRED
 from qxflow.bundle.blanks import Answers, answer_matters, typical_answers, usual_gaps
 from qxflow.bundle.guards import doubts
 from qxflow.bundle.parts import Parts
@@ -41,17 +41,22 @@ class Offers(_Classes):
     needs: dict[int, list[str]]
 
 
+def verdicts_on(bundle: Parts, applicants: Applicants) -> list[tuple[list[Rule], Verdicts]]:
+    """Of the study's rules, and of the dictionary's limits."""
+    columns, smoker = applicants.columns, applicants.smoker
+    verdicts = [(bundle.rules, apply_rules(bundle.rules, bundle.scale.classes, columns, smoker))]
+    return verdicts + ([(bundle.limits.rules, bundle.limits.apply(columns, smoker))] if bundle.limits else [])
+
+
 def _classes(
     bundle: Parts, applicants: Applicants, matrix: np.ndarray, risk: np.ndarray, stressed: np.ndarray | None
 ) -> _Classes:
-    scores, cell, smoker = bundle.life_scores, applicants.cell, applicants.smoker
+    scores, cell = bundle.life_scores, applicants.cell
     shift = whole_age_shift(bundle.model, matrix) if scores.at_whole_age else 1
     score = scores.score(cell, risk * shift)
     under_stress = None if stressed is None else np.minimum(scores.score(cell, stressed * shift), score)
     model_rank = bundle.scale.rank(score if under_stress is None else under_stress, cell)
-    verdicts = [(bundle.rules, apply_rules(bundle.rules, bundle.scale.classes, applicants.columns, smoker))]
-    if limits := bundle.limits:
-        verdicts.append((limits.rules, limits.apply(applicants.columns, smoker)))
+    verdicts = verdicts_on(bundle, applicants)
     rank = np.max([model_rank, *(found.best_rank for _, found in verdicts)], axis=0)
     referred = np.any([found.referred for _, found in verdicts], axis=0)
     return _Classes(score, under_stress, model_rank, rank, referred, verdicts)
@@ -104,7 +109,7 @@ def _list_rules(bundle: Parts, applicants: Applicants, offers: Offers) -> None:
                 missing = [name for name in read if applicants.columns[name][row] is None]
                 if missing:
                     offers.needs[row] = list(dict.fromkeys([*offers.needs[row], *missing]))
-                rule = Rule(when=rule.when, reason=f"Not ruled out: {rule.reason}", refer=True, if_missing="refer")
+                rule = Rule(when=rule.when, reason=NOT_RULED_OUT + rule.reason, refer=True, if_missing="refer")
             # A starter rule and a limit may say the same.
             said = any(one.reason == rule.reason and one.refer >= rule.refer for one in offers.rules.get(row, ()))
             if verdicts.fired[row, place] and not said:

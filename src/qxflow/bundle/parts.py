@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from qxflow.bundle.programme import Programme
 from qxflow.bundle.schema import Field
 from qxflow.data import cohort_inputs, feature_inputs
 from qxflow.models import MortalityModel
@@ -17,6 +18,8 @@ class Parts:
 
     `version` is set when it is read from the registry, and `copied_to` if that is from another model than its study's.
     A bundle of format 1 has no `limits`. `caution` goes with every score of a built-in model.
+    `alternative` says how a less discriminatory model was made from its study's.
+    With an accelerated `programme`, the other parts are the full model's, and `quick` is that without evidence.
     """
 
     study: Study
@@ -34,6 +37,14 @@ class Parts:
     limits: Limits | None = None
     copied_to: str | None = None
     caution: str | None = None
+    alternative: str | None = None
+    programme: Programme | None = None
+    quick: "Parts | None" = None
+
+    @property
+    def form(self) -> list[Field]:
+        """The fields that an application may have."""
+        return self.programme.form(self.fields, self.quick.fields) if self.programme and self.quick else self.fields
 
     @property
     def labels(self) -> dict[str, str]:

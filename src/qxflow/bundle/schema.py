@@ -28,7 +28,7 @@ class Field:
     One outside `familiar` is far from the training data, and one outside `levels` was never seen. Outside `told`, and
     at `untold` values, training had too few deaths. The dictionary has no number for `unlisted` levels. A gap in a
     `usual` field is tried with its `answers`, and with none is always asked for. The rest are for showing it:
-    `abnormal` lists a category's worse levels.
+    `abnormal` lists a category's worse levels. In an accelerated programme, `evidence` is the piece that gives it.
     """
 
     name: str
@@ -49,6 +49,7 @@ class Field:
     unit: str | None = None
     normal: Sequence[float | None] = (None, None)
     abnormal: Sequence[str] = ()
+    evidence: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "label", self.label or plain_name(self.name))

@@ -1,4 +1,6 @@
-"""A bundle on disk: `bundle.json`, `tables.npz` and the folder `model`."""
+"""A bundle on disk: `bundle.json`, `tables.npz` and the folder `model`. A programme's other bundle is in
+`accelerated`.
+"""
 
 import hashlib
 import json
@@ -11,17 +13,27 @@ from typing import Any
 import numpy as np
 
 from qxflow.bundle.parts import Parts
+from qxflow.bundle.programme import Programme
 from qxflow.bundle.schema import Field
 from qxflow.errors import InputError
 from qxflow.models import load_model, save_model
-from qxflow.study import InputSpec, RiskClasses, Rule, Study
-from qxflow.underwriting import BandScores, ClassScale, LifeScores, Limit, Limits, Neighbours, RankNeighbours
+from qxflow.study import AccelerateSpec, InputSpec, RiskClasses, Rule, Study
+from qxflow.underwriting import (
+    BandScores,
+    ClassScale,
+    LifeScores,
+    Limit,
+    Limits,
+    Neighbours,
+    RankNeighbours,
+    Regression,
+)
 from qxflow.version import __version__
 
 log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 2
-MANIFEST = "bundle.json"
+MANIFEST, _QUICK = "bundle.json", "accelerated"
 _TABLES = {"life_scores": LifeScores, "neighbours": Neighbours}
 _TABLES_OF_FORMAT_1 = {"life_scores": BandScores, "neighbours": RankNeighbours}
 
@@ -41,6 +53,9 @@ def save_parts(bundle: Parts, folder: Path) -> None:
     arrays |= {} if bundle.scale.by_cell is None else {"lowest_scores": bundle.scale.by_cell}
     np.savez_compressed(folder / "tables.npz", **arrays)
     files = [folder / "tables.npz", *sorted((folder / "model").iterdir())]
+    if bundle.quick:
+        save_parts(bundle.quick, folder / _QUICK)
+        files.append(folder / _QUICK / MANIFEST)
     manifest = {
         "format_version": FORMAT_VERSION,
         "qxflow_version": __version__,
@@ -55,9 +70,19 @@ def save_parts(bundle: Parts, folder: Path) -> None:
         "reference": bundle.reference,
         "notes": bundle.notes,
         "caution": bundle.caution,
+        "alternative": bundle.alternative,
+        "programme": bundle.programme and _plain_programme(bundle.programme),
         "files": {path.relative_to(folder).as_posix(): _digest(path) for path in files},
     }
     (folder / MANIFEST).write_text(json.dumps(manifest, allow_nan=False), encoding="utf-8")
+
+
+def _plain_programme(programme: Programme) -> dict[str, Any]:
+    return vars(programme) | {"spec": programme.spec.model_dump(mode="json"), "triage": programme.triage.trees}
+
+
+def _programme_from(stored: dict[str, Any]) -> Programme:
+    return Programme(**stored | {"spec": AccelerateSpec(**stored["spec"]), "triage": Regression(stored["triage"])})
 
 
 def _plain_limits(limits: Limits) -> dict[str, Any]:
@@ -104,6 +129,9 @@ def load_parts(folder: Path) -> Parts:
         limits=_limits_from(manifest["limits"], classes) if kinds is _TABLES else None,
         rules=[Rule(**rule) for rule in manifest["rules"]],
         caution=manifest.get("caution"),
+        alternative=manifest.get("alternative"),
+        programme=_programme_from(manifest["programme"]) if manifest.get("programme") else None,
+        quick=load_parts(folder / _QUICK) if manifest.get("programme") else None,
         **tables,
         **{key: manifest[key] for key in ("max_missing", "data_hash", "reference", "notes")},
     )

@@ -2,6 +2,7 @@
 
 from qxflow.dictionary.confirming import as_numbers
 from qxflow.dictionary.describing import Description, Scale, describe_column, describe_inputs, scale_of
+from qxflow.dictionary.dropping import without_columns
 from qxflow.dictionary.entries import (
     DICTIONARY,
     entries_for,
@@ -30,4 +31,5 @@ __all__ = [
     "shipped_key",
     "unit_meant",
     "units_of",
+    "without_columns",
 ]

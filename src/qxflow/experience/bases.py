@@ -50,7 +50,7 @@ class ModelBasis:
 
     def expect(self, periods: pl.DataFrame, book: Book, outside: Outside, kind: str) -> tuple[np.ndarray, np.ndarray]:
         table = RawTable(book.columns, book.roles["row"].to_numpy(), book.source)
-        bundle = self.bundle.for_lives(table)
+        bundle = self.bundle.full.for_lives(table)
         matrix = bundle.model.encode(bundle.read(table).inputs)
         life, year = periods["life"].to_numpy(), periods["policy_year"].to_numpy()
         model, time = bundle.model, periods["central_exposure"].to_numpy()

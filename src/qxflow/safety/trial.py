@@ -18,7 +18,7 @@ LIMITS = {"severe": 0.01, "worse": 0.01, "blank": 0.01, "birthday": 0.08}
 MOST_REFERRED = 0.1
 
 _LIVES, _BIRTHDAYS, _ROWS_A_CALL, _LEVEL = 400, 10_000, 30_000, 0.025
-_REFERRED = 99
+_A_SMOKER, _REFERRED = 1000, 9999
 _SCHEMA = {"kind": pl.String, "input": pl.String, "value": pl.String, "tried": pl.Int64, "failed": pl.Int64}
 
 
@@ -82,13 +82,13 @@ def complete_applications(bundle: Bundle, columns: pl.DataFrame) -> pl.DataFrame
 
 
 def _offers(bundle: Bundle, lives: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """Each life's place on its scale, with a referral last of all, and whether that is one of the two best classes."""
+    """Each life's place, with the smokers' classes and then a referral last; and whether it is in its best two."""
     ranks, best = [], []
     tops = np.array([min(serious_place(scale), 2) for scale in bundle.scale.classes.scales])
     for part in lives.iter_slices(_ROWS_A_CALL):
         found = bundle.assess(applicants := bundle.read(part, lenient=True))
-        ranks.append(np.where(found.referred, _REFERRED, found.offer_rank))
-        best.append(ranks[-1] < tops[applicants.smoker.astype(int)])
+        ranks.append(np.where(found.referred, _REFERRED, found.offer_rank + _A_SMOKER * applicants.smoker))
+        best.append(~found.referred & (found.offer_rank < tops[applicants.smoker.astype(int)]))
     return np.concatenate([np.zeros(0, int), *ranks]), np.concatenate([np.zeros(0, bool), *best])
 
 
@@ -128,7 +128,7 @@ def try_changes(bundle: Bundle, lives: pl.DataFrame, changes: Sequence[Change], 
 
 def try_offers(bundle: Bundle, columns: Any, most: int = _LIVES) -> Safety:
     """The bundle's own changes, on a frame of applications."""
-    bundle = bundle.for_lives(columns := as_polars(columns))
+    bundle = bundle.full.for_lives(columns := as_polars(columns))
     return try_changes(bundle, complete_applications(bundle, columns), changes_for(bundle), most)
 
 

@@ -1,5 +1,6 @@
 """The study file: one YAML file that says everything about a study."""
 
+from qxflow.study.acceleration import DECLINE, PENDING, AccelerateSpec
 from qxflow.study.basis import TABLE_KEYS, VBT, BasisSpec, ExperienceSpec, Period, Split, is_file_name
 from qxflow.study.data import COLUMN_ROLES, OUTCOME_ROLES, SAMPLING_ROLES, SECOND_MOMENTS, DataKeys, DataSpec, Shape
 from qxflow.study.governance import GateSpec
@@ -23,8 +24,10 @@ from qxflow.study.underwriting import REFER, Intervals, RiskClasses, Rule, Thres
 __all__ = [
     "BUILTIN",
     "COLUMN_ROLES",
+    "DECLINE",
     "KEY_FOLLOWS",
     "OUTCOME_ROLES",
+    "PENDING",
     "RANGES",
     "REFER",
     "SAMPLING_ROLES",
@@ -32,6 +35,7 @@ __all__ = [
     "TABLE_KEYS",
     "TIERS",
     "VBT",
+    "AccelerateSpec",
     "BasisSpec",
     "Cover",
     "DataKeys",

@@ -34,7 +34,10 @@ class Cover(Section):
 
 
 class Terms(Cover):
-    """`lapse` has a rate for each policy year, the last going on. `loading` is a share of the gross premium."""
+    """`lapse` has a rate for each policy year, the last going on. `loading` is a share of the gross premium.
+
+    `unisex` prices are at `male_share`, which alone also asks for them, or else at the observed mix.
+    """
 
     years_survived: int = Field(default=0, ge=0, le=50)
     improvement: str | None = None
@@ -42,6 +45,8 @@ class Terms(Cover):
     lapse: Annotated[tuple[Share, ...], BeforeValidator(as_list)] = ()
     loading: Share = 0.0
     expense: float = Field(default=0.0, ge=0)
+    unisex: bool = False
+    male_share: float | None = Field(default=None, ge=0, le=1)
 
 
 class Insurer(Section):

@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import Field
 
 from qxflow.ledger import record_input
+from qxflow.study.acceleration import AccelerationKeys
 from qxflow.study.basis import TABLE_KEYS, BasisKeys, is_file_name
 from qxflow.study.data import DataKeys
 from qxflow.study.governance import GovernanceKeys
@@ -19,7 +20,15 @@ from qxflow.study.underwriting import UnderwritingKeys
 
 
 class Study(
-    DataKeys, InputKeys, BasisKeys, ModellingKeys, UnderwritingKeys, GovernanceKeys, PricingKeys, ScorecardKeys
+    DataKeys,
+    InputKeys,
+    BasisKeys,
+    ModellingKeys,
+    UnderwritingKeys,
+    GovernanceKeys,
+    PricingKeys,
+    ScorecardKeys,
+    AccelerationKeys,
 ):
     """Everything about a study. `name` is also the registered model's name."""
 
@@ -28,7 +37,7 @@ class Study(
 
     def files(self) -> list[str]:
         """The data's file, and those of its tables, scales and curves."""
-        names = [self.market.yield_curve, self.impaired.yield_curve]
+        names = [self.market.yield_curve, self.impaired.yield_curve, self.accelerate.yield_curve]
         for spec in (self.basis, *self.experience.bases.values()):
             scales = spec.improvement.values() if isinstance(spec.improvement, dict) else [spec.improvement]
             names += [*(getattr(spec, key) for key in TABLE_KEYS), *scales]
@@ -37,6 +46,7 @@ class Study(
     def named_columns(self) -> list[str]:
         """The words under the keys that can name a column which is no input."""
         rules = [word for rule in self.rules if not isinstance(rule, str) for word in re.findall(r"\w+", rule.when)]
+        rules += re.findall(r"\w+", self.accelerate.declared_smoker or "")
         return [*rules, *filter(None, (self.market.weight, self.impaired.diagnosis, self.simulation.true_deaths))]
 
     def with_options(self, section: str, **options: object) -> "Study":

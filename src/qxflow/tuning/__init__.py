@@ -7,15 +7,24 @@ from qxflow.exports import on_first_use
 if TYPE_CHECKING:
     from qxflow.tuning.fingerprints import digest, search_hash, study_hash
     from qxflow.tuning.folds import SCORE_YEARS, Design, FoldJob, FoldResult, design_for, fit_fold, fit_on, out_of_fold
-    from qxflow.tuning.roster import describe_roster, recognise
+    from qxflow.tuning.roster import bits_of, describe_roster, recognise
     from qxflow.tuning.searching import RunJobs, Search, Trial, search
-    from qxflow.tuning.splits import assign_folds, holdout_mask, id_hashes, out_of_time_mask, shuffle_keys
+    from qxflow.tuning.splits import (
+        HOLDOUT,
+        assign_folds,
+        holdout_mask,
+        id_hashes,
+        mixed,
+        out_of_time_mask,
+        shuffle_keys,
+    )
     from qxflow.tuning.starts import shared_inputs, start_for, start_warnings
     from qxflow.tuning.traces import describe_traces
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
 __all__ = [
+    "HOLDOUT",
     "SCORE_YEARS",
     "Design",
     "FoldJob",
@@ -24,6 +33,7 @@ __all__ = [
     "Search",
     "Trial",
     "assign_folds",
+    "bits_of",
     "describe_roster",
     "describe_traces",
     "design_for",
@@ -32,6 +42,7 @@ __all__ = [
     "fit_on",
     "holdout_mask",
     "id_hashes",
+    "mixed",
     "out_of_fold",
     "out_of_time_mask",
     "recognise",

@@ -66,6 +66,11 @@ class Limits:
         return Verdicts(best, fired @ refers, fired, np.zeros_like(fired))
 
 
+def is_no_offer(name: str) -> bool:
+    """Whether a class is a decline, by its name."""
+    return bool(_NO_OFFER.search(name))
+
+
 def serious_place(scale: Sequence[str]) -> int:
     """The third class, unless that is better than the standard one or more than one worse."""
     standard = standard_place(scale)
@@ -76,7 +81,7 @@ def _action(tier: str, classes: RiskClasses) -> dict[str, object]:
     """No limit declines anybody: where it would, it refers."""
     place = standard_place if tier == "standard" else serious_place
     names = {status: scale[place(scale)] for status, scale in zip(("nonsmoker", "smoker"), classes.scales, strict=True)}
-    refer = tier == "refer" or any(_NO_OFFER.search(name) for name in names.values())
+    refer = tier == "refer" or any(map(is_no_offer, names.values()))
     return {"refer": True} if refer else {"best_class": names}
 
 
