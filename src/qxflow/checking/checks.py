@@ -86,7 +86,7 @@ def _of_the_keys(study: Study, job: str | None, models: Sequence[str] | None) ->
     # Only an experience study has further bases, and can have a model as one.
     tables = [spec for spec in (study.basis, *study.experience.bases.values()) if not spec.model]
     yield from (partial(_table_notes, study, spec) for spec in (tables if job is None else [study.basis]))
-    for name, cover in (("market", study.market), ("impaired", study.impaired)):
+    for name, cover in (("market", study.market), ("impaired", study.impaired), ("accelerate", study.accelerate)):
         if job in (None, name) and cover.yield_curve:
             yield partial(read_curve, cover.yield_curve)
     if job in (None, "train"):
@@ -130,6 +130,8 @@ def _of_the_outcomes(
             yield partial(class_order, book)
         if study.rules or study.thresholds.shares or study.thresholds.target_ae:
             yield partial(_check_offers, book)
+    if job == "accelerate" or (job is None and study.accelerate.evidence):
+        yield partial(_check_acceleration, book)
     if job is None:
         yield partial(_ages_outside, book)
         yield partial(_leaks, book, spoilt)
@@ -173,6 +175,13 @@ def _check_models_take(book: Book, models: Sequence[str] | None) -> None:
                 return
             reasons.append(reason)
         raise InputError(reasons[0])
+
+
+def _check_acceleration(book: Book) -> list[str]:
+    from qxflow.acceleration import check_acceleration
+
+    _check_deaths(book)
+    return check_acceleration(book)
 
 
 def _check_guides(book: Book) -> list[str]:

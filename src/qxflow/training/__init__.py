@@ -6,6 +6,7 @@ from qxflow.exports import on_first_use
 
 if TYPE_CHECKING:
     from qxflow.training.candidates import Candidate, risk_of
+    from qxflow.training.chance import chance_share
     from qxflow.training.findings import Findings
     from qxflow.training.leaderboard import Leaderboard, Scores, measure
     from qxflow.training.offers import OfferChecks
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from qxflow.training.profile import MISSING, ScoreProfile
     from qxflow.training.run import Trained, conclude, prepare
     from qxflow.training.summary import summarise
-    from qxflow.training.suspicion import leaks_behind
+    from qxflow.training.suspicion import leaks_behind, review
     from qxflow.training.tuning import each_outcome, trials_of, tune_model, tune_models
     from qxflow.training.verdict import conclusion, data_warnings, held_back, hold_reason, leak_warning, model_warnings
 else:
@@ -32,6 +33,7 @@ __all__ = [
     "Trained",
     "asked_models",
     "book_power",
+    "chance_share",
     "check_model",
     "conclude",
     "conclusion",
@@ -45,6 +47,7 @@ __all__ = [
     "model_warnings",
     "prepare",
     "refusal",
+    "review",
     "risk_of",
     "summarise",
     "trials_of",

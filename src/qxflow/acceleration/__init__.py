@@ -1,0 +1,6 @@
+"""Accelerated underwriting: who can skip which evidence, what that costs in mortality, and what it saves."""
+
+from qxflow.acceleration.running import Acceleration, accelerate, check_acceleration
+from qxflow.acceleration.value import Worth
+
+__all__ = ["Acceleration", "Worth", "accelerate", "check_acceleration"]
