@@ -2,7 +2,7 @@
 
 from qxflow.records import liveness
 from qxflow.records.batches import history, remember
-from qxflow.records.decisions import DecisionLog, Entry, Kind, log_path, logged_applications
+from qxflow.records.decisions import DecisionLog, Entry, Kind, audited_cases, log_path, logged_applications
 from qxflow.records.liveness import as_running, as_the_only_up, is_running, up_is_running
 from qxflow.records.outcomes import LastRetrain, Schedule, Schedules, request_file, shown_time
 
@@ -15,6 +15,7 @@ __all__ = [
     "Schedules",
     "as_running",
     "as_the_only_up",
+    "audited_cases",
     "history",
     "is_running",
     "liveness",

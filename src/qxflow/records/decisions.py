@@ -4,6 +4,7 @@ import json
 import sqlite3
 import threading
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -13,9 +14,10 @@ import polars as pl
 
 from qxflow.environment import home
 from qxflow.errors import InputError
+from qxflow.study import PENDING
 
 FORMAT_VERSION = 1
-Kind = Literal["score", "what_if", "rejected"]
+Kind = Literal["score", "what_if", "rejected", "evidence"]
 
 _APPEND_ONLY = (
     "CREATE TRIGGER IF NOT EXISTS no_{0}_{1} BEFORE {0} ON {1} BEGIN SELECT RAISE(ABORT, 'append-only'); END;"
@@ -34,15 +36,26 @@ CREATE INDEX IF NOT EXISTS decisions_of ON decisions (request);
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
-_STATUS = """coalesce((SELECT CASE action WHEN 'ask' THEN 'waiting' ELSE 'closed' END FROM decisions
-    WHERE request = requests.id ORDER BY id DESC LIMIT 1), CASE WHEN referred THEN 'open' ELSE 'offered' END)"""
+_FOLLOWING = """CREATE INDEX IF NOT EXISTS evidence_of ON requests (json_extract(reply, '$.follows'))
+    WHERE kind = 'evidence';"""
+_EVIDENCE = "FROM requests e WHERE e.kind = 'evidence' AND json_extract(e.reply, '$.follows') = +requests.id"
+_LATEST = f"{_EVIDENCE} ORDER BY e.id DESC LIMIT 1"
+# A decision stands until evidence comes after it. `referred` is also set for a case that waits for evidence.
+_STATUS = f"""coalesce(
+    (SELECT CASE action WHEN 'ask' THEN 'waiting' ELSE 'closed' END FROM decisions d
+        WHERE request = requests.id AND d.at >= coalesce((SELECT e.at {_LATEST}), '') ORDER BY id DESC LIMIT 1),
+    (SELECT CASE WHEN json_extract(e.reply, '$.path') = 'evidence' THEN '{PENDING}'
+        WHEN e.referred THEN 'open' ELSE 'offered' END {_LATEST}),
+    CASE WHEN NOT referred THEN 'offered' WHEN json_extract(reply, '$.path') = 'evidence' THEN '{PENDING}'
+        ELSE 'open' END)"""
 _EXPORT = """
-SELECT id AS case_id, at, kind, model_version, json_extract(reply, '$.id'), json_extract(reply, '$.life_score'),
-       json_extract(reply, '$.risk_class'), NULL, NULL, inputs, reply, 0 AS turn
+SELECT coalesce(json_extract(reply, '$.follows'), id) AS case_id, at, kind, model_version, json_extract(reply, '$.id'),
+    json_extract(reply, '$.life_score'), json_extract(reply, '$.risk_class'), NULL, NULL, inputs, reply,
+    iif(kind = 'evidence', at, '') AS turn
 FROM requests WHERE id BETWEEN ?1 AND ?2
 UNION ALL
 SELECT request, d.at, action, model_version, json_extract(reply, '$.id'), NULL, risk_class, name, note,
-       inputs, NULL, d.id
+    inputs, NULL, d.at || printf('%020d', d.id)
 FROM decisions d JOIN requests r ON r.id = request WHERE request BETWEEN ?1 AND ?2
 ORDER BY case_id, turn"""
 _EXPORTED = {
@@ -81,7 +94,7 @@ class DecisionLog:
         if version > FORMAT_VERSION:
             raise InputError("was written by a later qxflow", file=path, fix="Upgrade qxflow.")
         self._database.executescript(
-            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;" + ("" if version else _TABLES)
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;" + ("" if version else _TABLES) + _FOLLOWING
         )
 
     def close(self) -> None:
@@ -98,7 +111,7 @@ class DecisionLog:
                 _now(),
                 one.kind,
                 one.model_version,
-                one.kind == "score" and one.reply["referred"],
+                one.kind in ("score", "evidence") and (one.reply["referred"] or one.reply.get("path") == "evidence"),
                 json.dumps(one.inputs),
                 json.dumps(one.reply),
             )
@@ -120,22 +133,52 @@ class DecisionLog:
             return database.execute(insert, (_now(), action, risk_class, name, note, case, reopen)).rowcount == 1
 
     def case(self, number: int) -> dict[str, Any] | None:
+        """With its latest inputs and reply. If evidence has been added, `first_reply` is the one from before that."""
         found = self._rows(f"SELECT at, {_STATUS}, inputs, reply FROM requests WHERE id = ? AND kind = 'score'", number)
         if not found:
             return None
         (at, status, inputs, reply), keys = found[0], ("at", "action", "risk_class", "name", "note")
         decisions = self._rows(f"SELECT {', '.join(keys)} FROM decisions WHERE request = ? ORDER BY id", number)
         about = {"case": number, "at": at, "status": status, "inputs": json.loads(inputs), "reply": json.loads(reply)}
+        query = f"SELECT (SELECT json_array(json(e.inputs), json(e.reply)) {_LATEST}) FROM requests WHERE id = ?"
+        if later := self._rows(query, number)[0][0]:
+            about |= dict(zip(("inputs", "reply"), json.loads(later), strict=True), first_reply=about["reply"])
         return about | {"decisions": [dict(zip(keys, decision, strict=True)) for decision in decisions]}
 
     def queue(self, status: str, after: int, most: int) -> list[dict[str, Any]]:
-        """Referred cases of one status, oldest first."""
-        query = f"SELECT id FROM requests WHERE referred AND id > ? AND {_STATUS} = ? ORDER BY id LIMIT ?"
+        """Referred or pending cases of one status, oldest first."""
+        query = (
+            f"SELECT id FROM requests WHERE referred AND kind = 'score' AND id > ? AND {_STATUS} = ? ORDER BY id "
+            "LIMIT ?"
+        )
         return [found for (number,) in self._rows(query, after, status, most) if (found := self.case(number))]
 
-    def applications(self, after: int = 0, most: int = -1) -> list[tuple[int, dict[str, Any]]]:
-        """The case number and inputs of the latest real applications, oldest first."""
-        query = "SELECT id, inputs FROM requests WHERE kind = 'score' AND id > ? ORDER BY id DESC LIMIT ?"
+    def held_out(self) -> list[dict[str, Any]]:
+        """The cases that a programme would have accelerated, each id once.
+
+        The evidence of one may have come as a new application with the same id, which then stands for it.
+        """
+        whole = "kind = 'score' AND json_extract(reply, '$.path') = 'full'"
+        again = dict(self._rows(f"SELECT json_extract(reply, '$.id'), max(id) FROM requests WHERE {whole} GROUP BY 1"))
+        query = "SELECT id FROM requests WHERE referred AND kind = 'score' AND json_extract(reply, '$.held_out')"
+        found: dict[object, dict[str, Any]] = {}
+        for case in filter(None, (self.case(number) for (number,) in self._rows(query))):
+            first, name = case.get("first_reply", case["reply"]), case["reply"]["id"]
+            later = name is not None and case["status"] == PENDING and again.get(name, 0) > case["case"]
+            if found.get(key := name or case["case"], {"status": PENDING})["status"] == PENDING:
+                found[key] = ((later and self.case(again[name])) or case) | {"first_reply": first}
+        return list(found.values())
+
+    def applications(
+        self, after: int = 0, most: int = -1, first_stage: bool = True
+    ) -> list[tuple[int, dict[str, Any]]]:
+        """The case number and inputs of the latest real applications, oldest first.
+
+        Without `first_stage`, a programme's cases count only once they have all their evidence.
+        """
+        whole = "kind IN ('score', 'evidence') AND coalesce(json_extract(reply, '$.path'), 'full') = 'full'"
+        kinds = "kind = 'score'" if first_stage else whole
+        query = f"SELECT id, inputs FROM requests WHERE {kinds} AND id > ? ORDER BY id DESC LIMIT ?"
         return [(number, json.loads(inputs)) for number, inputs in reversed(self._rows(query, after, most))]
 
     def export(self, batch: int = 5000) -> Iterator[pl.DataFrame]:
@@ -147,14 +190,20 @@ class DecisionLog:
             )
 
 
-def logged_applications(name: str, after: int = 0, most: int = -1) -> tuple[pl.DataFrame, int]:
+def audited_cases(name: str) -> list[dict[str, Any]]:
+    if not log_path(name).exists():
+        return []
+    with closing(DecisionLog(log_path(name))) as log:
+        return log.held_out()
+
+
+def logged_applications(
+    name: str, after: int = 0, most: int = -1, first_stage: bool = True
+) -> tuple[pl.DataFrame, int]:
     """Applications that the service has scored, as a frame, and the last one's case number."""
     if not log_path(name).exists():
         return pl.DataFrame(), after
-    log = DecisionLog(log_path(name))
-    try:
-        found = log.applications(after, most)
-    finally:
-        log.close()
+    with closing(DecisionLog(log_path(name))) as log:
+        found = log.applications(after, most, first_stage)
     applications = pl.DataFrame([inputs for _, inputs in found], infer_schema_length=None, strict=False)
     return applications, found[-1][0] if found else after

@@ -28,6 +28,7 @@ from qxflow.service.scoring import LiveModel
 from qxflow.version import __version__
 
 log = logging.getLogger(__name__)
+_OF_A_PROGRAMME = {"evidence", "min_age", "max_age", "max_amount", "audit_share", "shadow"}
 _STATIC = Path(__file__).with_name("static")
 
 
@@ -93,10 +94,11 @@ def create_app(model: str, token: str | None = None) -> FastAPI:
             "model_version": bundle.version,
             "data_hash": bundle.data_hash,
             "id_field": bundle.study.data.id or "id",
-            "fields": [asdict(field) for field in bundle.fields],
+            "fields": [asdict(field) for field in bundle.form],
             "risk_classes": bundle.scale.classes.model_dump(),
             "lowest_scores": dict(zip(("nonsmoker", "smoker"), bundle.scale.lowest, strict=True)),
             "rules": [rule.model_dump() for rule in bundle.rules],
+            "programme": bundle.programme and bundle.programme.spec.model_dump(include=_OF_A_PROGRAMME),
             "limits": {
                 "body_bytes": access.MAX_BODY_BYTES,
                 "batch_bytes": access.MAX_BATCH_BYTES,

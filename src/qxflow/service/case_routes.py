@@ -2,19 +2,17 @@
 
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, HTTPException, Path, Query
+from fastapi import APIRouter, HTTPException, Query
 from fastapi.responses import Response, StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
 
+from qxflow.bundle import EVIDENCE
 from qxflow.files import defused
 from qxflow.records import DecisionLog
 from qxflow.service.intake import LONGEST_TEXT, problem
-from qxflow.service.score_routes import json_response
+from qxflow.service.score_routes import LARGEST_CASE, Case, json_response
 from qxflow.service.scoring import LiveModel
-
-DECLINE = "decline"
-_LARGEST_CASE = 2**62
-Case = Annotated[int, Path(ge=1, le=_LARGEST_CASE)]
+from qxflow.study import DECLINE
 
 
 class Decision(BaseModel):
@@ -41,11 +39,11 @@ def case_routes(live: LiveModel, log: DecisionLog) -> APIRouter:
 
     @router.get("/cases")
     def queue(
-        status: Literal["open", "waiting", "closed"] = "open",
-        after: Annotated[int, Query(ge=0, le=_LARGEST_CASE, description="Start after this case.")] = 0,
+        status: Literal["open", "waiting", "closed", "pending"] = "open",
+        after: Annotated[int, Query(ge=0, le=LARGEST_CASE, description="Start after this case.")] = 0,
         limit: Annotated[int, Query(ge=1, le=500)] = 100,
     ) -> Response:
-        """Referred cases, oldest first."""
+        """Referred cases, or those that are `pending` until their evidence comes, oldest first."""
         return json_response(log.queue(status, after, limit))
 
     @router.get("/cases/{case}", responses={404: {}})
@@ -56,7 +54,9 @@ def case_routes(live: LiveModel, log: DecisionLog) -> APIRouter:
     @router.post("/cases/{case}/decisions", responses={404: {}, 409: {}})
     def decide(case: Case, decision: Decision) -> Response:
         """Record an underwriter's decision."""
-        proposed = found(case)["reply"]["proposed_class"]
+        proposed = (reply := found(case)["reply"])["proposed_class"]
+        if decision.action == "confirm" and reply.get("path") == EVIDENCE:
+            raise HTTPException(409, f"Case {case} waits for its evidence, and has no offer to confirm.")
         classes = list(
             dict.fromkeys([*(name for scale in live.bundle.scale.classes.scales for name in scale), DECLINE])
         )

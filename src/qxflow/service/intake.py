@@ -34,7 +34,7 @@ def applicant_schema(bundle: Bundle) -> dict[str, Any]:
     properties: dict[str, Any] = {
         bundle.study.data.id or "id": {"type": ["string", "integer", "null"], "description": "Echoed in the reply."}
     }
-    for field in bundle.fields:
+    for field in bundle.form:
         types = {"number": ["number"], "flag": ["boolean", "number", "string"], "date": ["string"]}.get(
             field.kind, ["string", "number", "boolean"]
         )
@@ -45,8 +45,8 @@ def applicant_schema(bundle: Bundle) -> dict[str, Any]:
         if field.levels:
             about["description"] = f"One of: {', '.join(field.levels)}."
         properties[field.name] = about | ({"format": "date"} if field.kind == "date" else {})
-    example = {field.name: field.example for field in bundle.fields if field.example is not None}
-    required = [field.name for field in bundle.fields if field.required]
+    example = {field.name: field.example for field in bundle.form if field.example is not None}
+    required = [field.name for field in bundle.form if field.required]
     return {"type": "object", "properties": properties, "required": required, "examples": [example]}
 
 
@@ -107,7 +107,7 @@ def as_text(records: Sequence[dict[str, Any]]) -> RawTable:
 def read_applications(bundle: Bundle, records: Sequence[Any], listed: bool) -> tuple[Applicants, list[list[str]]]:
     """The applicants, and for each a warning of any keys that the model does not know. One left out is missing."""
     id_key, problems, ids, unknown = bundle.study.data.id or "id", [], [], []
-    values: dict[str, list[Any]] = {field.name: [] for field in bundle.fields}
+    values: dict[str, list[Any]] = {field.name: [] for field in bundle.form}
     names = {fold_name(name): name for name in ("id", id_key, *values)}
     for number, record in enumerate(records):
         place = (number,) if listed else ()
@@ -116,7 +116,7 @@ def read_applications(bundle: Bundle, records: Sequence[Any], listed: bool) -> t
         given = {key if key in values else names.get(fold_name(key), str(key)): value for key, value in record.items()}
         if len(given) < len(record):
             problems.append(problem("gives one field twice, in different spellings", *place))
-        for field in bundle.fields:
+        for field in bundle.form:
             try:
                 values[field.name].append(found := _value(bundle, field, given.get(field.name)))
                 if found is None and field.required:
@@ -137,7 +137,7 @@ def read_applications(bundle: Bundle, records: Sequence[Any], listed: bool) -> t
         raise RefusedError(problems[:100])
     columns = {
         field.name: pl.Series(field.name, values[field.name], _DTYPES.get(field.kind, pl.String))
-        for field in bundle.fields
+        for field in bundle.form
     }
     table = RawTable(pl.DataFrame(), np.arange(1, len(records) + 1), "the request", bundle.study.data)
     return assemble(bundle.study, table, pl.Series(ids, dtype=pl.String), columns), unknown

@@ -2,18 +2,21 @@
 
 import json
 import tempfile
+import threading
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Request
+import fastapi
+from fastapi import APIRouter, HTTPException, Query, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import Response
 from pydantic import BaseModel
 
 from qxflow.bundle import OPEN_LIMITS, Applicants, Bundle
 from qxflow.errors import InputError
-from qxflow.files import RawTable
+from qxflow.files import RawTable, fold_name, key_of
 from qxflow.records import DecisionLog, Entry, Kind
 from qxflow.service.access import MAX_BATCH
 from qxflow.service.intake import RefusedError, as_text, problem, read_applications
@@ -24,6 +27,8 @@ from qxflow.underwriting import Reason
 Applications = tuple[Bundle, Applicants, list[list[str]]]
 """The bundle that scores them, the applicants, and each one's warnings."""
 Read = Callable[[Bundle, bytes], Applications]
+LARGEST_CASE = 2**62
+Case = Annotated[int, fastapi.Path(ge=1, le=LARGEST_CASE)]
 _APPLICANT = {"$ref": "#/components/schemas/Applicant"}
 _LOGGED_OF_A_REFUSAL = 20_000
 
@@ -31,7 +36,8 @@ _LOGGED_OF_A_REFUSAL = 20_000
 class Reply(BaseModel):
     """`risk_class` is `refer` where an underwriter must decide, and `needs` names the missing fields to ask for.
 
-    `q` has policy years 1 to 10.
+    `q` has policy years 1 to 10. An accelerated programme adds the `path`, and while `risk_class` is `pending`, the
+    evidence to `order`.
     """
 
     case: int
@@ -53,6 +59,12 @@ class Reply(BaseModel):
     needs: list[str]
     model: str
     model_version: str
+    path: str | None = None
+    order: list[str] = []
+    held_out: bool = False
+    shadow: bool = False
+    smoker_scale: bool = False
+    follows: int | None = None
 
 
 def json_response(content: Any, status: int = 200) -> Response:
@@ -78,6 +90,15 @@ def _read(bundle: Bundle, records: list[Any], listed: bool) -> Applications:
 
 def _read_one(bundle: Bundle, body: bytes) -> Applications:
     return _read(bundle, [_parsed(body)], listed=False)
+
+
+def _read_added(stored: dict[str, Any], bundle: Bundle, body: bytes) -> Applications:
+    """A null leaves what the case had, since evidence cannot be taken back; and its id stays."""
+    if not isinstance(added := _parsed(body), dict):
+        raise RefusedError([problem("must be a JSON object of the applicant's columns")])
+    names, id_key = {fold_name(name): name for name in stored}, bundle.study.data.id or "id"
+    added = {names.get(fold_name(key), key): value for key, value in added.items() if key_of(value) is not None}
+    return _read(bundle, [stored | added | {id_key: stored.get(id_key)}], listed=False)
 
 
 def _read_batch(bundle: Bundle, body: bytes) -> Applications:
@@ -126,9 +147,9 @@ def _body(kind: str, schema: dict[str, Any]) -> dict[str, Any]:
 
 
 def score_routes(live: LiveModel, log: DecisionLog) -> APIRouter:
-    router = APIRouter(prefix="/v1", tags=["Scoring"])
+    router, adding = APIRouter(prefix="/v1", tags=["Scoring"]), threading.Lock()
 
-    def answer(read: Read, body: bytes, kind: Kind) -> Response:
+    def answer(read: Read, body: bytes, kind: Kind, follows: int | None = None) -> Response:
         bundle = live.bundle  # read once, so that a promotion cannot change it in mid-request
         version = bundle.version or "unregistered"
         try:
@@ -140,10 +161,11 @@ def score_routes(live: LiveModel, log: DecisionLog) -> APIRouter:
             return json_response(refusal, 422)
         for reply, own in zip(found, warnings, strict=True):
             reply["warnings"] += own
+            reply |= {"follows": follows} if follows else {}
         inputs = application_inputs(bundle, applicants)
         cases = log.add([Entry(kind, version, *pair) for pair in zip(inputs, found, strict=True)])
-        numbered = [{"case": case, **reply} for case, reply in zip(cases, found, strict=True)]
-        return json_response(numbered[0] if read is _read_one else numbered)
+        numbered = [{"case": follows or case, **reply} for case, reply in zip(cases, found, strict=True)]
+        return json_response(numbered[0] if read is _read_one or follows else numbered)
 
     @router.post("/score", response_model=Reply, openapi_extra=_body("application/json", _APPLICANT))
     async def score(
@@ -152,6 +174,24 @@ def score_routes(live: LiveModel, log: DecisionLog) -> APIRouter:
     ) -> Response:
         """Score one applicant."""
         return await run_in_threadpool(answer, _read_one, await request.body(), "what_if" if what_if else "score")
+
+    def with_evidence(case: int, body: bytes) -> Response:
+        with adding:  # so that two pieces that come at once are both kept
+            if (stored := log.case(case)) is None:
+                raise HTTPException(404, f"There is no case {case}.")
+            if stored["status"] in ("offered", "closed"):
+                raise HTTPException(409, f"Case {case} has had its offer or its decision. Send a new application.")
+            return answer(partial(_read_added, stored["inputs"]), body, "evidence", case)
+
+    @router.post(
+        "/cases/{case}/evidence",
+        response_model=Reply,
+        responses={404: {}, 409: {}},
+        openapi_extra=_body("application/json", {"type": "object"}),
+    )
+    async def add_evidence(case: Case, request: Request) -> Response:
+        """Add fields to a case that is pending or referred, and score it again under the same number."""
+        return await run_in_threadpool(with_evidence, case, await request.body())
 
     listed = {"type": "array", "items": _APPLICANT, "minItems": 1, "maxItems": MAX_BATCH}
 

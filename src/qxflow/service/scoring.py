@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from qxflow import registry
-from qxflow.bundle import Applicants, Bundle
+from qxflow.bundle import Applicants, Bundle, Stage
 from qxflow.study import BUILTIN, REFER
 
 log = logging.getLogger(__name__)
@@ -17,7 +17,22 @@ _POLL_SECONDS = 1.0
 
 def replies(bundle: Bundle, applicants: Applicants) -> list[dict[str, Any]]:
     """A reply for each applicant. `proposed_class` is the class after rules that stands if a referral is confirmed."""
-    found = bundle.assess(applicants, reasons=True, intervals=len(bundle.neighbours.points) > 1)
+    found: dict[int, dict[str, Any]] = {}
+    for stage in bundle.stages(applicants, reasons=True, intervals=len(bundle.neighbours.points) > 1):
+        for place, (row, reply) in enumerate(zip(stage.rows.tolist(), _replies(stage), strict=True)):
+            found[row] = reply | _path(bundle, stage, place)
+    return [found[row] for row in range(len(applicants))]
+
+
+def _path(bundle: Bundle, stage: Stage, place: int) -> dict[str, Any]:
+    if not (bundle.programme and (paths := stage.found.paths)):
+        return {}
+    found = {"path": paths.path[place], "order": list(paths.order[place]), "held_out": bool(paths.held_out[place])}
+    return found | {"shadow": bundle.programme.spec.shadow, "smoker_scale": bool(stage.applicants.smoker[place])}
+
+
+def _replies(stage: Stage) -> list[dict[str, Any]]:
+    bundle, applicants, found = stage.bundle, stage.applicants, stage.found
     q, proposed, how = found.q, bundle.scale.names(found.offer_rank, applicants.smoker), bundle.study.intervals
     return [
         {
@@ -46,8 +61,8 @@ def replies(bundle: Bundle, applicants: Applicants) -> list[dict[str, Any]]:
 
 def application_inputs(bundle: Bundle, applicants: Applicants) -> list[dict[str, Any]]:
     """Each applicant's fields as they were understood, in the form that a request takes."""
-    names, id_key = [field.name for field in bundle.fields], bundle.study.data.id or "id"
-    dated = {field.name for field in bundle.fields if field.kind == "date"}
+    names, id_key = [field.name for field in bundle.form], bundle.study.data.id or "id"
+    dated = {field.name for field in bundle.form if field.kind == "date"}
     return [
         bundle.as_requested(
             {id_key: own_id}
@@ -69,8 +84,11 @@ class LiveModel:
 
     @staticmethod
     def _ready(bundle: Bundle) -> Bundle:
-        bundle.model.n_jobs = 1  # requests run side by side already
-        replies(bundle, bundle.read([{field.name: field.example for field in bundle.fields}]))
+        bundle.model.n_jobs = bundle.accelerated.model.n_jobs = 1  # requests run side by side already
+        examples = [
+            {one.name: None if one.evidence and first else one.example for one in bundle.form} for first in (0, 1)
+        ]
+        replies(bundle, bundle.read(examples))
         return bundle
 
     def start(self) -> None:

@@ -42,7 +42,7 @@ function labelled(field) {
 // Gives each field's input by its name. The first field is the id.
 function buildForm(fields) {
   const inputs = new Map(fields.map((field) => [field.name, labelled(field)]));
-  const groupOf = (field, place) => field.group ?? (place === 0 || field.required ? "Applicant" : "Other");
+  const groupOf = (field, place) => field.evidence ? `Evidence: ${field.evidence}` : field.group ?? (place === 0 || field.required ? "Applicant" : "Other");
   const names = new Set([...GROUP_ORDER, ...fields.map(groupOf).filter((name) => name !== "Other"), "Other"]);
   const groups = [...names].map((name) => [name, fields.filter((field, place) => groupOf(field, place) === name)]);
   byId("fields").replaceChildren(...groups.filter(([, members]) => members.length).map(([name, members]) =>

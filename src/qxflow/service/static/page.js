@@ -58,7 +58,8 @@ function formValues() {
 
 function showReply(reply, before = null) {
   const needs = reply.needs ?? []; // a case from an earlier release has none
-  for (const [name, input] of state.inputs) input.parentElement.classList.toggle("needed", needs.includes(name));
+  const ordered = state.model.fields.filter((field) => reply.order?.includes(field.evidence)).map((field) => field.name);
+  for (const [name, input] of state.inputs) input.parentElement.classList.toggle("needed", [...needs, ...ordered].includes(name));
   showResult(reply, needs.map((name) => state.model.fields.find((field) => field.name === name)?.label ?? name), before);
 }
 
@@ -70,6 +71,8 @@ async function openCase(number) {
   showReply(stored.reply);
   showDecisions(stored);
   byId("what-if").disabled = false;
+  byId("add-evidence").hidden = stored.status === "closed" || !(stored.reply.order?.length || stored.reply.needs?.length);
+  byId("add-evidence").textContent = `Add the evidence to case ${stored.case}`;
 }
 
 async function loadQueue(after = 0) {
@@ -94,11 +97,13 @@ const on = (id, type, work) => byId(id).addEventListener(type, action(work));
 
 on("application", "submit", async (event) => {
   if (event.submitter?.id === "what-if") return showReply(await ask("score?what_if=true", formValues()), state.current.reply);
-  await openCase((await ask("score", formValues())).case);
+  const route = event.submitter?.id === "add-evidence" ? `cases/${state.current.case}/evidence` : "score";
+  await openCase((await ask(route, formValues())).case);
   await loadQueue();
 });
 
 byId("application").addEventListener("reset", () => {
+  byId("add-evidence").hidden = true;
   for (const label of byId("fields").querySelectorAll("label")) label.className = "";
   for (const mark of byId("fields").querySelectorAll(".mark")) mark.textContent = "";
 });
@@ -107,7 +112,10 @@ on("typical", "click", () => {
   // What many lives left out, such as the age at a cancer, is not typical. A bundle of format 1 does not say which.
   const { fields } = state.model;
   const typical = fields.filter((field) => field.usual || field.required || !field.is_input || !fields.some((one) => one.usual));
-  fillForm(Object.fromEntries(typical.map((field) => [field.name, field.example])));
+  // A new application has no evidence yet. A pending one keeps its answers, and gets typical evidence.
+  const pending = !byId("add-evidence").hidden && state.current.reply.path === "evidence";
+  const wanted = pending ? fields.filter((field) => field.evidence) : typical.filter((field) => !field.evidence);
+  fillForm({ ...Object.fromEntries(wanted.map((field) => [field.name, field.example])), ...(pending && formValues()) });
 });
 
 on("file", "change", async () => {

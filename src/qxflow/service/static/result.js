@@ -20,6 +20,18 @@ function referral(reply, missing) {
       review.map((text) => element("li", {}, `Your review: ${text}`))));
 }
 
+// Where an accelerated programme has sent the case.
+function pathNote(reply) {
+  const why = reply.shadow ? "In shadow mode" : "It is held out for audit; otherwise";
+  const texts = {
+    accelerated: "Accelerated: this offer is made now, with no evidence ordered.",
+    evidence: `Order ${reply.order.join(" and ")}. The figures below are from the declared answers alone.` +
+      (reply.held_out ? ` ${why} it would have been offered ${reply.proposed_class}.` : ""),
+    full: "Classed by the full model, with all the evidence.",
+  };
+  return element("p", { class: "note", id: "path" }, texts[reply.path]);
+}
+
 // `before` is the application that a what-if is compared with.
 function showResult(reply, missing, before = null) {
   const tile = (id, label, value) =>
@@ -34,9 +46,10 @@ function showResult(reply, missing, before = null) {
       tile("risk-class", "Risk class", (one) => one.risk_class),
       tile("model-class", "Before rules", (one) => one.model_class),
       tile("ten-years", "Death in 10 years", deathWithinTen)),
+    ...(reply.path ? [pathNote(reply)] : []),
     ...(reply.referred ? [referral(reply, missing)] : []),
     ...reply.rules.filter((rule) => !rule.refer).map((rule) => element("p", { class: "note" }, `Rule: ${rule.reason} (limits the class)`)),
-    ...reply.warnings.filter((text) => !isReferral(text)).map((text) => element("p", { class: "note" }, text)),
+    ...reply.warnings.filter((text) => !isReferral(text) && !text.startsWith("No offer yet")).map((text) => element("p", { class: "note" }, text)),
     element("h2", {}, "Against a typical applicant of the same age, sex and smoker status"),
     reply.reasons.length ? reasonsChart(reply.reasons) : element("p", { class: "quiet" }, "Nothing sets this life apart."),
     element("h2", {}, "Deaths per 1,000"),
@@ -50,12 +63,13 @@ function showDecisions(stored) {
   const entry = (one) => element("div", { class: "entry" },
     element("b", {}, `${one.name} ${verbs[one.action]} ${one.risk_class ?? ""}`),
     element("span", { class: "quiet" }, ` ${new Date(one.at).toLocaleString()}`), element("div", {}, one.note));
-  byId("deciding").textContent = `Decision on case ${stored.case}, as it was submitted`;
+  byId("deciding").textContent = `Decision on case ${stored.case}, as it ${stored.first_reply ? "stands with its evidence" : "was submitted"}`;
   byId("history").replaceChildren(...stored.decisions.map(entry));
   byId("confirm").textContent = `Confirm ${stored.reply.proposed_class}`;
   const waits = Boolean(stored.reply.needs?.length);
   byId("confirm").classList.toggle("primary", !waits);
   byId("ask").classList.toggle("primary", waits);
+  byId("confirm").hidden = stored.reply.path === "evidence";
   byId("decision").hidden = false;
 }
 
