@@ -7,7 +7,7 @@ from qxflow.errors import InputError
 from qxflow.governance import champions
 from qxflow.monitoring import Alert
 from qxflow.report import output_folder
-from qxflow.tasks import announce, check_for_drift, for_each, job, publish, read_batch, read_bundle
+from qxflow.tasks import announce, check_for_drift, check_slippage, for_each, job, publish, read_batch, read_bundle
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,9 @@ def monitor(
     def check(reference: str) -> MonitorResult:
         bundle = read_bundle(reference)
         folder = output_folder(out, "monitor", bundle.name)
-        alerts, outputs = check_for_drift(bundle, read_batch(bundle, file, sheet))
+        # A programme's evidence comes from a chosen few, so only the declared answers are like those of training.
+        watched, raised = bundle.accelerated, check_slippage(bundle)
+        alerts, outputs = check_for_drift(watched, read_batch(watched, file, sheet), raised)
         written = publish("monitor", bundle.name, outputs, folder)
         announce(bundle, alerts, folder)
         return MonitorResult(folder, alerts, written.conclusion)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from qxflow.exports import on_first_use
 
 if TYPE_CHECKING:
-    from qxflow.tasks.alerts import announce, check_for_drift, read_batch
+    from qxflow.tasks.alerts import announce, check_for_drift, check_slippage, read_batch
     from qxflow.tasks.champion import act_on_verdict, judge_challenger, pilot_challenger, record_move
     from qxflow.tasks.inputs import read_book, read_bundle, read_study
     from qxflow.tasks.jobs import for_each, job, run_name
@@ -24,6 +24,7 @@ __all__ = [
     "announce",
     "as_task",
     "check_for_drift",
+    "check_slippage",
     "failure_recorded",
     "for_each",
     "job",

@@ -1,13 +1,14 @@
 """Tasks that check a batch for drift and raise its alerts."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
 from prefect.events import emit_event
 
 from qxflow.bundle import Bundle
-from qxflow.monitoring import Alert, Batch, batch_summary, check_batch, file_batch, logged_batch
+from qxflow.monitoring import Alert, Batch, batch_summary, check_batch, file_batch, logged_batch, slippage_alerts
 from qxflow.records import remember
 from qxflow.report import Outputs, monitoring_outputs, quiet_outputs
 from qxflow.tasks.notifications import notify
@@ -22,10 +23,16 @@ def read_batch(bundle: Bundle, file: str | None, sheet: str | None) -> Batch | N
 
 
 @step
-def check_for_drift(bundle: Bundle, batch: Batch | None) -> tuple[list[Alert], Outputs]:
+def check_slippage(bundle: Bundle) -> list[Alert]:
+    return slippage_alerts(bundle)
+
+
+@step
+def check_for_drift(bundle: Bundle, batch: Batch | None, raised: Sequence[Alert] = ()) -> tuple[list[Alert], Outputs]:
+    """`raised` are alerts that do not depend on the batch."""
     if batch is None:
-        return [], quiet_outputs(bundle)
-    drift = check_batch(bundle, batch.applicants, batch.book)
+        return list(raised), quiet_outputs(bundle, raised)
+    drift = check_batch(bundle, batch.applicants, batch.book).with_alerts(raised)
     past = remember(bundle.name, batch.key, batch_summary(bundle, batch, drift))
     return drift.alerts, monitoring_outputs(bundle, batch, drift, past)
 

@@ -31,7 +31,7 @@ def run_name(kind: str, parameters: dict) -> str:
         with suppress(InputError, OSError, KeyError, TypeError):  # the flow tells what is wrong with the file
             return f"{kind} {read_yaml(Path(path))['name']}"
         return f"{kind} {PurePath(path).stem}"
-    return f"{kind} {parameters.get('model') or 'every model'}"
+    return f"{kind} {parameters.get('model') or PurePath(parameters.get('audit') or '').name or 'every model'}"
 
 
 def job(function: Callable[P, R]) -> Flow[P, R]:

@@ -20,11 +20,12 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Written:
-    """What a flow that writes a report returns."""
+    """What a flow that writes a report returns. `version` is the one that it registered, if any."""
 
     folder: Path
     conclusion: str
     run_id: str = ""
+    version: str | None = None
 
 
 @step

@@ -7,7 +7,8 @@ from qxflow.exports import on_first_use
 if TYPE_CHECKING:
     from qxflow.monitoring.batches import Batch, batch_summary, file_batch, logged_batch
     from qxflow.monitoring.drift import Alert, Drift, check_batch
+    from qxflow.monitoring.slippage import slippage_alerts
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
-__all__ = ["Alert", "Batch", "Drift", "batch_summary", "check_batch", "file_batch", "logged_batch"]
+__all__ = ["Alert", "Batch", "Drift", "batch_summary", "check_batch", "file_batch", "logged_batch", "slippage_alerts"]

@@ -3,8 +3,8 @@
 An alert needs both evidence, which allows for the batch's size and the number of checks, and an effect that matters.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -71,6 +71,10 @@ class Drift:
     @property
     def severity(self) -> Severity | None:
         return self.alerts[0].severity if self.alerts else None
+
+    def with_alerts(self, more: Iterable[Alert]) -> "Drift":
+        """The most severe come first."""
+        return replace(self, alerts=sorted([*more, *self.alerts], key=lambda alert: -SEVERITIES.index(alert.severity)))
 
 
 def compare_counts(before: list[int], after: list[int]) -> tuple[float, float]:
@@ -181,6 +185,7 @@ def check_batch(bundle: Bundle, applicants: Applicants, book: Book | None = None
     checks += [_referrals(reference["referred"], referred, lives)] if "referred" in reference else []
     checks += [emerged[1]] if emerged else []
     alerts = [alert for check in checks if (alert := check.alert(len(checks)))]
-    alerts.sort(key=lambda alert: -SEVERITIES.index(alert.severity))
     mean_score = float(scores["life_score"].to_numpy().mean())
-    return Drift(rows, checks, alerts, seen, mean_score, emerged[0] if emerged else None, referred / lives)
+    return Drift(rows, checks, [], seen, mean_score, emerged[0] if emerged else None, referred / lives).with_alerts(
+        alerts
+    )

@@ -1,6 +1,7 @@
 """The report of a monitoring run."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -171,6 +172,8 @@ def monitoring_outputs(bundle: Bundle, batch: Batch, drift: Drift, history: list
     return _with_alerts(monitoring_report(bundle, batch, drift, history), bundle, batch.label, drift.alerts, figures)
 
 
-def quiet_outputs(bundle: Bundle) -> Outputs:
-    report = Report(f"Monitoring: {bundle.title}", "The service has scored no applications since the last run.", [])
-    return _with_alerts(report, bundle, "none", [], {})
+def quiet_outputs(bundle: Bundle, raised: Sequence[Alert] = ()) -> Outputs:
+    """`raised` are alerts that need no batch."""
+    quiet = "The service has scored no applications since the last run."
+    report = Report(f"Monitoring: {bundle.title}", " ".join([*(alert.message for alert in raised), quiet]), [])
+    return _with_alerts(report, bundle, "none", list(raised), {})
