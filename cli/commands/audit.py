@@ -17,7 +17,17 @@ def command(
     out: options.ReportFolderOption = None,
     protected: Annotated[str | None, typer.Option(metavar="A,B", help="Columns; by default, the study's.")] = None,
     sheet: options.SheetOption = None,
+    probabilities: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Columns of each group's probability.")
+    ] = None,
+    alternatives: Annotated[
+        bool, typer.Option("--alternatives", help="Search for less discriminatory models.")
+    ] = False,
+    register: Annotated[str | None, typer.Option(metavar="POINT", help="Register this one, such as adjust-60.")] = None,
 ) -> None:
     """Measure a model's offers across protected groups."""
     paths = {"file": absolute(file), "out": absolute_if_given(out)}
-    show_result(run_flow("audit", model=model, **paths, protected=split_names(protected) or None, sheet=sheet))
+    groups = {"protected": split_names(protected) or None, "probabilities": split_names(probabilities) or None}
+    show_result(
+        run_flow("audit", model=model, **paths, **groups, sheet=sheet, alternatives=alternatives, registered=register)
+    )

@@ -1,6 +1,23 @@
 """Measuring offers across protected groups. These are measurements, and no finding on any law."""
 
-from qxflow.fairness.audit import CONTROLLED, MODEL, RAW, SMALL_GROUP, Audit, ColumnAudit, audit
+from qxflow.fairness.alternatives import AS_IT_IS, Alternatives, alternative_bundle, check_point
+from qxflow.fairness.columns import CONTROLLED, MODEL, RAW, ColumnAudit
 from qxflow.fairness.gaps import compare_groups
+from qxflow.fairness.groups import PROBABILITIES, SMALL_GROUP
+from qxflow.fairness.running import Audit, audit
 
-__all__ = ["CONTROLLED", "MODEL", "RAW", "SMALL_GROUP", "Audit", "ColumnAudit", "audit", "compare_groups"]
+__all__ = [
+    "AS_IT_IS",
+    "CONTROLLED",
+    "MODEL",
+    "PROBABILITIES",
+    "RAW",
+    "SMALL_GROUP",
+    "Alternatives",
+    "Audit",
+    "ColumnAudit",
+    "alternative_bundle",
+    "audit",
+    "check_point",
+    "compare_groups",
+]

@@ -1,28 +1,30 @@
-"""The audit of a model on a file, for each protected column."""
+"""The audit of one protected column."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from qxflow import metrics
-from qxflow.bundle import Applicants, Bundle, read_lives
+from qxflow.bundle import Applicants, Bundle
 from qxflow.data import Book, as_outcome
-from qxflow.errors import InputError
-from qxflow.fairness.drivers import dropping_costs, gap_drivers
-from qxflow.fairness.gaps import compare_groups, compare_referrals
-from qxflow.files import RawTable, Source, category_key, fold_name, key_of, parse_categories, typed
+from qxflow.fairness.comparing import ae_by_group, compare
+from qxflow.fairness.drivers import dropping_costs, gap_drivers, probable_drivers
+from qxflow.fairness.groups import SMALL_GROUP, Groups
+from qxflow.files import RawTable, category_key, fold_name, key_of
 from qxflow.replay import history_label
 
 MODEL, RAW, CONTROLLED = "the model", "raw", "controlled"
-SMALL_GROUP, SMALLEST_GAP, SMALLEST_REFERRAL_GAP, LEVEL = 100, 0.1, 0.02, 0.01
-_MOST_GROUPS, _DROPPED = 30, 3
+SMALLEST_GAP, SMALLEST_REFERRAL_GAP, LEVEL = 0.1, 0.02, 0.01
+_DROPPED = 3
 
 
 @dataclass(frozen=True)
 class ColumnAudit:
-    """`gaps` has a row for each group, decider and view. `costs` is about the group `widest` from the reference."""
+    """`gaps` has a row for each group, decider and view. `costs` is about the group `widest` from the reference.
+
+    Under a programme, `accelerated` has each group's share that is, and its `ratio` to the reference's.
+    """
 
     column: str
     reference: str
@@ -31,6 +33,7 @@ class ColumnAudit:
     drivers: pl.DataFrame
     widest: str
     costs: pl.DataFrame | None
+    accelerated: pl.DataFrame | None = None
 
     @property
     def flagged(self) -> pl.DataFrame:
@@ -44,47 +47,19 @@ class ColumnAudit:
 
 
 @dataclass(frozen=True)
-class Audit:
-    lives: int
-    columns: list[ColumnAudit]
-
-    def table(self, part: str) -> pl.DataFrame | None:
-        """The `gaps`, `ae`, `drivers` or `costs` of all the protected columns together."""
-        found = [(one, table) for one in self.columns if (table := getattr(one, part)) is not None]
-        tables = [
-            table.select(pl.lit(one.column).alias("protected"), pl.lit(one.reference).alias("reference"), pl.all())
-            for one, table in found
-        ]
-        return pl.concat(tables) if tables else None
-
-
-def _groups(table: RawTable, applicants: Applicants, name: str) -> pl.Series:
-    given = applicants.columns[name] if name in applicants.columns.columns else table.column(name, "the audit")
-    values = typed(table, given, strict=False)
-    if values.dtype.is_numeric() and values.n_unique() > _MOST_GROUPS:
-        cuts = np.unique(np.quantile(values.drop_nulls().to_numpy(), [0.25, 0.5, 0.75]))
-        names = [*(f"up to {cut:.4g}" for cut in cuts), f"over {cuts[-1]:.4g}"]
-        values = pl.Series(name, names).gather(np.searchsorted(cuts, values.to_numpy())).set(values.is_null(), None)
-    groups = parse_categories(table, values).fill_null("(not stated)")
-    if not 2 <= groups.n_unique() <= _MOST_GROUPS:
-        raise InputError(
-            f"has {groups.n_unique():,} groups",
-            file=table.source,
-            column=name,
-            fix=f"An audit needs 2 to {_MOST_GROUPS}.",
-        )
-    return groups
-
-
-@dataclass(frozen=True)
-class _Decisions:
+class Decisions:
     """Each decider's class for each life, from 0 (best) to 1 (worst) on the life's scale; NaN where it gave none."""
 
     positions: dict[str, np.ndarray]
     referred: np.ndarray
 
 
-def _decisions(bundle: Bundle, applicants: Applicants, table: RawTable) -> _Decisions:
+def positions(bundle: Bundle, rank: np.ndarray, smoker: np.ndarray) -> np.ndarray:
+    """From 0 for the best class of the life's scale to 1 for the worst."""
+    return rank / np.maximum(np.where(smoker, *map(len, bundle.scale.classes.scales[::-1])) - 1, 1)
+
+
+def decisions_of(bundle: Bundle, applicants: Applicants, table: RawTable) -> Decisions:
     scales, smoker = bundle.scale.classes.scales, applicants.smoker
     parts = np.array_split(np.arange(len(applicants)), len(applicants) // 50_000 + 1)
     offers = [(found.offer_rank, found.referred) for found in (bundle.assess(applicants.take(rows)) for rows in parts)]
@@ -96,23 +71,32 @@ def _decisions(bundle: Bundle, applicants: Applicants, table: RawTable) -> _Deci
             category_key(given).replace_strict(one, default=None, return_dtype=pl.Float64).to_numpy() for one in places
         ]
         ranks[history_label(bundle.study)] = np.where(smoker, on_scales[1], on_scales[0])
-    worst = np.maximum(np.where(smoker, len(scales[1]), len(scales[0])) - 1, 1)
-    return _Decisions({decider: rank / worst for decider, rank in ranks.items()}, referred)
+    return Decisions({decider: positions(bundle, rank, smoker) for decider, rank in ranks.items()}, referred)
 
 
-def _gaps(decisions: _Decisions, groups: pl.Series, reference: str, stratum: np.ndarray) -> pl.DataFrame:
-    lines, of_reference = [], (groups == reference).to_numpy()
-    for decider, position in decisions.positions.items():
-        for group in groups.filter(~of_reference).unique().sort():
-            inside = (groups == group).to_numpy()
-            rows = (inside | of_reference) & ~np.isnan(position)
-            if not (rows & inside).any():
-                continue
-            for view, strata in ((RAW, np.zeros_like(stratum)), (CONTROLLED, stratum)):
-                about = {"group": group, "decider": decider, "view": view, "lives": int((rows & inside).sum())}
-                referred = decisions.referred[rows] if decider == MODEL else None
-                lines.append(about | compare_groups(position[rows], inside[rows], strata[rows], referred))
-                lines[-1] |= {} if referred is None else compare_referrals(referred, inside[rows], strata[rows])
+def _views(groups: Groups, position: np.ndarray, stratum: np.ndarray, referred: np.ndarray | None) -> list[dict]:
+    lines = [
+        {"view": view, **line}
+        for view, strata in ((RAW, np.zeros_like(stratum)), (CONTROLLED, stratum))
+        for line in compare(groups, position, strata, referred)
+    ]
+    return sorted(lines, key=lambda line: line["group"])
+
+
+def _accelerated(groups: Groups, chosen: np.ndarray, stratum: np.ndarray) -> pl.DataFrame:
+    """Each group's share that is accelerated, and that over the reference's."""
+    found = pl.DataFrame(_views(groups, 1.0 - chosen, stratum, np.zeros(len(chosen), dtype=bool))).fill_nan(None)
+    shares = dict(zip(groups.names, np.linalg.lstsq(groups.shares, chosen * 1.0)[0].tolist(), strict=True))
+    ratio = pl.col("^adverse_impact_ratio.*$").name.map(lambda name: name.removeprefix("adverse_impact_"))
+    return found.select("group", "view", "lives", pl.col("group").replace_strict(shares).alias("accelerated"), ratio)
+
+
+def _gaps(decisions: Decisions, groups: Groups, stratum: np.ndarray) -> pl.DataFrame:
+    lines = [
+        {"group": line["group"], "decider": decider} | line
+        for decider, position in decisions.positions.items()
+        for line in _views(groups, position, stratum, decisions.referred if decider == MODEL else None)
+    ]
     gaps = pl.DataFrame(lines).fill_nan(None)
     gaps = gaps.with_columns(
         p_adjusted=(pl.col("p_value") * pl.len().over("decider", "view")).clip(upper_bound=1),
@@ -127,39 +111,40 @@ def _gaps(decisions: _Decisions, groups: pl.Series, reference: str, stratum: np.
     return gaps.select(pl.exclude("^referr.*$"), pl.col("^referr.*$"))
 
 
-def _audit_column(
-    bundle: Bundle, applicants: Applicants, book: Book | None, groups: pl.Series, decisions: _Decisions
+def audit_column(
+    bundle: Bundle,
+    applicants: Applicants,
+    book: Book | None,
+    groups: Groups,
+    decisions: Decisions,
+    accelerated: np.ndarray | None,
+    costs: bool,
 ) -> ColumnAudit:
-    reference = groups.alias("group").value_counts().sort("count", "group", descending=[True, False])["group"][0]
-    own_role = [role for role, name in bundle.study.data.mapped.items() if fold_name(name) == fold_name(groups.name)]
+    """`costs` asks for those of dropping inputs."""
+    own_role = [role for role, name in bundle.study.data.mapped.items() if fold_name(name) == fold_name(groups.column)]
     # A column is not controlled for itself.
     stratum = metrics.cohorts(applicants.roles.with_columns(pl.lit(0).alias(role) for role in own_role))
-    gaps = _gaps(decisions, groups, reference, stratum)
-    drivers = gap_drivers(bundle, applicants, groups, reference, stratum)
+    gaps, reference, labels = _gaps(decisions, groups, stratum), groups.reference, groups.labels
+    drivers = (
+        probable_drivers(bundle, applicants, groups, stratum)
+        if labels is None
+        else gap_drivers(bundle, applicants, labels, reference, stratum)
+    )
     by_size = gaps.filter(decider=MODEL, view=CONTROLLED).sort(
         "small", -pl.col("standardised_difference").abs(), nulls_last=True
     )
-    found = ColumnAudit(groups.name, reference, gaps, None, drivers, by_size["group"][0], None)
+    chosen = None if accelerated is None else _accelerated(groups, accelerated, stratum)
+    found = ColumnAudit(groups.column, reference, gaps, None, drivers, by_size["group"][0], None, chosen)
     if book is None:
         return found
     outcome = as_outcome(book.outcome())
     hazards = bundle.model.predict_hazards(applicants.inputs, int(outcome.last_year.max()) + 1)
-    inputs, pair = drivers.filter(group=found.widest)["input"].head(_DROPPED).to_list(), groups == found.widest
-    costs = (
-        dropping_costs(bundle, applicants, book, inputs, pair.set(~pair & (groups != reference), None), stratum)
-        if inputs
-        else None
-    )
-    return replace(found, ae=metrics.ae_by(hazards, outcome, groups), costs=costs)
-
-
-def audit(bundle: Bundle, path: Source, protected: Sequence[str] = (), sheet: str | None = None) -> Audit:
-    """Each group is compared with the largest. A/E and the cost of dropping inputs need the file to have outcomes."""
-    names = list(protected or bundle.study.protected)
-    if not names:
-        raise InputError(
-            f"The study of {bundle.title} names no `protected` column", fix="Name one: --protected COLUMN."
-        )
-    table, applicants, book = read_lives(bundle := bundle.for_lives(path, sheet), path, sheet=sheet)
-    groups, decisions = [_groups(table, applicants, name) for name in names], _decisions(bundle, applicants, table)
-    return Audit(len(applicants), [_audit_column(bundle, applicants, book, one, decisions) for one in groups])
+    found = replace(found, ae=ae_by_group(groups, hazards, outcome))
+    if (
+        labels is None
+        or not costs
+        or not (inputs := drivers.filter(group=found.widest)["input"].head(_DROPPED).to_list())
+    ):
+        return found
+    pair = (labels == found.widest).set(~labels.is_in([found.widest, reference]), None)
+    return replace(found, costs=dropping_costs(bundle, applicants, book, inputs, pair, stratum))

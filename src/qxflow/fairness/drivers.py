@@ -10,10 +10,12 @@ from qxflow.bundle import Applicants, Bundle
 from qxflow.data import COHORT_INPUTS, Book
 from qxflow.explain import banded, cramers_v
 from qxflow.fairness.gaps import mean_gap
+from qxflow.fairness.groups import Groups
+from qxflow.fairness.probable import GroupMeans
 from qxflow.tuning import assign_folds
 from qxflow.underwriting import cohort_contributions
 
-_LIVES_A_GROUP, _MOST_REFIT, _FEWEST_DEATHS = 1000, 100_000, 30
+_LIVES_A_GROUP, _PROBABLE_LIVES, _MOST_REFIT, _FEWEST_DEATHS = 1000, 6000, 100_000, 30
 
 
 def gap_drivers(
@@ -47,6 +49,25 @@ def gap_drivers(
                         proxy,
                     )
                 )
+    return _as_drivers(lines)
+
+
+def probable_drivers(bundle: Bundle, applicants: Applicants, groups: Groups, stratum: np.ndarray) -> pl.DataFrame:
+    """As `gap_drivers`, by regression on the probabilities. `proxy` is a correlation with those, within cohorts."""
+    model, rows = bundle.model, np.random.default_rng(bundle.study.seed).permutation(len(applicants))[:_PROBABLE_LIVES]
+    sample, means = applicants.take(rows), GroupMeans(groups[rows], stratum[rows])
+    effects = cohort_contributions(model, model.encode(sample.inputs), bundle.life_scores.typical[sample.cohort])
+    lines = []
+    for place, name in ((place, name) for place, name in enumerate(model.inputs_) if name not in COHORT_INPUTS):
+        for group, gap in enumerate(means.solver @ effects[:, place]):
+            proxy = (
+                abs(np.corrcoef(effects[:, place], means.design[:, group])[0, 1]) if np.ptp(effects[:, place]) else 0
+            )
+            lines.append((groups.names[group + 1], bundle.labels[name], float(np.expm1(gap)), float(proxy)))
+    return _as_drivers(lines)
+
+
+def _as_drivers(lines: Sequence[tuple]) -> pl.DataFrame:
     schema = {"group": pl.String, "input": pl.String, "effect": pl.Float64, "proxy": pl.Float64}
     return (
         pl.DataFrame(lines, schema=schema, orient="row")

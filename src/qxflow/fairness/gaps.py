@@ -6,7 +6,7 @@ from scipy.special import ndtr
 from qxflow.metrics import Z95
 
 
-def _bounds(name: str, value: float, variance: float, log: bool = False) -> dict[str, float]:
+def with_bounds(name: str, value: float, variance: float, log: bool = False) -> dict[str, float]:
     reach = Z95 * np.sqrt(variance)
     ends = (value * np.exp(-reach), value * np.exp(reach)) if log else (value - reach, value + reach)
     found = {name: value, f"{name}_lower": ends[0], f"{name}_upper": ends[1]}
@@ -63,7 +63,7 @@ def compare_referrals(referred: np.ndarray, in_group: np.ndarray, stratum: np.nd
         gap, variance, _ = _Strata(in_group, stratum).difference(referred.astype(float))
         return {
             "referred": float(referred[in_group].mean()),
-            **_bounds("referral_difference", gap, variance),
+            **with_bounds("referral_difference", gap, variance),
             "referral_p_value": float(2 * ndtr(-abs(gap) / np.sqrt(variance))) if variance > 0 else 1.0,
         }
 
@@ -82,9 +82,9 @@ def compare_groups(
     with np.errstate(divide="ignore", invalid="ignore"):
         gap, variance, spread = strata.difference(position)
         return {
-            **_bounds("adverse_impact_ratio", *strata.risk_ratio(best), log=True),
-            **_bounds("odds_ratio", *strata.odds_ratio(worst), log=True),
-            **_bounds("marginal_effect", *strata.difference(worst)[:2]),
-            **_bounds("standardised_difference", gap / spread, variance / spread**2),
+            **with_bounds("adverse_impact_ratio", *strata.risk_ratio(best), log=True),
+            **with_bounds("odds_ratio", *strata.odds_ratio(worst), log=True),
+            **with_bounds("marginal_effect", *strata.difference(worst)[:2]),
+            **with_bounds("standardised_difference", gap / spread, variance / spread**2),
             "p_value": float(2 * ndtr(-abs(gap) / np.sqrt(variance))) if variance > 0 else 1.0,
         }

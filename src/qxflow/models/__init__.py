@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     )
     from qxflow.models.encoding import Input, encode, learn_inputs
     from qxflow.models.fitting.cohorts import Cohorts
-    from qxflow.models.fitting.newton import fit_penalised
+    from qxflow.models.fitting.newton import Fit, fit_penalised
     from qxflow.models.fitting.soundness import unseen_years, years_in_words
     from qxflow.models.guides.start import Start, open_start
     from qxflow.models.guides.trust import Trust
@@ -40,6 +40,7 @@ __all__ = [
     "Builtin",
     "Cohorts",
     "Factor",
+    "Fit",
     "Input",
     "MortalityModel",
     "Reference",

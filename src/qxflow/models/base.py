@@ -1,5 +1,6 @@
 """What every model shares: its parameters, the steps of its fit, and its predictions."""
 
+import copy
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +16,7 @@ from qxflow.data import Outcome, as_outcome
 from qxflow.environment import threads_for
 from qxflow.errors import InputError, UnsupportedError
 from qxflow.files import as_polars
-from qxflow.metrics import Clock, cumulative_at, learn_clock, timed
+from qxflow.metrics import Clock, cumulative_at, expected_from, learn_clock, timed
 from qxflow.models.core import SIGNS, ModelCore
 from qxflow.models.encoding import encode, learn_inputs, order_levels
 from qxflow.models.fitting.lives import Lives
@@ -28,7 +29,8 @@ from qxflow.models.fitting.soundness import (
 )
 from qxflow.models.fitting.space import Range
 from qxflow.models.guides.trust import Trust
-from qxflow.models.shaping.holding import LEAST_HAZARD, fit_in_shape, held_hazards
+from qxflow.models.shaping.holding import LEAST_HAZARD, fit_in_shape, held_hazards, hold_again
+from qxflow.models.shaping.narrowing import learn_narrowing
 from qxflow.tables import AGES, YEARS, Basis, load_basis
 
 Count = Annotated[int, Field(ge=1)]
@@ -197,6 +199,18 @@ class MortalityModel(ModelCore, BaseEstimator):
             self.notes_.append("The column `age` does not hold ages in years, so the basis table is not used.")
             return None
         return [float(age.min()), float(age.max()), float((age + outcome.last_year).max())]
+
+    def narrowed(self, X: Any, y: Any, shares: np.ndarray, strength: float) -> Self:
+        """A copy with the share `strength` taken off each group's excess of log hazard, within cohorts.
+
+        `X` and `y` are its training lives, and `shares` their membership of each group but the reference.
+        """
+        matrix, outcome, model = self.encode(X), as_outcome(y), copy.copy(self)
+        hazards = np.asarray(self.hazards_of(matrix, max(self.years_, 10)))
+        expected = expected_from(hazards, outcome) * outcome.weights
+        model.narrowing_ = learn_narrowing(self, matrix, hazards[:, :10].sum(axis=1), expected, shares, strength)
+        hold_again(model, matrix, outcome)
+        return model
 
     def check_fitted(self) -> None:
         if not hasattr(self, "encoding_"):

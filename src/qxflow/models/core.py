@@ -32,6 +32,7 @@ class ModelCore:
     flag_signs_: dict[str, int]
     levelled_: np.ndarray
     debits_: dict[str, Any] | None
+    narrowing_: dict[str, Any] | None = None
 
     takes_monotone: ClassVar[bool] = False
     constrains_flags: ClassVar[bool] = False

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from qxflow.exports import on_first_use
 
 if TYPE_CHECKING:
+    from qxflow.report.acceleration import acceleration_outputs
     from qxflow.report.audit import audit_outputs
     from qxflow.report.card import model_card, move_outputs
     from qxflow.report.checking import checked_outputs
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from qxflow.report.pilot import pilot_outputs
     from qxflow.report.pricing import market_outputs, price_outputs, price_report
     from qxflow.report.scorecard import scorecard_outputs
+    from qxflow.report.slippage import slippage_outputs
     from qxflow.report.training_files import (
         SIMULATION_TABLES,
         as_registered,
@@ -44,6 +46,7 @@ __all__ = [
     "Table",
     "Text",
     "Tile",
+    "acceleration_outputs",
     "as_registered",
     "audit_outputs",
     "card_markdown",
@@ -66,6 +69,7 @@ __all__ = [
     "quiet_outputs",
     "render",
     "scorecard_outputs",
+    "slippage_outputs",
     "training_outputs",
     "transfer_outputs",
     "validation_table",

@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 
 from qxflow.bundle import Bundle
-from qxflow.fairness import CONTROLLED, MODEL, RAW, SMALL_GROUP, Audit, ColumnAudit
+from qxflow.fairness import CONTROLLED, MODEL, PROBABILITIES, RAW, SMALL_GROUP, Audit, ColumnAudit
+from qxflow.report.alternatives import alternative_blocks, alternatives_conclusion, frontier_figure
 from qxflow.report.drawing import BLUE, INK, ORANGE, canvas, finish
 from qxflow.report.outputs import Outputs
 from qxflow.report.page import Block, Figure, Note, Report, Section, Table, Text
@@ -18,6 +19,11 @@ _MEASURES = {
     "marginal_effect": ("Marginal effect", "+.1%"),
     "standardised_difference": ("Standardised difference", "+.2f"),
 }
+_FEWER = 0.9
+_OF_PROBABILITIES = (
+    "The groups are known only as probabilities, so each figure is from a regression on those. It holds if they are "
+    "calibrated, and tell nothing of an offer beyond the group. Ones made from a postcode can also carry its wealth."
+)
 _NO_LEGAL_CLAIM = "These are measurements. They make no claim that the model does or does not comply with any law."
 _HOW_TO_READ = (
     "The adverse impact ratio is the group's share in the best class over the reference's. The odds ratio and the "
@@ -47,7 +53,16 @@ def audit_conclusion(found: Audit) -> str:
             f"{group} is referred {'more' if gap > 0 else 'less'} often than {one.reference}"
             for group, gap in one.flagged_referrals["group", "referral_difference"].rows()
         ]
-    return f"Controlled for age, sex and smoker status, {'; '.join(parts)}."
+        if one.accelerated is not None:
+            less = one.accelerated.filter(
+                pl.col("ratio_upper") < 1, pl.col("ratio") < _FEWER, pl.col("lives") >= SMALL_GROUP, view=CONTROLLED
+            )
+            parts += [
+                f"{group} is accelerated {ratio:.2f} times as often as {one.reference}"
+                for group, ratio in less["group", "ratio"].rows()
+            ]
+    sought = f" {alternatives_conclusion(found.alternatives)}" if found.alternatives else ""
+    return f"Controlled for age, sex and smoker status, {'; '.join(parts)}.{sought}"
 
 
 def _gap_figure(found: ColumnAudit) -> Figure:
@@ -107,6 +122,18 @@ def _blocks(found: ColumnAudit) -> list[Block]:
         _gap_table(found.gaps.filter(view=RAW), "Raw, with nothing controlled for", True),
         _referral_table(found),
     ]
+    if found.column == PROBABILITIES:
+        blocks.insert(0, Note(_OF_PROBABILITIES))
+    if found.accelerated is not None:
+        raw, controlled = (found.accelerated.filter(view=view) for view in (RAW, CONTROLLED))
+        ratios = {
+            f"Over that of {found.reference}, {view}": ratio_texts(own, "ratio", spec=".2f")
+            for view, own in ((RAW, raw), (CONTROLLED, controlled))
+        }
+        caption = "Who is accelerated, on the declared answers and before any hold-out for audit."
+        blocks.append(
+            Table(raw.select(Group="group", Accelerated="accelerated", **ratios), caption, {"Accelerated": ".1%"})
+        )
     if found.ae is None:
         blocks.append(Note("The file has no outcomes, so there is no A/E and no cost of dropping inputs."))
     else:
@@ -120,11 +147,18 @@ def _blocks(found: ColumnAudit) -> list[Block]:
         pl.col("proxy").rank(descending=True).over("group") <= 1
     )
     drivers = found.drivers.filter(notable).rename(
-        {"group": "Group", "input": "Input", "effect": "Part of the gap in hazard", "proxy": "As a proxy (Cramér's V)"}
+        {"group": "Group", "input": "Input", "effect": "Part of the gap in hazard", "proxy": "As a proxy"}
     )
-    formats = {"Part of the gap in hazard": "+.1%", "As a proxy (Cramér's V)": ".2f"}
+    formats = {"Part of the gap in hazard": "+.1%", "As a proxy": ".2f"}
     blocks += (
-        [Table(drivers, "The three inputs that drive each gap most, and the closest proxy.", formats)]
+        [
+            Table(
+                drivers,
+                "The three inputs that drive each gap most, and the closest proxy: by Cramér's V, or for "
+                "probabilities by correlation.",
+                formats,
+            )
+        ]
         if len(drivers)
         else []
     )
@@ -146,20 +180,32 @@ def _blocks(found: ColumnAudit) -> list[Block]:
 
 
 def audit_report(found: Audit, model: str, file: str) -> Report:
+    sought = found.alternatives
     return Report(
         title=f"Fairness audit: {model}",
         subtitle=f"{found.lives:,} applicants in {file}.",
         conclusion=audit_conclusion(found),
-        lead=[*map(_gap_figure, found.columns), Note(_NO_LEGAL_CLAIM), Text(_HOW_TO_READ)],
-        sections=[Section(f"By {one.column}", _blocks(one)) for one in found.columns],
+        lead=[
+            *([frontier_figure(sought)] if sought else []),
+            *map(_gap_figure, found.columns),
+            Note(_NO_LEGAL_CLAIM),
+            *map(Note, found.notes),
+            Text(_HOW_TO_READ),
+        ],
+        sections=[
+            *([Section("Less discriminatory alternatives", alternative_blocks(sought))] if sought else []),
+            *(Section(f"By {one.column}", _blocks(one)) for one in found.columns),
+        ],
     )
 
 
 def audit_outputs(found: Audit, bundle: Bundle, source: str) -> Outputs:
     parts = {"audit": "gaps", "ae_by_group": "ae", "drivers": "drivers", "dropping_costs": "costs"}
+    parts, sought = parts | {"accelerated": "accelerated"}, found.alternatives
     return Outputs(
         audit_report(found, bundle.title, PurePath(source).name),
-        {name: found.table(part) for name, part in parts.items()},
+        {name: found.table(part) for name, part in parts.items()}
+        | {"alternatives": sought.frontier if sought else None, "alternatives_ae": sought.ae if sought else None},
         parameters={"model": bundle.title, "file": source},
         metrics={f"clear_gaps_{one.column}": len(one.flagged) for one in found.columns},
         version=bundle.version,

@@ -47,6 +47,15 @@ def _safety(summary: Mapping[str, Any] | None) -> list[Block]:
     return [conclusion, *table, *unheld_blocks(found["unheld_inputs"])]
 
 
+def _of_a_programme(bundle: Bundle) -> list[str]:
+    if bundle.programme is None:
+        return []
+    pieces = "; ".join(f"{piece} ({', '.join(names)})" for piece, names in bundle.programme.evidence.items())
+    return [
+        f"It is an accelerated programme{' in shadow mode' * bundle.programme.spec.shadow}, which can waive {pieces}."
+    ]
+
+
 def _limits(bundle: Bundle, summary: Mapping[str, Any] | None) -> list[str]:
     model = bundle.model
     ages = f"issue ages {model.ages_[0]:.0f} to {model.ages_[1]:.0f} and " if model.ages_ else ""
@@ -56,6 +65,7 @@ def _limits(bundle: Bundle, summary: Mapping[str, Any] | None) -> list[str]:
         "distribution channel needs its own validation.",
         "The bundle holds the banded inputs and predictions of "
         f"{len(bundle.neighbours.points):,} training lives, with no ids.",
+        *_of_a_programme(bundle),
         *model.notes_,
         *bundle.notes,
         *(summary["warnings"] if summary else []),

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from qxflow.data import Outcome
 from qxflow.models.core import ModelCore
 from qxflow.models.fitting.lives import Lives
 from qxflow.models.shaping.debits import Debits, learn_debits
 from qxflow.models.shaping.levelling import find_levelled, level, with_levelled
+from qxflow.models.shaping.narrowing import narrowing_multiples
 from qxflow.models.shaping.ranges import Ranged, ranged_inputs
 from qxflow.models.shaping.rescaling import fit_rescaling, rescaled
 
@@ -26,15 +28,24 @@ def fit_in_shape(model: ModelCore, lives: Lives) -> None:
         level(model.levelled_, matrix)
     model._fit(lives)
     matrix[:, places] = given
+    _hold(model, ranged, matrix, lives.outcome)
 
+
+def hold_again(model: ModelCore, matrix: np.ndarray, outcome: Outcome) -> None:
+    """Learn the debits anew, after a change to the model's own hazards."""
+    _hold(model, _needing_debits(model, matrix), matrix, outcome)
+
+
+def _hold(model: ModelCore, ranged: list[Ranged], matrix: np.ndarray, outcome: Outcome) -> None:
+    seed = model.random_state
     years, age = 1 if model.by_attained_age_ else model.years_, model.age_share(matrix)
-    debits = learn_debits(lambda tried: _own(model, tried, years), ranged, matrix, lives.outcome.died, age, seed)
+    debits = learn_debits(lambda tried: _own(model, tried, years), ranged, matrix, outcome.died, age, seed)
     if debits:
         rows = np.random.default_rng(seed).permutation(len(matrix))[:_RESCALING_LIVES]
         sample, age = matrix[rows], age[rows]
         seen, multiples = debits.apply(sample, age, years)
         without, held = _own(model, sample, years), _own(model, seen, years) * multiples
-        rescaling = fit_rescaling(without, held, _table(model, sample, years), age, lives.outcome[rows])
+        rescaling = fit_rescaling(without, held, _table(model, sample, years), age, outcome[rows])
         model.debits_ = {"table": vars(debits), "rescaling": rescaling}
 
 
@@ -49,8 +60,8 @@ def _needing_debits(model: ModelCore, matrix: np.ndarray) -> list[Ranged]:
 
 
 def _own(model: ModelCore, matrix: np.ndarray, years: int) -> np.ndarray:
-    matrix = matrix if model.levels_for_itself else with_levelled(model.levelled_, matrix)
-    return np.clip(model._with_tail(matrix, years), LEAST_HAZARD, 1 / LEAST_HAZARD)
+    seen = matrix if model.levels_for_itself else with_levelled(model.levelled_, matrix)
+    return np.clip(model._with_tail(seen, years) * narrowing_multiples(model, matrix), LEAST_HAZARD, 1 / LEAST_HAZARD)
 
 
 def _table(model: ModelCore, matrix: np.ndarray, years: int) -> np.ndarray:
