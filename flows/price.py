@@ -22,6 +22,8 @@ def price(
     loading: float = 0.0,
     expense: float = 0.0,
     out: str | None = None,
+    unisex: bool = False,
+    male_share: float | None = None,
 ) -> Written:
     """Premiums for term cover, and annuity values, for each life of a file.
 
@@ -39,10 +41,14 @@ def price(
         loading: The share of the gross premium that is not for claims or expenses.
         expense: A yearly cost for each policy.
         out: Folder for the report and prices.csv. By default, a new one under reports.
+        unisex: One price for both sexes, at the observed mix.
+        male_share: The mix for unisex prices: 60% men is 0.6.
     """
     cover = {"term": term, "sum_assured": sum_assured, "interest": interest, "yield_curve": yield_curve}
     future = {"years_survived": years_survived, "improvement": improvement, "start_year": start_year, "lapse": lapse}
-    terms = pricing.Terms().changed(**cover, **future, loading=loading, expense=expense)
+    terms = pricing.Terms().changed(
+        **cover, **future, loading=loading, expense=expense, unisex=unisex, male_share=male_share
+    )
     name = PurePath(model.partition("@")[0]).stem if "." in model else model.partition("@")[0].partition("/")[0]
     folder = output_folder(out, "price", name)
     quotes = step(name="price lives")(pricing.price)(model, file, terms)

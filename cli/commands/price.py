@@ -36,6 +36,8 @@ def command(
     expense: Annotated[float, typer.Option(help="A yearly cost for each policy.")] = 0.0,
     report: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write an HTML report.")] = None,
     sheet: SheetOption = None,
+    unisex: Annotated[bool, typer.Option("--unisex", help="One price for both sexes, at the observed mix.")] = False,
+    male_share: Annotated[float | None, typer.Option(help="The mix for unisex prices: 60% men is 0.6.")] = None,
 ) -> None:
     """Premiums for term cover, and annuity values, from a model or a table."""
     from qxflow.errors import InputError
@@ -47,7 +49,8 @@ def command(
         raise InputError("The discount rate is needed, once", fix="Give either --interest or --yield-curve.")
     cover = {"term": term, "sum_assured": sum_assured, "interest": interest, "yield_curve": yield_curve}
     future = {"years_survived": years_survived, "improvement": improvement, "start_year": start_year}
-    terms = Terms().changed(**cover, **future, lapse=split_names(lapse), loading=loading, expense=expense)
+    mix = {"unisex": unisex, "male_share": male_share}
+    terms = Terms().changed(**cover, **future, **mix, lapse=split_names(lapse), loading=loading, expense=expense)
     check_ending(out)
     check_not_input(out, file, model)
     quotes = price(model, file, terms, sheet)

@@ -12,7 +12,8 @@ from qxflow.ledger import one_job, warn_once
 from qxflow.metrics import Estimate, clock_of, timed
 from qxflow.pricing.premiums import claims_and_earned, loss_ratio, premiums, whole_life_annuity
 from qxflow.pricing.sources import Mortality, model_mortality, table_mortality
-from qxflow.study import BUILTIN, REFER, Terms
+from qxflow.pricing.unisex import SEXES_PRICED, mixed, observed_male_share
+from qxflow.study import BUILTIN, PENDING, REFER, Terms
 from qxflow.tables import Improvement, load_basis, load_improvement, names_a_table
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ class Quotes:
     """`table` has a row a life.
 
     There is a `loss_ratio` where the file has the outcomes that the model's study names, and a `weight` if it has
-    the sample weights too. `caution` is the model's.
+    the sample weights too. `caution` is the model's, and `male_share` the mix of unisex prices.
     """
 
     source: str
@@ -35,6 +36,7 @@ class Quotes:
     loss_ratio: Estimate | None
     weight: np.ndarray | None = None
     caution: str | None = None
+    male_share: float | None = None
 
     @property
     def conclusion(self) -> str:
@@ -49,12 +51,13 @@ class Quotes:
                 f"{ratio.upper:.1%}; {ratio.deaths:,.0f} claims)"
             )
         referred = f" {self.referred:,} of {len(self.table):,} are referred." if self.referred else ""
-        return f"{text}.{referred}" + (f" {self.caution}." if self.caution else "")
+        unisex = "" if self.male_share is None else f" The prices are unisex, at {self.male_share:.1%} men."
+        return f"{text}.{unisex}{referred}" + (f" {self.caution}." if self.caution else "")
 
     @property
     def referred(self) -> int:
-        """How many lives get no offer until an underwriter has seen them."""
-        return int((self.table["risk_class"] == REFER).sum()) if "risk_class" in self.table.columns else 0
+        """How many lives get no offer until an underwriter has seen them, or their evidence has come."""
+        return int(self.table["risk_class"].is_in([REFER, PENDING]).sum()) if "risk_class" in self.table.columns else 0
 
     @property
     def warnings(self) -> list[str]:
@@ -64,7 +67,18 @@ class Quotes:
             "are no offer, since the case is referred; see `warnings`": self.referred,
             "carry a caution; see `warnings`": cautioned,
         }
-        return [f"{count:,} of {len(self.table):,} prices {text}." for text, count in counts.items() if count]
+        found = [f"{count:,} of {len(self.table):,} prices {text}." for text, count in counts.items() if count]
+        classed = self.male_share is not None and "risk_class" in self.table.columns
+        return found + ["The premiums are unisex, but `risk_class` still ranks each life within its own sex."] * classed
+
+
+def _bundle_of(source: "str | Bundle", path: Source, sheet: str | None) -> "Bundle | None":
+    """None for a table."""
+    if isinstance(source, str) and not source.startswith(BUILTIN) and names_a_table(source):
+        return None
+    from qxflow.registry import load_bundle
+
+    return (load_bundle(source) if isinstance(source, str) else source).for_lives(path, sheet)
 
 
 @one_job()
@@ -72,25 +86,34 @@ def price(source: "str | Bundle", path: Source, terms: Terms, sheet: str | None 
     """Price each life of a file or a frame on a model, or on `vbt2015`, an SOA table id or a table's file."""
     scale, least = load_improvement(terms.improvement) if terms.improvement else None, terms.years_survived + terms.term
     warn_once(scale.notes if scale else ())
-    caution = None
-    if isinstance(source, str) and not source.startswith(BUILTIN) and names_a_table(source):
-        warn_once((basis := load_basis(source)).notes)
-        source, parts = basis.name, table_mortality(basis, path, least, sheet)
+    bundle = _bundle_of(source, path, sheet)
+    male_share = terms.male_share
+    if terms.unisex and male_share is None:
+        male_share = observed_male_share(bundle, path, sheet)
+    sexes = (None,) if male_share is None else SEXES_PRICED
+    if bundle:
+        name, parts = (
+            source if isinstance(source, str) else source.title,
+            model_mortality(bundle, path, least, sheet, sexes),
+        )
     else:
-        from qxflow.registry import load_bundle
-
-        bundle = (load_bundle(source) if isinstance(source, str) else source).for_lives(path, sheet)
-        parts, caution = model_mortality(bundle, path, least, sheet), bundle.caution
-        source = source if isinstance(source, str) else source.title
-    table = pl.concat([_quote(part, terms, scale) for part in parts])
+        warn_once((basis := load_basis(source)).notes)
+        name, parts = basis.name, table_mortality(basis, path, least, sheet, sexes)
+    places, tables = [], []
+    for rows, lives in parts:
+        own, *as_women = (_quote(one, terms, scale) for one in lives)
+        places.append(rows)
+        tables.append(own if male_share is None else mixed(own, as_women[0], male_share))
+    table = pl.concat(tables)[np.argsort(np.concatenate(places))]
     observed = {key: table[name].to_numpy() for name, key in _OBSERVED.items() if name in table.columns}
     return Quotes(
-        source,
+        name,
         terms,
         table.drop("_weight", "_life", strict=False),
         loss_ratio(**observed) if observed else None,
         observed.get("weight"),
-        caution,
+        bundle.caution if bundle else None,
+        male_share,
     )
 
 

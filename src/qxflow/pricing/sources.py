@@ -1,7 +1,7 @@
 """Where a price's mortality comes from: a registered model, or a table."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +14,7 @@ from qxflow.study import ReadOptions
 from qxflow.tables import HIGHEST_Q, SEXES, YEARS, Basis, code_of, column_called, force_of
 
 if TYPE_CHECKING:
-    from qxflow.bundle import Bundle
+    from qxflow.bundle import Applicants, Bundle, Stage
 
 _LIVES_A_PART, _OLDEST = 20_000, 120
 
@@ -42,27 +42,47 @@ def _years(age: np.ndarray, least: int) -> int:
     return int(min(max(least, _OLDEST + 1 - age.min()), YEARS))
 
 
-def model_mortality(bundle: "Bundle", path: Source, least_years: int, sheet: str | None) -> Iterator[Mortality]:
+def _as_sex(bundle: "Bundle", applicants: "Applicants", sex: str) -> "Applicants":
+    """With any input that is worked out from the sex, too."""
+    from qxflow.bundle import with_answers
+
+    column, own = bundle.study.data.sex or "", pl.Series([sex] * len(applicants))
+    changed = with_answers(bundle.study, bundle.fields, applicants, {column: own})
+    inputs = changed.inputs.with_columns(**({"sex": own} if "sex" in changed.inputs.columns else {}))
+    return replace(changed, inputs=inputs, roles=changed.roles.with_columns(sex=own))
+
+
+def _of_a_stage(stage: "Stage", sex: str | None, least_years: int, outcome: Outcome | None) -> Mortality:
+    """Priced as `sex`, if that is given. The offers stay the life's own."""
+    bundle, own, part, found = stage.bundle, stage.found, stage.applicants, stage.found
+    if sex:
+        found = bundle.assess(part := _as_sex(bundle, part, sex), intervals=own.bounds is not None)
+    matrix, age = bundle.model.encode(part.inputs), part.roles["age"].to_numpy()
+    return Mortality(
+        part.ids,
+        age,
+        code_of(part.roles, "sex", SEXES),
+        bundle.model.hazards_of(matrix, _years(age, least_years)),
+        bundle.model.in_data(matrix, least_years),
+        pl.Series(["; ".join(own.why_no_offer(row)) or None for row in range(len(part))], dtype=pl.String),
+        (found.bounds.lower / found.q, found.bounds.upper / found.q) if found.bounds else None,
+        outcome,
+        own.to_frame().select("risk_class", "model_class", "rules"),
+    )
+
+
+def model_mortality(
+    bundle: "Bundle", path: Source, least_years: int, sheet: str | None, sexes: Sequence[str | None] = (None,)
+) -> Iterator[tuple[np.ndarray, list[Mortality]]]:
+    """Some of the file's rows at a time, with their mortality as each of the `sexes`. None is the life's own."""
     from qxflow.bundle import read_lives
 
     _, applicants, book = read_lives(bundle, path, sheet)
     outcome = None if book is None else as_outcome(book.outcome())
     for rows in np.array_split(np.arange(len(applicants)), len(applicants) // _LIVES_A_PART + 1):
-        part = applicants.take(rows)
-        found = bundle.assess(part, intervals=len(bundle.neighbours.points) > 1)
-        matrix = bundle.model.encode(part.inputs)
-        age = part.roles["age"].to_numpy()
-        yield Mortality(
-            part.ids,
-            age,
-            code_of(part.roles, "sex", SEXES),
-            bundle.model.hazards_of(matrix, _years(age, least_years)),
-            bundle.model.in_data(matrix, least_years),
-            pl.Series(["; ".join(found.why_referred(row)) or None for row in range(len(part))], dtype=pl.String),
-            (found.bounds.lower / found.q, found.bounds.upper / found.q) if found.bounds else None,
-            None if outcome is None else outcome[rows],
-            found.to_frame().select("risk_class", "model_class", "rules"),
-        )
+        for stage in bundle.stages(applicants.take(rows), intervals=len(bundle.neighbours.points) > 1):
+            own = None if outcome is None else outcome[rows[stage.rows]]
+            yield rows[stage.rows], [_of_a_stage(stage, sex, least_years, own) for sex in sexes]
 
 
 def _roles(table: RawTable) -> pl.DataFrame:
@@ -78,29 +98,31 @@ def _roles(table: RawTable) -> pl.DataFrame:
     return pl.DataFrame(roles)
 
 
-def table_mortality(basis: Basis, path: Source, least_years: int, sheet: str | None) -> Iterator[Mortality]:
-    """The file gives `age`, and if the table needs them `sex` and `smoker`."""
+def _on_table(basis: Basis, table: RawTable, roles: pl.DataFrame, ids: pl.Series, least_years: int) -> Mortality:
+    lines, age = basis.lines(roles), roles["age"].to_numpy()
+    if (outside := ~basis.covered[lines, 0]).any():
+        fix = "Choose another table, or check the columns `age`, `sex` and `smoker`."
+        table.refuse(roles["age"], outside, f"{basis.name} has no rate at age {{}} for that sex and smoker status", fix)
+    rates, covered = basis.rates[lines, : _years(age, least_years)], basis.covered[lines]
+    absent = [role for role in ("sex", "smoker") if role not in roles.columns and _differs_by(basis, role)]
+    doubts = pl.Series([f"The file has no {' or '.join(absent)} column, so mixed rates apply"] * len(table))
+    # A table's closing q of 1 stays all but certain death.
+    hazards = np.where(rates > HIGHEST_Q, 40.0, force_of(rates))
+    return Mortality(
+        ids, age, code_of(roles, "sex", SEXES), hazards, covered[:, :least_years], doubts if absent else None
+    )
+
+
+def table_mortality(
+    basis: Basis, path: Source, least_years: int, sheet: str | None, sexes: Sequence[str | None] = (None,)
+) -> Iterator[tuple[np.ndarray, list[Mortality]]]:
+    """As `model_mortality`. The file gives `age`, and if the table needs them `sex` and `smoker`."""
     done = 0
     for table in read_batches(path, ReadOptions(sheet=sheet), ("id", "age", "issue_age", "sex", "gender", "smoker")):
-        roles = _roles(table)
-        lines, age = basis.lines(roles), roles["age"].to_numpy()
-        if (outside := ~basis.covered[lines, 0]).any():
-            fix = "Choose another table, or check the columns `age`, `sex` and `smoker`."
-            table.refuse(
-                roles["age"], outside, f"{basis.name} has no rate at age {{}} for that sex and smoker status", fix
-            )
-        ids = ids_of(table, "id", done + 1)
+        own, ids = _roles(table), ids_of(table, "id", done + 1)
+        roles = [own.with_columns(sex=pl.lit(sex)) if sex else own for sex in sexes]
+        yield done + np.arange(len(table)), [_on_table(basis, table, one, ids, least_years) for one in roles]
         warn_once(table.notes)
-        rates, covered = basis.rates[lines, : _years(age, least_years)], basis.covered[lines]
-        absent = [role for role in ("sex", "smoker") if role not in roles.columns and _differs_by(basis, role)]
-        doubts = (
-            pl.Series([f"The file has no {' or '.join(absent)} column, so mixed rates apply"] * len(table))
-            if absent
-            else None
-        )
-        # A table's closing q of 1 stays all but certain death.
-        hazards = np.where(rates > HIGHEST_Q, 40.0, force_of(rates))
-        yield Mortality(ids, age, code_of(roles, "sex", SEXES), hazards, covered[:, :least_years], doubts)
         done += len(table)
 
 
