@@ -39,8 +39,18 @@ deployments:
     work_pool: *pool
 
   - name: audit
-    description: Measure a model's offers across protected groups.
+    description: Measure a model's offers across protected groups, and search for fairer models.
     entrypoint: qxflow.flows.audit:audit
+    work_pool: *pool
+
+  - name: accelerate
+    description: Who can skip which evidence, what that costs in mortality, and what it saves.
+    entrypoint: qxflow.flows.accelerate:accelerate
+    work_pool: *pool
+
+  - name: slippage
+    description: Mortality slippage in an audit's file, or in the service's own hold-outs.
+    entrypoint: qxflow.flows.slippage:slippage
     work_pool: *pool
 
   - name: experience

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from qxflow import registry
 from qxflow.errors import InputError
+from qxflow.flows.accelerate import accelerate
 from qxflow.flows.train import train
-from qxflow.governance import Job, awaits_pilot, last_job, up_to_date, without_a_rival
+from qxflow.governance import Job, awaits_pilot, is_accelerated, last_job, up_to_date, without_a_rival
 from qxflow.locks import exclusive
 from qxflow.report import output_folder
 from qxflow.study import Study
@@ -79,7 +80,10 @@ def _retrain(study: Study, asked: Job, force: bool, out: str | None) -> RetrainR
         log.info("%s", skipped := f"Skipped: the data and the study are unchanged since {challenger}.")
         return RetrainResult(study.name, "skipped", skipped)
     folder = output_folder(out, "retrain", study.name)
-    if challenger is None:
+    if challenger is None and is_accelerated(study) and not asked.models and asked.trials is None:
+        built = accelerate(asked.study, asked.data, asked.share, out=str(folder / "training"))
+        challenger = registry.resolve(str(built.version))
+    elif challenger is None:
         trained = train(asked.study, asked.data, asked.models, asked.trials, str(folder / "training"))
         challenger = registry.resolve(f"{trained.name}/{trained.version}")
     champion = registry.find(study.name, registry.CHAMPION)

@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 
-from qxflow import registry
 from qxflow.report import output_folder, scorecard_outputs
 from qxflow.scorecard import build_scorecard, scorecard_bundle, with_issue_year
 from qxflow.tasks import Written, job, publish, read_book, read_study, step
-from qxflow.tracking import write_model_card
+from qxflow.tracking import register_built
 
 
 @job
@@ -34,9 +33,8 @@ def scorecard(
     written = publish("scorecard", settled.name, scorecard_outputs(card), folder)
     if not registered:
         return written
-    bundle, tags = step(scorecard_bundle)(card), {"model": "scorecard", "validation": written.conclusion}
-    version = step(registry.register)(bundle, run_id=written.run_id, tags=tags, held_back=card.hold_reason)
-    step(write_model_card)(version)
-    return replace(
-        written, conclusion=f"{written.conclusion} It is registered as {version}. {version.hold_notice or ''}".strip()
+    version = step(register_built)(
+        step(scorecard_bundle)(card), written.conclusion, written.run_id, {}, card.hold_reason
     )
+    conclusion = f"{written.conclusion} It is registered as {version}. {version.hold_notice or ''}".strip()
+    return replace(written, conclusion=conclusion, version=str(version))

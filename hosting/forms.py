@@ -8,7 +8,7 @@ from qxflow.environment import home
 from qxflow.errors import InputError
 from qxflow.study import load_study
 
-_TAKE_A_STUDY = ("train", "experience", "market", "impaired", "scorecard")
+_TAKE_A_STUDY = ("train", "experience", "market", "impaired", "scorecard", "accelerate")
 _TAKE_A_MODEL = ("promote", "rollback", "audit", "price")
 
 
@@ -35,8 +35,8 @@ def _is_study(path: Path) -> bool:
 
 def defaults(deployment: str, study: Path | None) -> dict[str, str]:
     """What a deployment's form starts with. A study in the home is named relative to it, as its runs start there."""
-    if deployment in _TAKE_A_MODEL:
-        return {"model": load_study(study).name} if study else {}
+    if deployment in (*_TAKE_A_MODEL, "slippage"):
+        return {"audit" if deployment == "slippage" else "model": load_study(study).name} if study else {}
     return {"study": in_the_home(study) if study else "study.yaml"} if deployment in _TAKE_A_STUDY else {}
 
 

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import httpx
@@ -102,6 +104,34 @@ def test_market_impaired_and_scorecard(small_study, qxflow, tmp_path):
     scores = registry.load_bundle("simulated-scorecard").score(pl.read_parquet(study.with_suffix(".parquet")))
     assert scores["life_score"].n_unique() > 10
     assert tracked("simulated") >= {"market", "impaired", "scorecard"}
+
+
+@pytest.mark.slow
+def test_a_programmes_life_and_a_registered_alternative(small_study, qxflow, tmp_path):
+    evidence = {"blood": {"inputs": ["ggt"], "cost": 50}}
+    study = small_study(accelerate={"evidence": evidence, "allowance": 0.1}, gate={"auto_promote": True})
+    assert "simulated/1, the champion" in qxflow("accelerate", study, "--share", 0.3, "--out", tmp_path).stdout
+    assert 0.3 in pl.read_csv(tmp_path / "curve.csv")["accelerated_share"]
+    assert (
+        "accelerated programme, which can waive blood" in store.client().get_model_version("simulated", "1").description
+    )
+    assert "Skipped" in qxflow("retrain").stdout
+    qxflow("retrain", "--force")
+    challenger = registry.resolve("simulated@challenger")
+    assert [challenger.tags[key] for key in ("programme", "share_option", "gate")] == ["blood", "0.3", "needs a person"]
+
+    lives = study.with_suffix(".parquet")
+    pl.read_parquet(lives).drop("ggt").write_csv(tmp_path / "declared.csv")
+    assert "Nothing in this batch differs" in qxflow("monitor", "simulated", tmp_path / "declared.csv").stdout
+    assert "has no audited case yet" in qxflow("slippage", "simulated", status=2).stderr
+    assert "simulated/3, the challenger" in qxflow("audit", "simulated", lives, "--register", "adjust-40").stdout
+    assert "adjusted by 40%" in registry.load_bundle("simulated/3").alternative
+
+    (tmp_path / "audit.csv").write_text("offered_class,audited_class\nUPNT,NT\n")
+    paths = {"audit": str(tmp_path / "audit.csv"), "relativities": str(tmp_path / "relativities.csv")}
+    code = f"from qxflow.flows.slippage import slippage; slippage(**{paths})"
+    subprocess.run([sys.executable, "-c", code], check=True)
+    assert (tracked("simulated") >= {"accelerate", "pilot", "audit"}, tracked("slippage")) == (True, {"slippage"})
 
 
 def test_the_transfer_example(qxflow, tmp_path):

@@ -7,7 +7,7 @@ from qxflow.exports import on_first_use
 if TYPE_CHECKING:
     from qxflow.governance import decisions
     from qxflow.governance.decisions import move_in_words, person, settle, without_a_rival
-    from qxflow.governance.due import Job, awaits_pilot, champions, last_job, up_to_date
+    from qxflow.governance.due import PROGRAMME, Job, awaits_pilot, champions, is_accelerated, last_job, up_to_date
     from qxflow.governance.gate import Verdict, apply_gate
     from qxflow.governance.pilot import Accuracy, Pilot, run_pilot
     from qxflow.governance.record import VersionRecord, record_of, recorded_validation
@@ -16,6 +16,7 @@ else:
     __getattr__, __dir__ = on_first_use(__name__)
 
 __all__ = [
+    "PROGRAMME",
     "Accuracy",
     "Job",
     "ModelStatus",
@@ -27,6 +28,7 @@ __all__ = [
     "champions",
     "decisions",
     "home_status",
+    "is_accelerated",
     "last_job",
     "move_in_words",
     "person",

@@ -9,16 +9,23 @@ from qxflow.registry import CHALLENGER, CHAMPION, HELD_BACK, Version, aliases_lo
 from qxflow.study import Study
 from qxflow.tuning import study_hash
 
+PROGRAMME = "programme"
+"""The tag of a version that `accelerate` registered."""
+
 
 @dataclass(frozen=True)
 class Job:
-    """The arguments of a training run, and the study's `name` if it has been trained before."""
+    """The arguments of a training run, and the study's `name` if it has been trained before.
+
+    `share` is that of an accelerated programme.
+    """
 
     study: str
     data: str | None = None
     models: list[str] | None = field(default=None)
     trials: int | None = None
     name: str | None = None
+    share: float | None = None
 
     def tags(self) -> dict[str, str]:
         """What a version records, so that a schedule can run the same job again."""
@@ -27,6 +34,7 @@ class Job:
             "data_option": self.data,
             "models_option": ",".join(self.models or ()),
             "trials_option": self.trials,
+            "share_option": self.share,
         }
         return {key: str(value) for key, value in stated.items() if value not in (None, "")}
 
@@ -43,6 +51,11 @@ def _latest(name: str) -> Version | None:
     return max(trained, key=lambda version: ("study_path" in version.tags, version.version), default=None)
 
 
+def is_accelerated(study: Study) -> bool:
+    """Whether a retrain is to build a programme: the study lists evidence, and its latest version is one."""
+    return bool(study.accelerate.evidence and (latest := _latest(study.name)) and PROGRAMME in latest.tags)
+
+
 def last_job(name: str) -> Job | None:
     """The job that made the model's latest version, if a training run made it."""
     if (latest := _latest(name)) is None or "study_path" not in (tags := latest.tags):
@@ -54,6 +67,7 @@ def last_job(name: str) -> Job | None:
         models.split(",") if models else None,
         int(trials) if trials else None,
         latest.study,
+        float(tags["share_option"]) if "share_option" in tags else None,
     )
 
 

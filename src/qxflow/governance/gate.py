@@ -120,6 +120,9 @@ def apply_gate(pilot: Pilot, spec: GateSpec, record: Mapping[str, Any] | None, h
             f"lower ({in_words(worse[0])}; {worse[0]['champion_share']:.1%} with the champion)" if worse else "no lower"
         )
         conditions.append(_condition("The safety of its offers", found, "no lower than the champion's", not worse))
+    if pilot.changes:
+        found = f"not all that the pilot shows ({'; '.join(pilot.changes)})"
+        conditions.append(_condition("The change", found, "looked at by a person", False, "needs a person"))
     change, limit = pilot.offer_change, spec.max_offer_change
     blank = f" (the champion had no {', '.join(pilot.lacking)} to go on)" if pilot.lacking else ""
     conditions.append(

@@ -35,6 +35,7 @@ class Pilot:
     largest changes. `unknown` says why there is no `accuracy`, where the lives that the champion saw are not known.
     `safety` is the champion's and then the challenger's, under the same changes to the same lives.
     `lacking` are the champion's inputs that the new data has no column for, and that it therefore took as blank.
+    `changes` are those in how offers are made that the figures here do not show.
     """
 
     cases: str
@@ -45,6 +46,7 @@ class Pilot:
     unknown: str | None = None
     safety: tuple[Safety, Safety] | None = None
     lacking: tuple[str, ...] = ()
+    changes: tuple[str, ...] = ()
 
     @property
     def offer_change(self) -> float:
@@ -58,7 +60,7 @@ def _as_table(book: Book) -> RawTable:
 
 def _recent_cases(book: Book) -> tuple[RawTable, str]:
     most = book.study.gate.recent_cases
-    logged, _ = logged_applications(book.study.name, most=most)
+    logged, _ = logged_applications(book.study.name, most=most, first_stage=False)
     if len(logged) >= _FEWEST_LOGGED:
         return RawTable.of(logged, "the service's log"), f"the last {len(logged):,} applications in the service's log"
     dated = [name for name in ("issue_date", "issue_year") if name in book.roles.columns]
@@ -98,9 +100,22 @@ def _safety(champion: Bundle, challenger: Bundle, book: Book) -> tuple[Safety, S
     return try_changes(champion, lives, changes), try_changes(challenger, lives, changes)
 
 
+def _changes_of_kind(champion: Bundle, challenger: Bundle) -> tuple[str, ...]:
+    """The pilot is of the models with all the evidence, and is blind to groups."""
+    then, now = champion.programme, challenger.programme
+    found = {
+        "it ends the accelerated programme": then and not now,
+        "it is an accelerated programme, whose slippage is in its own report": now,
+        f"it lacks the champion's alternative, {champion.alternative}": champion.alternative
+        and champion.alternative != challenger.alternative,
+    }
+    return tuple(text for text, holds in found.items() if holds)
+
+
 def run_pilot(champion: Bundle, challenger: Bundle, book: Book) -> Pilot:
-    """`book` is the challenger's data."""
-    table, cases = _recent_cases(book)
+    """`book` is the challenger's data. Of an accelerated programme, the model with all the evidence is piloted."""
+    changes = _changes_of_kind(champion, challenger)
+    champion, challenger, (table, cases) = champion.full, challenger.full, _recent_cases(book)
     bundles = {"champion": champion, "challenger": challenger}
     read = {role: bundle.read(table, lenient=True) for role, bundle in bundles.items()}
     scores = {role: bundle.score(read[role]) for role, bundle in bundles.items()}
@@ -129,4 +144,5 @@ def run_pilot(champion: Bundle, challenger: Bundle, book: Book) -> Pilot:
         unseen if isinstance(unseen, str) else None,
         None if book.shape == "cells" else _safety(champion, challenger, book),
         tuple(one.name for one in champion.fields if one.is_input and not match_name(one.name, book.columns.columns)),
+        changes,
     )

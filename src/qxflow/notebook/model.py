@@ -1,12 +1,12 @@
 """A model, registered or just trained."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from qxflow import fairness, pricing, registry, report
+from qxflow import fairness, pricing, registry, report, tracking
 from qxflow.bundle import Bundle, explain_lives, scored_batches
 from qxflow.errors import InputError
 from qxflow.files import Source, source_name
@@ -14,6 +14,16 @@ from qxflow.ledger import one_job, warn_once
 from qxflow.notebook.arguments import as_keys, listed
 from qxflow.notebook.results import Result
 from qxflow.registry import Version
+from qxflow.slippage import measure_slippage
+
+
+class AuditResult(Result):
+    @one_job()
+    def register(self, point: str) -> Version:
+        """Fit one of the `alternatives` to the audited lives, and register it as a new version."""
+        if self.found.alternatives is None:
+            raise InputError("The audit searched for no alternatives", fix="Give alternatives=True.")
+        return tracking.register_alternative(self.found.alternatives, point)
 
 
 class OpenModel:
@@ -46,10 +56,25 @@ class OpenModel:
         return Result(explained, lambda: report.explanation_outputs(explained))
 
     @one_job()
-    def audit(self, data: Source, protected: str | Sequence[str] = ()) -> Result:
+    def audit(
+        self,
+        data: Source,
+        protected: str | Sequence[str] = (),
+        *,
+        probabilities: Sequence[str] = (),
+        alternatives: bool = False,
+    ) -> Result:
         """As `qxflow audit`. By default the `protected` columns are the study's."""
-        found = fairness.audit(self.bundle, data, listed(protected))
-        return Result(found, lambda: report.audit_outputs(found, self.bundle, source_name(data)))
+        found = fairness.audit(
+            self.bundle, data, listed(protected), probabilities=listed(probabilities), alternatives=alternatives
+        )
+        return AuditResult(found, lambda: report.audit_outputs(found, self.bundle, source_name(data)))
+
+    @one_job()
+    def slippage(self, relativities: Source | Mapping[str, float] | None = None, **options: Any) -> Result:
+        """As `qxflow slippage`, on the cases that this programme's service has held out."""
+        found = measure_slippage(self.bundle, relativities, **options)
+        return Result(found, lambda: report.slippage_outputs(found))
 
     def save(self, folder: str | Path) -> None:
         """As a bundle's folder, which `open_model` and the commands take in place of a name."""

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import polars as pl
 
-from qxflow import checking, expectations, experience, pricing, report, scorecard, training
+from qxflow import acceleration, checking, expectations, experience, pricing, report, scorecard, tracking, training
 from qxflow.data import Book, load_book
 from qxflow.errors import InputError, Problems
 from qxflow.exposure import exported_periods
@@ -17,8 +17,10 @@ from qxflow.files import FRAME, Source, factors_of, is_frame, match_name, plain_
 from qxflow.governance import Job
 from qxflow.ledger import inputs_so_far, one_job, record_input, warn_once
 from qxflow.notebook.arguments import as_keys, listed
+from qxflow.notebook.built import BuiltResult
 from qxflow.notebook.results import Result
 from qxflow.notebook.training import TrainingResult
+from qxflow.registry import Version
 from qxflow.study import Period, Split, Study, study_content
 from qxflow.tables import basis_spec
 from qxflow.tuning import study_hash
@@ -88,6 +90,17 @@ class OpenStudy:
         )
         again = replace(self._job, models=names, trials=trials).tags() if self._job else {}
         return TrainingResult(trained, {"study_hash": study_hash(self.study), **again})
+
+    @one_job()
+    def accelerate(self, **options: Any) -> BuiltResult:
+        """Who can skip which evidence. `options` replace the study's keys under `accelerate`."""
+        found = acceleration.accelerate(self._book(self.study.with_options("accelerate", **as_keys(options))))
+        tags = {"study_hash": study_hash(self.study), **(self._job.tags() if self._job and not options else {})}
+
+        def register(outputs: report.Outputs, run_id: str) -> Version:
+            return tracking.register_programme(found, outputs.report.conclusion, run_id, tags)
+
+        return BuiltResult(found, lambda: report.acceleration_outputs(found), "accelerate", found.bundle, register)
 
     @one_job()
     def market(self, games: str | Sequence[str] = (), **options: Any) -> Result:

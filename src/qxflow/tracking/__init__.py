@@ -8,7 +8,20 @@ if TYPE_CHECKING:
     from qxflow.tracking.cards import note_audit, write_model_card
     from qxflow.tracking.outputs import track
     from qxflow.tracking.training import log_training, log_trial, register_trained, training_run
+    from qxflow.tracking.versions import register_alternative, register_built, register_programme, registered_as
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
-__all__ = ["log_training", "log_trial", "note_audit", "register_trained", "track", "training_run", "write_model_card"]
+__all__ = [
+    "log_training",
+    "log_trial",
+    "note_audit",
+    "register_alternative",
+    "register_built",
+    "register_programme",
+    "register_trained",
+    "registered_as",
+    "track",
+    "training_run",
+    "write_model_card",
+]
