@@ -38,11 +38,10 @@ def acceleration_conclusion(found: Acceleration) -> str:
             f"{_stated(line, 'slippage', '.1%')} among them, against {line['random_slippage']:.1%} at random. The net "
             f"saving is {_stated(line, 'net_saving', ',.0f')} for each applicant"
         )
-        text += (
-            ", the most at any share."
-            if line["accelerated_share"] == found.best_share
-            else f", and is greatest at {found.best_share:.0%}."
+        elsewhere = (
+            f", and is greatest at {found.best_share:.0%}." if found.best_share else ", and no share saves money."
         )
+        text += ", the most at any share." if line["accelerated_share"] == found.best_share else elsewhere
     other = found.curve.row(found.curve["other_net_saving"].arg_max() or 0, named=True)
     if other["other_net_saving_lower"] > max(*found.curve["net_saving"], 0):
         text += (
