@@ -68,7 +68,7 @@ def test_the_frontier_reaches_the_underwriters_and_a_point_on_it_does_as_it_says
     assert {one.name for one in fairer.bundle.fields} == {"age", "sex", "smoker", "ggt", "x0"}
     said = found.frontier.filter(point="adjust-60")["adverse_impact_ratio"][0]
     assert ratio(fairer, lives.frame)["adverse_impact_ratio"] == pytest.approx(said, abs=0.06)
-    assert try_offers(alternative_bundle(found, "adjust-150")[0], lives.frame, 200).warnings == []
+    assert try_offers(alternative_bundle(found, "adjust-125")[0], lives.frame, 200).warnings == []
     assert "ggt" not in alternative_bundle(found, "drop-1")[0].labels
     with pytest.raises(InputError, match="no alternative 'adjust-65'"):
         result.register("adjust-65")

@@ -1,7 +1,8 @@
 """A search for less discriminatory models: without the inputs that drive a gap, or with the gap narrowed."""
 
 import logging
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +10,7 @@ import polars as pl
 
 from qxflow import metrics
 from qxflow.bundle import Bundle, build_bundle, verdicts_on, with_typical
-from qxflow.data import Book, as_outcome, load_book
+from qxflow.data import COHORT_INPUTS, Book, as_outcome, load_book
 from qxflow.dictionary import without_columns
 from qxflow.errors import InputError, UnsupportedError, suggest
 from qxflow.fairness.columns import CONTROLLED, MODEL, ColumnAudit, positions
@@ -24,7 +25,7 @@ from qxflow.tuning import assign_folds, holdout_mask
 log = logging.getLogger(__name__)
 
 AS_IT_IS = "as-it-is"
-_FOLDS, _DROPPED, _STRENGTHS, _FEWEST_DEATHS, _NAMED = 3, (1, 3, 6), (20, 40, 60, 80, 100, 125, 150), 100, 4
+_FOLDS, _DROPPED, _STRENGTHS, _FEWEST_DEATHS, _NAMED = 3, (1, 3, 6), (20, 40, 50, 60, 70, 80, 100, 125), 100, 4
 POINTS = (AS_IT_IS, *(f"drop-{count}" for count in _DROPPED), *(f"adjust-{strength}" for strength in _STRENGTHS))
 
 
@@ -69,19 +70,28 @@ class Alternatives:
         return next(iter(enough.sort("same_age_c", descending=True).to_dicts()), None)
 
 
-def _fit(bundle: Bundle, book: Book, dropped: Sequence[str], rows: np.ndarray) -> tuple[MortalityModel, Book]:
-    own = without_columns(book, dropped)
-    model = bundle.model.without(set(book.labels) - set(own.labels))
-    return model.fit(own.inputs().filter(rows), own.outcome().filter(rows)), own
+def _fitted(
+    bundle: Bundle, book: Book, groups: Groups, rows: np.ndarray, points: Sequence[Point]
+) -> Iterator[tuple[Point, MortalityModel, Book]]:
+    """Each point's model of these `rows`, and the book without its dropped columns."""
+    shares = groups.shares[rows][:, np.flatnonzero(groups.lives >= SMALL_GROUP)[1:]]
+    for dropped in dict.fromkeys(point.dropped for point in points):
+        own, alike = without_columns(book, dropped), [point for point in points if point.dropped == dropped]
+        lives = own.inputs().filter(rows), own.outcome().filter(rows)
+        model = bundle.model.without(set(book.labels) - set(own.labels)).fit(*lives)
+        strengths = [point.strength for point in alike if point.strength]
+        adjusted = iter(model.narrowed(*lives, shares, strengths) if strengths else ())
+        yield from ((point, next(adjusted) if point.strength else model, own) for point in alike)
 
 
-def _adjusted(model: MortalityModel, book: Book, groups: Groups, rows: np.ndarray, strength: float) -> MortalityModel:
-    if not strength:
-        return model
-    large = np.flatnonzero(groups.lives >= SMALL_GROUP)[1:]
-    return model.narrowed(
-        book.inputs().filter(rows), book.outcome().filter(rows), groups.shares[rows][:, large], strength
-    )
+def _leaning(model: MortalityModel, book: Book) -> Counter[str]:
+    """How far each input moves the adjustment's proxies."""
+    found, own = Counter[str](), model.narrowing_ or {"proxies": [], "slopes": []}
+    for proxy, slope in zip(own["proxies"], own["slopes"], strict=True):
+        for term in (term for term in proxy["effects"] if model.inputs_[term["input"]] not in COHORT_INPUTS):
+            spread = term["kind"] == "score" or np.sqrt(term["centre"])
+            found[book.labels[model.inputs_[term["input"]]]] += abs(slope * term["slope"]) * spread
+    return found
 
 
 def _points(book: Book, found: ColumnAudit, group: str, read: Sequence[str]) -> list[Point]:
@@ -147,24 +157,16 @@ def search_alternatives(
         )
     group, outcome = own["group"][0], as_outcome(book.outcome())
     points, years = _points(book, found, group, groups.read), max(10, int(outcome.last_year.max()) + 1)
-    fold, leaning = assign_folds(book, _FOLDS, book.study.seed), dict[str, float]()
+    fold, leaning = assign_folds(book, _FOLDS, book.study.seed), Counter[str]()
     hazards = {point.name: np.empty((len(book), years), dtype=np.float32) for point in points}
     for number in range(_FOLDS):
         log.info("Fitting %d alternatives, fold %d of %d", len(points), number + 1, _FOLDS)
-        fits = {dropped: _fit(bundle, book, dropped, fold != number) for dropped in {one.dropped for one in points}}
-        for point in points:
-            model = _adjusted(*fits[point.dropped], groups, fold != number, point.strength)
-            hazards[point.name][fold == number] = model.predict_hazards(
-                fits[point.dropped][1].inputs().filter(fold == number), years
-            )
-        for term in (model.narrowing_ or {}).get("effects", ()):
-            name = book.labels[model.inputs_[term["input"]]]
-            leaning[name] = leaning.get(name, 0) + abs(term["slope"]) * (
-                term["kind"] == "score" or np.sqrt(term["centre"])
-            )
+        for point, model, kept in _fitted(bundle, book, groups, fold != number, points):
+            hazards[point.name][fold == number] = model.predict_hazards(kept.inputs().filter(fold == number), years)
+            leaning += _leaning(model, book)
     frontier, ae = _frontier(bundle, book, groups, group, points, hazards, fold)
     yardstick = ratios.filter(pl.col("decider") != MODEL, group=group)["decider", "adverse_impact_ratio"].rows()
-    proxies = sorted(leaning, key=lambda name: -leaning[name])[:_NAMED]
+    proxies = [name for name, _ in leaning.most_common(_NAMED)]
     return Alternatives(
         bundle,
         book,
@@ -233,8 +235,8 @@ def alternative_bundle(found: Alternatives, name: str) -> tuple[Bundle, str | No
     """The point fitted to the file's lives outside the hold-out, and any reason to hold it back."""
     check_point(name, list(found.points))
     point, rows = found.points[name], ~holdout_mask(found.book)
-    model, book = _fit(found.bundle, found.book, point.dropped, rows)
-    model, history = _adjusted(model, book, found.groups, rows, point.strength), find_history(found.book)
+    _, model, book = next(_fitted(found.bundle, found.book, found.groups, rows, [point]))
+    history = find_history(found.book)
     classes, order = (history.classes, history.order) if isinstance(history, History) else (None, None)
     bundle = build_bundle(
         model, book, fitted_on=rows, classes=classes, risk_classes=order, out_of_fold=found.hazards[name]

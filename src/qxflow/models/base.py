@@ -30,7 +30,7 @@ from qxflow.models.fitting.soundness import (
 from qxflow.models.fitting.space import Range
 from qxflow.models.guides.trust import Trust
 from qxflow.models.shaping.holding import LEAST_HAZARD, fit_in_shape, held_hazards, hold_again
-from qxflow.models.shaping.narrowing import learn_narrowing
+from qxflow.models.shaping.narrowing import learn_narrowings
 from qxflow.tables import AGES, YEARS, Basis, load_basis
 
 Count = Annotated[int, Field(ge=1)]
@@ -200,17 +200,19 @@ class MortalityModel(ModelCore, BaseEstimator):
             return None
         return [float(age.min()), float(age.max()), float((age + outcome.last_year).max())]
 
-    def narrowed(self, X: Any, y: Any, shares: np.ndarray, strength: float) -> Self:
-        """A copy with the share `strength` taken off each group's excess of log hazard, within cohorts.
+    def narrowed(self, X: Any, y: Any, shares: np.ndarray, strengths: Sequence[float]) -> list[Self]:
+        """Copies with each of these shares taken off each group's excess of log hazard, within cohorts.
 
         `X` and `y` are its training lives, and `shares` their membership of each group but the reference.
         """
-        matrix, outcome, model = self.encode(X), as_outcome(y), copy.copy(self)
+        matrix, outcome, models = self.encode(X), as_outcome(y), []
         hazards = np.asarray(self.hazards_of(matrix, max(self.years_, 10)))
         expected = expected_from(hazards, outcome) * outcome.weights
-        model.narrowing_ = learn_narrowing(self, matrix, hazards[:, :10].sum(axis=1), expected, shares, strength)
-        hold_again(model, matrix, outcome)
-        return model
+        for narrowing in learn_narrowings(self, matrix, hazards, expected, shares, strengths):
+            models.append(model := copy.copy(self))
+            model.narrowing_ = narrowing
+            hold_again(model, matrix, outcome)
+        return models
 
     def check_fitted(self) -> None:
         if not hasattr(self, "encoding_"):

@@ -9,7 +9,7 @@ from qxflow.models.core import ModelCore
 from qxflow.models.fitting.lives import Lives
 from qxflow.models.shaping.debits import Debits, learn_debits
 from qxflow.models.shaping.levelling import find_levelled, level, with_levelled
-from qxflow.models.shaping.narrowing import narrowing_multiples
+from qxflow.models.shaping.narrowing import narrowed_hazards
 from qxflow.models.shaping.ranges import Ranged, ranged_inputs
 from qxflow.models.shaping.rescaling import fit_rescaling, rescaled
 
@@ -61,7 +61,7 @@ def _needing_debits(model: ModelCore, matrix: np.ndarray) -> list[Ranged]:
 
 def _own(model: ModelCore, matrix: np.ndarray, years: int) -> np.ndarray:
     seen = matrix if model.levels_for_itself else with_levelled(model.levelled_, matrix)
-    return np.clip(model._with_tail(seen, years) * narrowing_multiples(model, matrix), LEAST_HAZARD, 1 / LEAST_HAZARD)
+    return np.clip(narrowed_hazards(model, matrix, model._with_tail(seen, years)), LEAST_HAZARD, 1 / LEAST_HAZARD)
 
 
 def _table(model: ModelCore, matrix: np.ndarray, years: int) -> np.ndarray:
