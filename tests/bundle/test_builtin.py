@@ -91,11 +91,41 @@ def test_a_lacking_column_is_averaged_over_and_a_blank_is_asked_for(model, lives
 
 def test_its_rates_are_multiples_of_the_users_table(model):
     assert model.score([COHORT])["q_1"][0] == pytest.approx(0.00035)  # the 2015 VBT's
-    applicant, ratios = [COHORT | {"sbp": 165.0}], []
+    applicant, ratios = [{"age": 45, "sex": "male", "sbp": 165.0}], []
     for table in ("vbt2015", "897"):
         own, basis = qxflow.open_model(f"{NAME}#basis={table}").score(applicant), load_basis(table)
-        ratios.append(np.log1p(-own["q_3"][0]) / -basis.force[basis.line(np.array([45.0]), 1, 0)[0], 2])
+        ratios.append(np.log1p(-own["q_3"][0]) / -basis.force[basis.line(np.array([45.0]), 1, 2)[0], 2])
     assert 1.3 < ratios[0] == pytest.approx(ratios[1])
+
+
+def test_a_table_that_does_not_tell_smokers_apart_is_split_as_the_vbt_is(tmp_path):
+    (tmp_path / "rates.csv").write_text("age,q\n" + "".join(f"{age},0.004\n" for age in range(110)))
+    own, vbt = qxflow.open_model(f"{NAME}#basis={tmp_path / 'rates.csv'}"), load_basis()
+    found = own.score([COHORT, COHORT | {"smoker": "yes"}])
+    wanted = [0.004 * vbt.q(45, 5, "male", status) / vbt.q(45, 5, "male") for status in ("nonsmoker", "smoker")]
+    assert found["q_5"].to_list() == pytest.approx(wanted, rel=0.01)
+    assert wanted[1] > 2 * wanted[0]
+
+
+@pytest.mark.parametrize(
+    ("key", "good", "bad"), [("bmi", 24.0, 38.0), ("diabetes", "no", "yes"), ("sbp", 115.0, 165.0)]
+)
+def test_with_one_input_a_life_with_nothing_against_it_is_never_substandard(model, key, good, bad):
+    cohorts = [
+        {"age": age, "sex": sex, "smoker": smoker}
+        for age in range(20, 80)
+        for sex in ("female", "male")
+        for smoker in ("no", "yes")
+    ]
+    sound, ill = (model.score([one | {key: value} for one in cohorts]) for value in (good, bad))
+    assert sound["life_score"].min() >= 50
+    assert set(sound["risk_class"]) <= {"preferred", "standard"}
+    assert (ill["life_score"] < sound["life_score"]).all()
+
+
+def test_cotinine_stands_for_a_lacking_smoker_status(model):
+    found = model.score([{"age": 45, "sex": "male", "cotinine": value} for value in (0.1, 250.0)])
+    assert found["q_5"][1] > 2 * found["q_5"][0]
 
 
 def test_other_names_and_units_give_the_same_rates(model, lives):
@@ -125,6 +155,7 @@ def test_other_names_and_units_give_the_same_rates(model, lives):
         ({"total_chol": 11.0}, "Cholesterol is 10.3 mmol/L or more"),
         ({"height_m": 1.6, "weight_lb": 300.0}, "BMI is 50"),
         ({"nt_probnp": 3000.0}, "NT-proBNP"),  # which NHANES lacks
+        ({"height_m": 1.6, "weight_kg": 100.0, "bmi": 24.0}, "BMI does not agree"),
         ({"cotinine": 200.0}, "Declared a non-smoker"),
     ],
 )
@@ -138,6 +169,7 @@ def test_columns_that_cannot_be_read_are_refused(model, lives):
         (lives.select("sex", "bmi"), "column 'age'"),
         (lives.select("age", "bmi", body_mass_index="bmi"), "is BMI, as 'bmi' is"),
         (lives.select("age", weight="weight_exam_2yr"), "possible in no unit"),
+        (lives.select("age", "tobacco", smoker=pl.lit("no")), "is named like smoker status"),
     ):
         with pytest.raises(InputError, match=told):
             model.score(frame)
@@ -170,6 +202,7 @@ def test_the_service_scores_on_the_keys_that_it_is_sent_and_logs_them_in_its_own
         for wrong in (
             {},
             {"sex": "male"},
+            {"age": 45, "sex": "male"},
             COHORT | {"bmi": "fat"},
             COHORT | {"bmi": [1]},
             COHORT | {"hdl": 1e400},

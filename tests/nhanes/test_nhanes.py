@@ -77,6 +77,7 @@ def test_a_mirror_or_a_folder_may_keep_cdcs_paths_or_capitals(mirror, cdc, tmp_p
         (DEATHS, lambda own, cdc: own.replace(b" 1", b"1"), "is not laid out"),
         ("BMX.xpt", lambda own, cdc: (cdc / "BMX_B.xpt").read_bytes(), "not in its cycle's file of deaths"),
         ("BMX.xpt", lambda own, cdc: (cdc / "BPX.xpt").read_bytes(), "column 'BMXHT'"),
+        ("BMX.xpt", lambda own, cdc: own[: len(own) // 160 * 80], "well before the last of its cycle"),
         ("BMX.xpt", lambda own, cdc: own[:-1001], "not a whole SAS transport file"),
     ],
 )

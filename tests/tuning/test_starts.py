@@ -27,6 +27,7 @@ def test_the_built_in_model_knows_its_own_lives_however_they_come(nhanes, book_o
     for data, columns in (
         ({}, ["bmi", "sbp", "dbp"]),
         ({}, ["chol", "hdl", "sbp"]),
+        ({}, ["pulse", "bmi", "sbp"]),
         ({"id": "seqn"}, ["seqn", "pulse"]),
     ):
         frame = lives.select("age", "sex", "died", "months_from_exam", *columns)
@@ -34,6 +35,12 @@ def test_the_built_in_model_knows_its_own_lives_however_they_come(nhanes, book_o
             start_for(book_of(frame, NHANES | data, features=columns[1:], start_from="builtin:nhanes"))
     blind = book_of(frame, NHANES, features=["pulse"], start_from="builtin:nhanes")
     assert "cannot be checked" in start_warnings(start_for(blind))[0]
+    # Neither new ids nor values that were converted and rounded can show that these are other lives.
+    si = lives.select("age", "sex", "died", "months_from_exam", "hdl", "sbp", pl.col("chol").round(1))
+    si = book_of(
+        si.with_row_index("id", 10**6), NHANES | {"id": "id"}, features=["hdl", "sbp"], start_from="builtin:nhanes"
+    )
+    assert "cannot be checked" in start_warnings(start_for(si))[0]
 
 
 def test_other_lives_are_not_taken_for_seen_ones(nhanes):
@@ -47,7 +54,7 @@ def test_other_lives_are_not_taken_for_seen_ones(nhanes):
     first, *others = (
         books.Made(one[:, :9].with_columns(pl.col("x0").round(1), id=np.arange(8000))).book() for one in made
     )
-    assert [lives_seen(describe_traces(first), other) for other in others] == [0, 0, 0]
+    assert not any(lives_seen(describe_traces(first), other) for other in others)
 
 
 def test_a_registered_start_is_pinned_and_refused_for_its_own_lives_and_those_of_its_start(bundle_of, small_study):
@@ -86,6 +93,7 @@ def test_no_class_or_death_of_a_fold_reaches_its_fit(simulated):
         ({"start_from": "builtin:nhanes"}, "can read none of the inputs"),
         ({"parameters": {"blend": {"start_from": "builtin:nhanes"}}}, "at the top of the study"),
         ({"learn_from_classes": True, "risk_classes": None}, "which their names do not tell"),
+        ({"learn_from_classes": True, "features": ["x0", "uw"]}, "Take it out of `features`"),
         ({"simulation": {"true_deaths": "x0"}}, "which no model may see"),
         ({"simulation": {"true_deaths": "sex"}}, "needs a number from 0"),
     ],

@@ -9,21 +9,24 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from qxflow.bundle.applicants import Applicants
 from qxflow.bundle.building import build_bundle
 from qxflow.bundle.bundle import Bundle
 from qxflow.bundle.coverage import USUAL_SHARE
 from qxflow.bundle.finding import Columns, find_columns, is_readable
-from qxflow.data import Book, with_derived
+from qxflow.data import COHORT_INPUTS, Book, with_derived
 from qxflow.dictionary import Scale, shipped
 from qxflow.errors import InputError
 from qxflow.files import RawTable, read_batches
 from qxflow.ledger import warn_once
+from qxflow.metrics import AGE_BAND
 from qxflow.models import Builtin, Cohorts, Reference, find_scales, learn_inputs, load_builtin
 from qxflow.study import InputSpec, Study
-from qxflow.tables import AGES, basis_for
-from qxflow.underwriting import GROUPS, LifeScores
+from qxflow.tables import AGES, basis_for, load_basis
+from qxflow.underwriting import GROUPS, ClassScale, LifeScores, fit_life_scores
 
 _LIVES, _NEIGHBOURS, _SETS_KEPT = 12_000, 4000, 32
+_LOWEST, _STRETCH, _BMI_APART = [[70, 20], [70, 20]], (0.5, 2), 2
 _CAUTION = "The model comes from a general population (US adults in NHANES), and not from insured lives"
 _ROLES = ("id", "age", "sex", "smoker")
 
@@ -83,14 +86,23 @@ def _column(name: str, scale: Scale, drawn: Mapping[str, np.ndarray]) -> pl.Seri
 
 
 def _study(source: str, columns: Columns, builtin: Builtin) -> Study:
-    """BMI is worked out from height and weight, and smoker status from a smoking history, where they are lacking."""
-    roles, scales, derived = dict(columns.roles), columns.scales, {}
+    """BMI comes from height and weight, and smoker status from a history or cotinine, where they are lacking."""
+    roles, scales, derived, rules = dict(columns.roles), columns.scales, {}, []
     by_key = {scale.key: f"`{name}`" for name, scale in scales.items()}
-    if "bmi" not in by_key and {"height", "weight"} <= {*by_key}:
-        height, weight = (f"({by_key[key]} / {scales[by_key[key][1:-1]].times})" for key in ("height", "weight"))
-        derived["bmi"] = f"{weight} / ({height} / 100) ** 2"
-    if "smoker" not in roles and "smoking" in by_key:
-        roles["smoker"], derived["_smoker"] = "_smoker", f"{by_key['smoking']} in ['current', 'yes']"
+    converted = {scale.key: f"(`{name}` / {scale.times})" for name, scale in scales.items()}
+    if {"height", "weight"} <= {*by_key}:
+        bmi = f"{converted['weight']} / ({converted['height']} / 100) ** 2"
+        if "bmi" in by_key:
+            apart = f"({by_key['bmi']} - {bmi}) ** 2 > {_BMI_APART**2}"
+            rules.append({"when": apart, "reason": "BMI does not agree with height and weight", "refer": True})
+        else:
+            derived["bmi"] = bmi
+    tells = {"smoking": "in ['current', 'yes']", "cotinine": f">= {shipped()['cotinine'].ends('nonsmoker')[1]}"}
+    if "smoker" not in roles and (key := next((key for key in tells if key in by_key), None)):
+        roles["smoker"], derived["_smoker"] = (
+            "_smoker",
+            f"{(by_key if key == 'smoking' else converted)[key]} {tells[key]}",
+        )
     given = dict(zip(builtin.population.names.tolist(), builtin.population.given.tolist(), strict=True))
     # What only a smoker has to tell is left blank by the others.
     given |= {key: 0 for key, entry in shipped().items() if entry.nonsmoker and not entry.answers}
@@ -103,7 +115,7 @@ def _study(source: str, columns: Columns, builtin: Builtin) -> Study:
     outcome = {"event": "died", "duration": "years", "duration_unit": "years"}
     return Study.model_validate(
         {"name": name.replace(":", "-"), "data": {"path": name, **roles, **outcome}, "derived": derived}
-        | {"features": list(scales), "inputs": inputs, "intervals": {"stored_lives": _NEIGHBOURS}}
+        | {"features": list(scales), "inputs": inputs, "intervals": {"stored_lives": _NEIGHBOURS}, "rules": rules}
         | ({"basis": keys.removeprefix("basis=")} if keys else {})
     )
 
@@ -127,16 +139,35 @@ def _notes(study: Study, model: Reference, builtin: Builtin) -> list[str]:
     notes = [f"It reads {read} of its {every} inputs, and averages over the others."] if read < every else []
     for role, called in (("sex", "sex"), ("smoker", "smoker status")):
         notes += [] if role in study.data.mapped else [f"No `{role}` is given, so rates are for any {called}."]
-    return notes
+    split = "The table does not tell smokers apart, so it is taken for a mix of both, and split as the 2015 VBT is."
+    return notes + [split] * (model.by_smoker_ is not None)
 
 
-def _drift(model: Reference, matrix: np.ndarray) -> np.ndarray:
-    """The simulated lives' mean log ratio to the table in each cell of `LifeScores`. That of real lives is 0."""
-    ratios = model.hazards_of(matrix, 10).sum(axis=1) / model.table_force[model.lines(matrix), :10].sum(axis=1)
+def _by_smoker(study: Study) -> np.ndarray | None:
+    """The default table's split by smoker status, for each line of a table that has none."""
+    own, usual = (one.force.reshape(3, 3, 2 * AGES, -1) for one in (basis_for(study), load_basis()))
+    if "smoker" not in study.data.mapped or (own[:, 0] != own[:, 1]).any():
+        return None
+    return (usual / usual[:, 2:]).reshape(-1, usual.shape[-1])
+
+
+def _drift(model: Reference, matrix: np.ndarray, risk: np.ndarray) -> np.ndarray:
+    """The simulated lives' mean log ratio to the table, for each group at every fifth age. That of real lives is 0."""
+    ratios = risk / model.typical_hazards(model.lines(matrix))[:, :10].sum(axis=1)
     means = np.linalg.lstsq(model.cohorts(matrix).terms(model.typical_), np.log(ratios), rcond=1e-6)[0]
-    group, age = np.divmod(np.arange(GROUPS * AGES), AGES)
+    group, age = np.divmod(np.flatnonzero(np.arange(GROUPS * AGES) % AGES % AGE_BAND == 0), AGES)
     male, smoker = (np.where(code < 2, code, np.nan) for code in np.divmod(group, 3))
     return Cohorts(age, male, smoker).terms(model.typical_) @ means
+
+
+def _life_scores(model: Reference, matrix: np.ndarray, cell: np.ndarray) -> LifeScores:
+    """Measured from the best life, so that all who have nothing against them tie exactly, at any age."""
+    alike, cohort = matrix.copy(), [place for place, name in enumerate(model.inputs_) if name in COHORT_INPUTS]
+    alike[:, cohort] = matrix[0, cohort]
+    best, risk = matrix[[model.hazards_of(alike, 10).sum(axis=1).argmin()]], model.hazards_of(matrix, 10).sum(axis=1)
+    found = fit_life_scores(model, matrix, cell, risk, panel=best)[0]
+    stretch = 1 - _drift(model, matrix, risk) / np.maximum(found.cuts.mean(axis=1), 1e-6)
+    return replace(found, cuts=found.cuts * stretch.clip(*_STRETCH)[:, None])
 
 
 @functools.lru_cache(maxsize=_SETS_KEPT)
@@ -147,14 +178,14 @@ def _bundle(source: str, columns: Columns) -> BuiltinBundle:
     scales = find_scales(study.model_dump(mode="json")["inputs"], inputs, matrix)
     # A blank is averaged over, where a fitted model that has met none would take the typical value.
     model = Reference.of(builtin.effects, [replace(one, keeps_gaps=True) for one in inputs], scales, basis_for(study))
-    model.n_jobs, parts = 1, build_bundle(model, book)
+    model.n_jobs, model.by_smoker_ = 1, _by_smoker(study)
+    parts, cell = build_bundle(model, book), Applicants(book.roles["id"], book.columns, book.inputs(), book.roles).cell
     # The simulated lives have no tails to speak of. The dictionary's limits refer the extremes.
     fields = [one if one.required else replace(one, familiar=(None, None), told=(None, None)) for one in parts.fields]
-    assert isinstance(parts.life_scores, LifeScores)
     edition = hashlib.sha256(builtin.effects.target.tobytes()).hexdigest()
     return BuiltinBundle(
         **vars(parts)
-        | {"life_scores": replace(parts.life_scores, level=parts.life_scores.level - _drift(model, matrix))}
+        | {"life_scores": _life_scores(model, matrix, cell), "scale": ClassScale(parts.scale.classes, _LOWEST)}
         | {"fields": fields, "notes": _notes(study, model, builtin), "reference": {"traces": builtin.traces}}
         | {"copied_to": name, "caution": _CAUTION, "version": edition[:8], "data_hash": edition, "max_missing": 1.0},
         source=source,

@@ -47,14 +47,16 @@ def _unit(table: RawTable, name: str, entry: InputSpec) -> str:
         [unit for unit, (times, plus) in units.items() if low <= (median - plus) / times <= high]
         for low, high in map(entry.ends, ("typical", "plausible"))
     )
-    others, how = [unit for unit in usual or possible if unit != own], f"name it {name}_UNIT"
+    others = [unit for unit in usual or possible if unit != own]
+    named = {unit: f"name it {name}_{snake_name(unit.replace('%', 'pct').replace('µ', 'u'))}" for unit in units}
     if many and not possible:
         problem = f"is named like {entry.label}, but its median, {median:.4g}, is possible in no unit that is known"
         raise InputError(problem, file=table.source, column=name, fix=f"Give it in {' or '.join(units)}, or rename it.")
     if len(others) == 1 and own not in (usual or possible if many else possible):
-        table.note(f"'{name}' is read in {others[0]}, going by its values. If that is wrong, {how}.")
+        table.note(f"'{name}' is read in {others[0]}, going by its values. If it is in {own}, {named[own]}.")
         return others[0]
     if others and own not in usual:
+        how = named[others[0]]
         table.note(f"'{name}' is read in {own}, though it would be usual in {others[0]}. If it is in that, {how}.")
     return own
 
@@ -62,6 +64,9 @@ def _unit(table: RawTable, name: str, entry: InputSpec) -> str:
 def _roles(table: RawTable) -> dict[str, str]:
     names = [name for name in table.frame.columns if not {*snake_name(name).split("_")} & {*_NOT_OF_A_ROLE}]
     found = {role: listed[0] for role in ("id", "age", "sex", "smoker") if (listed := named_as(role, names))}
+    if len(both := [name for name in named_as("smoker", names) if not shipped_key(name, {})]) > 1:
+        problem = f"is named like smoker status, as '{both[0]}' is"
+        raise InputError(problem, file=table.source, column=both[1], fix="Join them in one column, or remove one.")
     if "age" not in found:
         table.column("age", "the model")
     return found

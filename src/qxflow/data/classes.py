@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import polars as pl
 
+from qxflow.data.inputs import sources
 from qxflow.errors import InputError
 from qxflow.study import RiskClasses, Study
 
@@ -69,11 +70,19 @@ def places_on_scales(classes: pl.Series, order: RiskClasses, roles: pl.DataFrame
 
 def class_ranks(study: Study, roles: pl.DataFrame) -> pl.Series:
     """For a fit to learn from, so the order must come from the study or the names, and never from the deaths."""
+    column, features = study.data.underwriter_class, study.features
+    if column in (*features, *sources(features, study.derived)):
+        problem = "is among the `features`, or behind one, but `learn_from_classes` never reads a class when scoring"
+        raise InputError(problem, column=column, fix="Take it out of `features`.")
+    if roles["underwriter_class"].is_null().all():
+        raise InputError(
+            "is blank, so there are no classes to learn from", column=column, fix="Remove `learn_from_classes`."
+        )
     if (order := study.risk_classes) is None:
         nonsmoker, smoker = map(order_by_name, classes_by_status(roles)[1])
         if nonsmoker is None or smoker is None or not (nonsmoker or smoker):
             problem = "`learn_from_classes` needs the order of the classes, which their names do not tell"
             fix = "List them, best first, under `risk_classes` in the study."
-            raise InputError(problem, column=study.data.underwriter_class, fix=fix)
+            raise InputError(problem, column=column, fix=fix)
         order = RiskClasses(nonsmoker=tuple(nonsmoker or smoker), smoker=tuple(smoker or nonsmoker))
     return places_on_scales(roles["underwriter_class"].cast(pl.String), order, roles)[0].alias("class_rank")

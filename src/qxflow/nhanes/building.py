@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 APPLICANTS_FILE, STUDY_FILE = "nhanes_applicants.csv.gz", "nhanes.yaml"
 _MANUAL = Path(__file__).with_name("manual.yaml")
-_PUBLISHED = (48_551, 5781)
+_PUBLISHED, _LONGEST_GAP = (48_551, 5781), 50
 _ROLES = {"id": "seqn", "age": "age", "sex": "sex", "smoker": "tobacco", "issue_year": "issue_year"}
 _ROLES |= {"event": "died", "duration": "months_from_exam", "duration_unit": "months"}
 _PROTECTED = "race_ethnicity"
@@ -29,6 +29,11 @@ _HEADING = (
     "# Examined US adults of NHANES 1999-2018 (CDC/NCHS), with their deaths to the end of 2019, from `qxflow nhanes`.\n"
     "# They are a general population, and `manual_class` comes from a points manual, not from underwriters.\n"
 )
+
+
+def _is_cut_short(people: pl.Series, cycle: pl.Series) -> bool:
+    """A table is spread over its whole cycle, so the gap after its last person is like its others."""
+    return (cycle > people.max()).sum() > _LONGEST_GAP * len(cycle) / len(people)
 
 
 def _cycle(source: Folder | Site, cycle: str, on_file: Callable[[], None]) -> pl.DataFrame:
@@ -43,6 +48,9 @@ def _cycle(source: Folder | Site, cycle: str, on_file: Callable[[], None]) -> pl
                 column="SEQN",
                 fix=f"Check that both files are whole, and of {CYCLES[cycle]}. {source.how_to_renew}",
             )
+        if survey is not None and _is_cut_short(table["SEQN"], survey["SEQN"]):
+            problem = f"stops at person {table['SEQN'].sort()[-1]:.0f}, well before the last of its cycle"
+            raise InputError(problem, file=file.name, column="SEQN", fix=f"It is not whole. {source.how_to_renew}")
         survey = table if survey is None else survey.join(table, on="SEQN", how="left")
         on_file()
     assert survey is not None

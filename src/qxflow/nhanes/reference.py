@@ -7,13 +7,14 @@ from qxflow.dictionary import as_numbers, describe_inputs, shipped, shipped_key
 from qxflow.models import Builtin, fit_reference
 from qxflow.tuning import describe_traces
 
-_TRACED = [
+_TRACED: list[tuple[str, ...]] = [
     ("bmi", "sbp", "dbp"),
     ("weight", "height", "sbp"),
     ("total_chol", "hdl", "bmi"),
     ("total_chol", "hdl", "sbp"),
 ]
 _TRACED += [("ggt", "alp", "hba1c"), ("urine_albumin", "creatinine", "albumin"), ("wbc", "mcv", "rdw")]
+_TRACED += [("bmi", "sbp"), ("bmi", "dbp"), ("weight", "height")]
 
 
 def _egfr(creatinine: np.ndarray, age: np.ndarray, male: np.ndarray) -> np.ndarray:

@@ -84,6 +84,8 @@ def _read(bundle: Bundle, records: list[Any], listed: bool) -> Applications:
         return bundle, *read_applications(bundle, records, listed)
     # A built-in model is the one of the keys that the request has.
     bundle = bundle.for_lives(as_text(records))
+    if lacking := [role for role in ("sex", "smoker") if role not in bundle.study.data.mapped]:
+        raise RefusedError([problem("is required", role) for role in lacking])
     applicants, warnings = read_applications(bundle, records, listed)
     return bundle, applicants, [[*bundle.notes, *own] for own in warnings]
 

@@ -50,6 +50,7 @@ def start_warnings(start: Start | None) -> list[str]:
     if start is None or start.traces is not None:
         return []
     return [
-        f"Whether {start.name} has seen these lives cannot be checked, as it records none of the book's columns. "
+        f"Whether {start.name} has seen these lives cannot be checked, as the book lacks the columns that it "
+        "records, or has them in other units. "
         "If it has, every figure flatters the model."
     ]

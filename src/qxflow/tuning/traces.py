@@ -16,7 +16,10 @@ from qxflow.tuning.roster import bits_of, sketch
 from qxflow.tuning.splits import id_hashes, mixed
 
 Trace = dict[str, Any]
-"""The `columns` that it is of beside the age, the number of distinct `rows` in it, and its `counts`."""
+"""The `columns` that it is of beside the age, the number of distinct `rows` in it, and its `counts`.
+
+`units` has each column's multiple of the dictionary's unit, unless all are 1.
+"""
 
 _PERSON, _SEX = "(person)", "(sex)"
 _GROUPS, _IN_A_GROUP, _ROWS_A_BUCKET, _MOST_BUCKETS = 3, 3, 3, 2**16
@@ -49,6 +52,10 @@ def _parts(book: Book, keys: Sequence[str], numbers: Mapping[str, tuple[str, flo
     return list(bits_of(values[:, np.isfinite(values).all(axis=0)]))
 
 
+def _units(keys: Sequence[str], numbers: Mapping[str, tuple[str, float, float]]) -> list[float]:
+    return [numbers[key][1] for key in keys if key in numbers]
+
+
 def _hashes(parts: Sequence[np.ndarray]) -> np.ndarray:
     content = np.zeros(len(parts[0]), dtype=np.uint64)
     for part in parts:
@@ -69,6 +76,7 @@ def describe_traces(book: Book, groups: Sequence[Sequence[str]] = ()) -> list[Tr
         if (parts := _parts(book, keys, numbers)) and len(hashes := _hashes(parts)):
             counts = sketch(hashes, min(len(hashes) // _ROWS_A_BUCKET + 1, _MOST_BUCKETS))
             traces.append({"columns": list(keys), "rows": len(hashes), "counts": counts.tolist()})
+            traces[-1] |= {"units": units} if {*(units := _units(keys, numbers))} - {1} else {}
     return traces
 
 
@@ -76,6 +84,7 @@ def lives_seen(traces: Sequence[Trace], book: Book) -> int | None:
     """About how many of the book's rows are in the traces: 0 unless clearly some are, and None if nothing can tell.
 
     Lives also agree by chance. How often is found by giving each one the first column of another.
+    Only columns in the trace's own units can clear a book: ids may be new, and a conversion is rounded.
     """
     numbers, found, random = _numbers(book, book.columns.columns), [], np.random.default_rng(list(b"traces"))
     for trace in traces:
@@ -91,5 +100,8 @@ def lives_seen(traces: Sequence[Trace], book: Book) -> int | None:
         by_chance = np.mean([counts @ sketch(_hashes([other, *rest]), len(counts)) for other in others])
         error = np.sqrt((1 + 1 / _SHUFFLES) * len(own) * trace["rows"] / len(counts))
         least = max(_CLEAR_Z * error, _LEAST_SHARE * min(len(own), trace["rows"]), by_chance)
-        found.append(min(int(shared - by_chance), len(own)) if shared - by_chance > least else 0)
+        if shared - by_chance > least:
+            found.append(min(int(shared - by_chance), len(own)))
+        elif _units(trace["columns"], numbers) == trace.get("units", [1] * len(parts[1:])) and 2 * by_chance < len(own):
+            found.append(0)
     return max(found, default=None)

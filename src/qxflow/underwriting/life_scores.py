@@ -114,14 +114,21 @@ def _aligned(cuts: np.ndarray, own: np.ndarray) -> np.ndarray:
 
 
 def fit_life_scores(
-    model: MortalityModel, matrix: np.ndarray, cell: np.ndarray, own: np.ndarray, out_of_fold: np.ndarray | None = None
+    model: MortalityModel,
+    matrix: np.ndarray,
+    cell: np.ndarray,
+    own: np.ndarray,
+    out_of_fold: np.ndarray | None = None,
+    panel: np.ndarray | None = None,
 ) -> tuple[LifeScores, np.ndarray]:
     """The scores' tables, and each life's score, from 10-year hazards: the model's `own`, and those `out_of_fold`.
 
     The second say how new lives will be spread. But each fit has a level of its own, most of all where deaths are few,
     and offers will be made at the final model's. So their percentiles are set on that model's.
+    The `panel` is by default a sample of the lives.
     """
-    level = _levels(model, matrix[np.random.default_rng(list(b"panel")).permutation(len(matrix))[:_PANEL]])
+    sample = matrix[np.random.default_rng(list(b"panel")).permutation(len(matrix))[:_PANEL]]
+    level = _levels(model, sample if panel is None else panel)
     shift, lives = whole_age_shift(model, matrix), np.bincount(cell, minlength=GROUPS * AGES)
     nearby = np.array([np.convolve(ages, np.ones(AGE_BAND), "same") for ages in lives.reshape(GROUPS, AGES)])
     cuts = _percentiles(np.log(own * shift) - level[cell], cell)

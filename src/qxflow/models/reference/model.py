@@ -1,7 +1,7 @@
 """A reference's effects as a model of some inputs, on top of any basis table."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
@@ -19,8 +19,10 @@ from qxflow.tables import Basis
 class Reference(MortalityModel):
     """The table's rates for a life with the mean log risk of its age, sex and smoker status, and multiples for others.
 
-    A blank has its input's mean effect.
+    A blank has its input's mean effect. `by_smoker_` has multiples of the table's rates, for one with no such split.
     """
+
+    by_smoker_ = cast("np.ndarray | None", None)
 
     @classmethod
     def of(cls, effects: Effects, inputs: Sequence[Input], scales: Mapping[str, Scale], basis: Basis) -> Self:
@@ -54,6 +56,10 @@ class Reference(MortalityModel):
     def _fit(self, lives: Lives) -> None:
         raise UnsupportedError("A reference model is not fitted again", fix="Give it to `blend` as `start_from`.")
 
+    def typical_hazards(self, lines: np.ndarray) -> np.ndarray:
+        split = 1 if self.by_smoker_ is None else self.by_smoker_[lines, : self.years_]
+        return self.table_force[lines, : self.years_] * split
+
     def _hazards(self, matrix: np.ndarray, lines: np.ndarray) -> np.ndarray:
         cohorts, score = self.cohorts(matrix), np.zeros(len(matrix))
         design = cohorts.terms(self.typical_)
@@ -63,4 +69,4 @@ class Reference(MortalityModel):
             effect = ramp_values(values[:, None], term["ends"]) @ term["weights"] - design @ term["centre"]
             score += np.where(np.isnan(values), 0, effect)
         strength = strengths(self.fading_, cohorts.age.clip(*self.typical_[:2]), np.arange(self.years_))
-        return self.table_force[lines, : self.years_] * np.exp(score[:, None] * strength)
+        return self.typical_hazards(lines) * np.exp(score[:, None] * strength)
