@@ -94,6 +94,8 @@ def test_a_smoker_status_is_waived_only_if_the_evidence_confirms_it(book, applic
     )
     with pytest.raises(InputError, match=r"accelerate\.declared_smoker"):
         find_waiver(book(applicants.drop("smoking"), features=["ggt", "noise"]))
+    with pytest.raises(InputError, match="confirmed by 'cotinine', which is not listed"):
+        find_waiver(book(features=["ggt"], rules=[], accelerate={"evidence": {"a": {"inputs": ["ggt"], "cost": 1}}}))
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from playwright.sync_api import expect
 from qxflow.governance.gate import apply_gate
 from qxflow.governance.pilot import run_pilot
 from qxflow.monitoring.slippage import slippage_alerts
+from qxflow.notebook.model import OpenModel
 from qxflow.records.decisions import logged_applications
 from qxflow.service.app import create_app
 from qxflow.slippage.measuring import measure_slippage
@@ -44,10 +45,10 @@ def test_held_out_cases_get_the_full_class_and_give_the_slippage(result, applica
         assert (last["case"], last["id"], last["path"]) == (reply["case"], reply["id"], "full")
         assert last["risk_class"] == bundle.full.score([life])["risk_class"][0]
         then += bundle.programme.relativities[reply["proposed_class"] + " (smoker)" * reply["smoker_scale"]]
-        now += bundle.programme.relativities[f"{last['risk_class']} (smoker)"]
+        now += bundle.programme.relativities[f"{last['proposed_class']} (smoker)"]
     case = client.get(f"/v1/cases/{reply['case']}").json()
     assert (case["first_reply"]["risk_class"], case["reply"]["risk_class"]) == ("pending", last["risk_class"])
-    assert client.post(route, json={"ggt": 10}).status_code == (200 if last["referred"] else 409)
+    assert client.post(route, json={}).status_code == (200 if last["referred"] else 409)
     assert client.get("/v1/log.csv").text.count(",evidence,") >= 2 * len(held[2:])
 
     found = measure_slippage(bundle)
@@ -60,6 +61,34 @@ def test_held_out_cases_get_the_full_class_and_give_the_slippage(result, applica
     client.post("/v1/score", json=held[0][1])  # its evidence comes as a new application with the same id
     assert measure_slippage(bundle).audit.waiting == 1
     assert [len(logged_applications("term", first_stage=first)[0]) for first in (True, False)] == [131, len(held) - 1]
+
+
+def test_what_is_on_record_cannot_be_withdrawn_to_win_an_offer(result, applicants, declared, tmp_path):
+    bundle, client = served(result.bundle, tmp_path, audit_share=0.0)
+    row = bundle.score(declared.head(50))["path"].index_of("accelerated")
+    good, whole = declared.row(row, named=True), applicants.row(row, named=True)
+
+    def then(reply, added):
+        return client.post(f"/v1/cases/{reply['case']}/evidence", json=added).json()
+
+    ill = client.post("/v1/score", json=whole | {"ggt": 900}).json()
+    assert client.post("/v1/score", json=good).json()["risk_class"] == "pending"
+    for _ in range(2):
+        found = then(ill, whole)
+        assert (found["risk_class"], found["amended"]) == ("refer", ["ggt"])
+    large = client.post("/v1/score", json=good | {"id": "other", "age": 95}).json()
+    assert (large["path"], then(large, good)["path"]) == ("evidence", "evidence")
+    assert client.post("/v1/score", json=good | {"id": "new"}).json()["path"] == "accelerated"
+
+
+def test_a_confirmed_smoker_or_a_large_cover_is_not_accelerated(result, declared, tmp_path):
+    bundle, _ = served(result.bundle, tmp_path, audit_share=0.0, max_amount=1e7)
+    scores = bundle.score(lives := declared.head(60).with_columns(**{bundle.programme.amount: 1e5}))
+    lives = lives.filter(scores["path"] == "accelerated", bundle.accelerated.read(lives).smoker == 0)
+    assert set(bundle.score(lives.with_columns(smoker=1))["path"]) == {"evidence"}
+    for cover, pending in ((1e5, False), (2e7, True)):
+        priced = OpenModel(bundle).price(lives, term=10, interest=0.01, sum_assured=cover)
+        assert set(next(iter(priced.tables.values()))["risk_class"] == "pending") == {pending}
 
 
 def test_in_shadow_mode_the_underwriters_class_is_the_audit(result, applicants, declared, tmp_path):

@@ -1,6 +1,7 @@
 """An audit's slippage: the worked values, the interval's coverage, and bad files."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -33,8 +34,20 @@ def test_the_worked_values(command, tmp_path, home):
     assert causes["points"].sum() == pytest.approx(summary["slippage"])
 
 
+def test_a_row_may_stand_for_a_count_of_cases():
+    found = measure_slippage(WORKED.group_by("offered_class", "audited_class").len("count"), RELATIVITIES)
+    assert found.figures == {
+        name: replace(one, **{key: pytest.approx(value) for key, value in vars(one).items()})
+        for name, one in measure_slippage(WORKED, RELATIVITIES).figures.items()
+    }
+
+
 def test_by_amount_weighs_by_amount_and_the_tables_q():
-    audit = {"offered_class": ["best"] * 2, "audited_class": ["best", "rated"], "face_amount": ["$100,000", "$300,000"]}
+    audit = {
+        "offered_class": ["best"] * 2,
+        "audited_class": ["best", "rated"],
+        "face_amount": ["$100,000.00", "$300,000"],
+    }
     audit = pl.DataFrame(audit | {"age": [45, 45], "sex": ["M", "M"]})
     assert measure_slippage(audit, RELATIVITIES).figures["slippage_by_amount"].value == pytest.approx(0.75 * 3)
     found = measure_slippage(audit.with_columns(q=pl.Series([0.003, 0.001])), RELATIVITIES)

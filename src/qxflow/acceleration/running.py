@@ -99,6 +99,7 @@ def accelerate(book: Book) -> Acceleration:
     trial, fitted = run_trial(setting)
     if not trial.eligible.any():
         fix = "Check `min_age`, `max_age`, `max_amount` and `worst_class` under `accelerate`, and the rules."
+        fix += " With no `data.amount`, every life has `sum_assured`." * (spec.max_amount is not None)
         raise InputError("no applicant could be accelerated", file=book.source, fix=fix)
     measures = Measures.of(setting, trial, calibrate(setting, trial, spec.term))
     curve = acceleration_curve(measures, spec.share)

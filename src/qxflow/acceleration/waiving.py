@@ -78,6 +78,21 @@ def _confirming(book: Book, columns: Mapping[str, list[str]]) -> str | None:
     return None
 
 
+def _refuse_unlisted_test(book: Book, waived: set[str]) -> None:
+    study = book.study
+    known = {*waived, *sources(feature_inputs(study).values(), study.derived)}
+    others = [name for name in book.columns.columns if name not in known and is_medical(name, study.inputs)]
+    if test := _confirming(
+        book, {name: [name] for name in others if getattr(entries_for(name, {})[0], "nonsmoker", None)}
+    ):
+        raise InputError(
+            f"is confirmed by '{test}', which is not listed as evidence",
+            file=book.source,
+            column=study.data.smoker,
+            fix=f"If that test is waived too, list it. If not, set `accelerate.declared_smoker: {study.data.smoker}`.",
+        )
+
+
 def _declared_status(book: Book, waived: set[str]) -> str:
     if stated := book.study.accelerate.declared_smoker:
         formula = f"`{name}`" if (name := match_name(stated, book.columns.columns)) else stated
@@ -150,6 +165,8 @@ def find_waiver(book: Book) -> Waiver:
         if piece := tested or (next(iter(columns)) if spec.declared_smoker else None):
             columns[piece] += [name for name in own if name == status] or own
             waived |= {*columns[piece]}
+        else:
+            _refuse_unlisted_test(book, waived)
     if waived & {*own}:
         declared = _declared_status(book, waived)
         notes.append(

@@ -96,7 +96,7 @@ class Bundle(Parts):
         lacking, stages = self.programme.lacking(applicants.columns, self.study.data.smoker), []
         if len(rows := np.flatnonzero(lacking.any(axis=1))):
             own = as_read_by(self.accelerated, given := applicants.take(rows))
-            found = first_stage(self, given.columns, lacking[rows], own, self.accelerated.assess(own, **options))
+            found = first_stage(self, given, lacking[rows], own, self.accelerated.assess(own, **options))
             stages.append(Stage(self.accelerated, rows, own, found))
         if len(rows := np.flatnonzero(~lacking.any(axis=1))) or not stages:
             own = as_read_by(self, applicants.take(rows))

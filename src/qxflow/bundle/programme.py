@@ -67,7 +67,7 @@ class Programme:
         content = np.zeros(len(ids), dtype=np.uint64)
         for column in matrix.T if ids.has_nulls() else ():
             content = mixed(content ^ bits_of(np.nan_to_num(column, nan=-1e30)))
-        hashes = np.where(ids.is_null().to_numpy(), content, id_hashes(ids.fill_null("")))
+        hashes = np.where(ids.is_null().to_numpy(), content, id_hashes(ids.fill_null("").str.strip_chars()))
         return self.spec.shadow | (shuffle_keys(hashes, seed, f"audit {salt}") / 2.0**64 < self.spec.audit_share)
 
     def lacking(self, columns: pl.DataFrame, status: str | None) -> np.ndarray:

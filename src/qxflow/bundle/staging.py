@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
 from qxflow.bundle.applicants import Applicants, with_answers
 from qxflow.bundle.assessment import NO_OFFER_YET, REFERRED, Assessment, Paths
@@ -29,16 +28,18 @@ def _with_warning(found: Assessment, texts: Mapping[int, str]) -> dict[int, list
 
 
 def first_stage(
-    bundle: Parts, given: pl.DataFrame, lacking: np.ndarray, own: Applicants, found: Assessment
+    bundle: Parts, given: Applicants, lacking: np.ndarray, own: Applicants, found: Assessment
 ) -> Assessment:
     """An offer now, or the evidence to order. `found` is the accelerated path's view of `own`, from the `given` fields.
 
-    A case that already has some of its evidence is never accelerated, since that evidence may be bad.
+    A case that already has some of its evidence is never accelerated, since that evidence may be bad. Nor is one
+    that comes with the confirmed status of a smoker, against its own answer.
     """
     programme, quick = bundle.programme, bundle.quick
     assert programme and quick
     matrix = quick.model.encode(own.inputs)
-    chosen = programme.triaged(own, matrix, found, given[programme.amount].to_numpy()).chosen & lacking.all(axis=1)
+    chosen = programme.triaged(own, matrix, found, given.columns[programme.amount].to_numpy()).chosen
+    chosen &= lacking.all(axis=1) & (own.smoker | ~given.smoker)
     held = chosen & programme.held_out(own.ids, matrix, bundle.study.seed, bundle.data_hash)
     now, pieces = chosen & ~held, np.array(list(programme.evidence))
     order: list[Sequence[str]] = [

@@ -94,7 +94,7 @@ def price(source: "str | Bundle", path: Source, terms: Terms, sheet: str | None 
     if bundle:
         name, parts = (
             source if isinstance(source, str) else source.title,
-            model_mortality(bundle, path, least, sheet, sexes),
+            model_mortality(bundle, path, least, sheet, sexes, terms.sum_assured),
         )
     else:
         warn_once((basis := load_basis(source)).notes)

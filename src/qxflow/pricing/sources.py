@@ -72,12 +72,15 @@ def _of_a_stage(stage: "Stage", sex: str | None, least_years: int, outcome: Outc
 
 
 def model_mortality(
-    bundle: "Bundle", path: Source, least_years: int, sheet: str | None, sexes: Sequence[str | None] = (None,)
+    bundle: "Bundle", path: Source, least_years: int, sheet: str | None, sexes: Sequence[str | None], cover: float
 ) -> Iterator[tuple[np.ndarray, list[Mortality]]]:
     """Some of the file's rows at a time, with their mortality as each of the `sexes`. None is the life's own."""
     from qxflow.bundle import read_lives
 
     _, applicants, book = read_lives(bundle, path, sheet)
+    if bundle.programme:
+        amount = pl.max_horizontal(bundle.programme.amount, pl.lit(cover))
+        applicants = replace(applicants, columns=applicants.columns.with_columns(amount))
     outcome = None if book is None else as_outcome(book.outcome())
     for rows in np.array_split(np.arange(len(applicants)), len(applicants) // _LIVES_A_PART + 1):
         for stage in bundle.stages(applicants.take(rows), intervals=len(bundle.neighbours.points) > 1):

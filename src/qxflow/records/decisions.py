@@ -36,8 +36,10 @@ CREATE INDEX IF NOT EXISTS decisions_of ON decisions (request);
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
-_FOLLOWING = """CREATE INDEX IF NOT EXISTS evidence_of ON requests (json_extract(reply, '$.follows'))
-    WHERE kind = 'evidence';"""
+_NOT_AT_ONCE = "kind = 'score' AND json_extract(reply, '$.path') != 'accelerated'"
+_FOLLOWING = f"""CREATE INDEX IF NOT EXISTS evidence_of ON requests (json_extract(reply, '$.follows'))
+    WHERE kind = 'evidence';
+CREATE INDEX IF NOT EXISTS with_evidence ON requests (json_extract(reply, '$.id')) WHERE {_NOT_AT_ONCE};"""
 _EVIDENCE = "FROM requests e WHERE e.kind = 'evidence' AND json_extract(e.reply, '$.follows') = +requests.id"
 _LATEST = f"{_EVIDENCE} ORDER BY e.id DESC LIMIT 1"
 # A decision stands until evidence comes after it. `referred` is also set for a case that waits for evidence.
@@ -152,6 +154,11 @@ class DecisionLog:
             "LIMIT ?"
         )
         return [found for (number,) in self._rows(query, after, status, most) if (found := self.case(number))]
+
+    def sent_for_evidence(self, applicant: str | None) -> int | None:
+        """The latest case of this id that a programme did not accelerate."""
+        query = f"SELECT max(id) FROM requests WHERE {_NOT_AT_ONCE} AND json_extract(reply, '$.id') = ?"
+        return self._rows(query, applicant)[0][0]
 
     def held_out(self) -> list[dict[str, Any]]:
         """The cases that a programme would have accelerated, each id once.

@@ -21,11 +21,22 @@ def alternatives_conclusion(found: Alternatives) -> str:
         return f"Fitted again as it is, the model's {ratio} is {line['adverse_impact_ratio']:.2f}{against}."
     change = interval(line["c_change"], line["c_change_lower"], line["c_change_upper"], "+.4f")
     return (
-        f"The alternative {line['point']} takes the {ratio} from {first['adverse_impact_ratio']:.2f} to "
+        f"The alternative {line['point']} takes the {ratio} from {first['adverse_impact_ratio']:.2f}, as fitted "
+        "again, to "
         f"{line['adverse_impact_ratio']:.2f}{against}, and changes same-age C by {change}."
-        + " It works through a proxy for the group."
-        * line["through_a_proxy"]
+        + " It works through a proxy for the group." * line["through_a_proxy"]
+        + _with_no_proxy(found, line)
     )
+
+
+def _with_no_proxy(found: Alternatives, line: dict) -> str:
+    plain = found.frontier.filter(
+        ~pl.col("through_a_proxy"), pl.col("adverse_impact_ratio") >= line["adverse_impact_ratio"]
+    )
+    if not line["through_a_proxy"] or plain.is_empty():
+        return ""
+    best = plain.sort("same_age_c").row(-1, named=True)
+    return f" With none, {best['point']} reaches {best['adverse_impact_ratio']:.2f} for {best['c_change']:+.4f}."
 
 
 def frontier_figure(found: Alternatives) -> Figure:

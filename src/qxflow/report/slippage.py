@@ -25,9 +25,11 @@ def _stated(one: Slippage) -> str:
 
 def slippage_conclusion(found: AuditedSlippage) -> str:
     whole, without = found.figures[BY_COUNT], found.figures[f"{BY_COUNT}_without_declines"]
-    text = f"In {whole.cases:,} audited cases, mortality slippage is {_stated(whole)}"
+    text = f"In {whole.cases:,} audited case{'s' * (whole.cases != 1)}, mortality slippage is {_stated(whole)}"
     if declines := whole.cases - without.cases:
         text += f", and {_stated(without)} without the {declines:,} missed decline{'s' * (declines > 1)}"
+    if by_amount := found.figures.get(f"{BY_COUNT}_by_amount"):
+        text += f". By amount it is {_stated(by_amount)}"
     if (allowance := found.audit.allowance) is None:
         return f"{text}."
     verdict = (
@@ -37,7 +39,7 @@ def slippage_conclusion(found: AuditedSlippage) -> str:
         if whole.upper < allowance
         else "not clearly over or under"
     )
-    return f"{text}. That is {verdict} the allowance of {allowance:.1%}."
+    return f"{text}. By count, it is {verdict} the allowance of {allowance:.1%}."
 
 
 def _figure(found: AuditedSlippage) -> Figure:

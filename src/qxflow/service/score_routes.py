@@ -14,11 +14,12 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import Response
 from pydantic import BaseModel
 
-from qxflow.bundle import OPEN_LIMITS, Applicants, Bundle
+from qxflow.bundle import ACCELERATED, OPEN_LIMITS, Applicants, Bundle
 from qxflow.errors import InputError
 from qxflow.files import RawTable, fold_name, key_of
 from qxflow.records import DecisionLog, Entry, Kind
 from qxflow.service.access import MAX_BATCH
+from qxflow.service.amending import after_evidence, not_accelerated
 from qxflow.service.intake import RefusedError, as_text, problem, read_applications
 from qxflow.service.scoring import LiveModel, application_inputs, replies
 from qxflow.study import KEY_FOLLOWS, Rule
@@ -37,7 +38,7 @@ class Reply(BaseModel):
     """`risk_class` is `refer` where an underwriter must decide, and `needs` names the missing fields to ask for.
 
     `q` has policy years 1 to 10. An accelerated programme adds the `path`, and while `risk_class` is `pending`, the
-    evidence to `order`.
+    evidence to `order`. `amended` names the fields of a case whose values were replaced by later ones.
     """
 
     case: int
@@ -61,6 +62,7 @@ class Reply(BaseModel):
     model_version: str
     path: str | None = None
     order: list[str] = []
+    amended: list[str] | None = None
     held_out: bool = False
     shadow: bool = False
     smoker_scale: bool = False
@@ -151,7 +153,8 @@ def _body(kind: str, schema: dict[str, Any]) -> dict[str, Any]:
 def score_routes(live: LiveModel, log: DecisionLog) -> APIRouter:
     router, adding = APIRouter(prefix="/v1", tags=["Scoring"]), threading.Lock()
 
-    def answer(read: Read, body: bytes, kind: Kind, follows: int | None = None) -> Response:
+    def answer(read: Read, body: bytes, kind: Kind, earlier: dict[str, Any] | None = None) -> Response:
+        follows = earlier and earlier["case"]
         bundle = live.bundle  # read once, so that a promotion cannot change it in mid-request
         version = bundle.version or "unregistered"
         try:
@@ -165,6 +168,11 @@ def score_routes(live: LiveModel, log: DecisionLog) -> APIRouter:
             reply["warnings"] += own
             reply |= {"follows": follows} if follows else {}
         inputs = application_inputs(bundle, applicants)
+        if earlier:
+            found = [after_evidence(bundle, found[0], inputs[0], earlier)]
+        for place, reply in enumerate(found if kind == "score" else ()):
+            if reply.get("path") == ACCELERATED and (before := log.sent_for_evidence(reply["id"])):
+                found[place] = not_accelerated(bundle, reply, f"its id is that of case {before}")
         cases = log.add([Entry(kind, version, *pair) for pair in zip(inputs, found, strict=True)])
         numbered = [{"case": follows or case, **reply} for case, reply in zip(cases, found, strict=True)]
         return json_response(numbered[0] if read is _read_one or follows else numbered)
@@ -183,7 +191,7 @@ def score_routes(live: LiveModel, log: DecisionLog) -> APIRouter:
                 raise HTTPException(404, f"There is no case {case}.")
             if stored["status"] in ("offered", "closed"):
                 raise HTTPException(409, f"Case {case} has had its offer or its decision. Send a new application.")
-            return answer(partial(_read_added, stored["inputs"]), body, "evidence", case)
+            return answer(partial(_read_added, stored["inputs"]), body, "evidence", stored)
 
     @router.post(
         "/cases/{case}/evidence",

@@ -24,9 +24,11 @@ from qxflow.files import (
 from qxflow.ledger import warn_once
 from qxflow.study import VBT, ReadOptions
 from qxflow.tables import Basis, load_basis
+from qxflow.underwriting import is_no_offer
 
 OFFERED, AUDITED = "offered_class", "audited_class"
-_MOST_PLAUSIBLE = 30
+_MOST_PLAUSIBLE, _MOST_IN_A_ROW = 30, 10**6
+_COUNTS = ("count", "cases", "n", "number", "frequency")
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,8 @@ def _weights(table: RawTable, basis: str | None) -> pl.Series | None:
     parts = [parse_quantities(table, table.frame[found["amount"]], is_money=True)]
     if (q := table.find("q")) is not None:
         parts.append(parse_numbers(table, q))
+        if (over := (parts[-1] > 1).fill_null(False)).any():
+            table.refuse(q, over, "{} is no probability", "Give a plain rate: 2 per 1,000 is 0.002.")
     for values in parts:
         if (odd := ~(values.is_finite() & (values >= 0)).fill_null(False)).any():
             table.refuse(values, odd, "the value is missing or negative", "Correct it.")
@@ -103,9 +107,35 @@ def _weights(table: RawTable, basis: str | None) -> pl.Series | None:
     return pl.Series("weight", np.prod([one.to_numpy() for one in parts], axis=0))
 
 
+def _rows_by_count(table: RawTable) -> np.ndarray:
+    """Each row's place, as many times as it has cases."""
+    given = next((found for found in map(table.find, _COUNTS) if found is not None), None)
+    if given is None:
+        return np.arange(len(table))
+    counts = parse_numbers(table, given)
+    if (odd := ~(counts.is_between(0, _MOST_IN_A_ROW) & (counts % 1 == 0)).fill_null(False)).any():
+        table.refuse(given, odd, "{} is no number of cases", "Give a whole number, or rename the column.")
+    table.note(f"Each row stands for its '{given.name}' of cases, and any amount is that of one case.")
+    return np.arange(len(table)).repeat(counts.cast(pl.Int64).to_numpy())
+
+
+def _about_declines(relativities: Mapping[str, float]) -> list[str]:
+    declines = {name: value for name, value in relativities.items() if is_no_offer(name)}
+    if not declines:
+        return ["No class is named like a decline, so the figures without declines leave nothing out."]
+    worst = max((value for name, value in relativities.items() if name not in declines), default=0)
+    return [
+        f"'{name}' has a lower mortality than a class that is offered." for name in declines if declines[name] < worst
+    ]
+
+
 def file_cases(source: Source, relativities: Mapping[str, float], basis: str | None, sheet: str | None) -> AuditedCases:
     table = read_raw(source, ReadOptions(sheet=sheet), (OFFERED, AUDITED))
     columns = [_classes(table, name, relativities) for name in (OFFERED, AUDITED)]
     columns += [weights] if (weights := _weights(table, basis)) is not None else []
     columns += [parse_categories(table, cause)] if (cause := table.find("cause")) is not None else []
-    return AuditedCases(PurePath(table.source).name, pl.DataFrame(columns), relativities, notes=tuple(table.notes))
+    if (ids := table.find("id")) is not None and (again := ids.count() - ids.drop_nulls().n_unique()):
+        table.note(f"{again:,} rows repeat an id. Each counts as a case, so the interval may be too narrow.")
+    cases = pl.DataFrame(columns)[_rows_by_count(table)]
+    notes = (*table.notes, *_about_declines(relativities))
+    return AuditedCases(PurePath(table.source).name, cases, relativities, notes=notes)

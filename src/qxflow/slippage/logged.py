@@ -14,16 +14,21 @@ from qxflow.study import DECLINE, REFER
 
 
 def _audited(bundle: Bundle, case: Mapping[str, Any]) -> str | None:
-    """The underwriter's class if one was given, and otherwise the full model's. None while neither is there."""
+    """The underwriter's class if one was given, and otherwise the full model's. None without all the evidence.
+
+    In shadow mode the underwriter is taken to have had it.
+    """
     reply, classes = case["reply"], bundle.scale.classes
     smoker = reply.get("smoker_scale", False)
-    if case["status"] == "closed":
+    if case["status"] == "closed" and (reply.get("path") == "full" or reply.get("shadow")):
         decided = case["decisions"][-1]["risk_class"]
         own_scale = decided in classes.scales[smoker]
         return DECLINE if decided == DECLINE else class_label(classes, decided, smoker if own_scale else not smoker)
-    if reply.get("path") != "full" or reply.get("shadow"):
+    if reply.get("path") != "full" or reply.get("shadow") or reply.get("amended"):
         return None
     by_a_limit = any(rule["refer"] and not rule["reason"].startswith(NOT_RULED_OUT) for rule in reply["rules"])
+    if reply["needs"] and not by_a_limit:
+        return None
     return class_label(classes, REFER if by_a_limit else reply["proposed_class"], smoker)
 
 
