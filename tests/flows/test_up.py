@@ -75,6 +75,7 @@ def test_the_forms_the_runs_and_their_links_in_both_uis(installed, small_study, 
     assert up.process.returncode == 0
 
 
+@pytest.mark.slow
 def test_after_a_power_cut_the_schedule_goes_on_and_a_person_is_told(
     small_study, platform, listener, qxflow, home, wait_for
 ):

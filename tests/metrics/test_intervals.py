@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from intervals import CHECKS
 
-_TIMES = 0.4
+_TIMES, _SLOW = 0.4, ("transfer", "out of fold on noise")
 
 
-@pytest.mark.parametrize("check", CHECKS, ids=lambda check: check.name)
+@pytest.mark.parametrize(
+    "check", [pytest.param(one, id=one.name, marks=[pytest.mark.slow] * (one.name in _SLOW)) for one in CHECKS]
+)
 def test_coverage(check):
     """The target is 92% to 98%. A short run is allowed its own sampling error on top; the benchmark runs longer."""
     found = check.coverage(_TIMES)
