@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from qxflow.data import Book
 from qxflow.errors import InputError, suggest
-from qxflow.models import MODEL_NAMES, check_model_keys, create, model_class, open_start
+from qxflow.models import MODEL_NAMES, check_model_keys, create, model_class
 from qxflow.study import Study
 
 BASELINE = "baseline"
@@ -27,6 +27,8 @@ def check_model(name: str, study: Study) -> None:
 
 def with_overrides(study: Study, models: Sequence[str] | None, trials: int | None) -> Study:
     """The study as this run takes it: with its models spelt out, and the run's own models and trials in force."""
+    from qxflow.models import open_start
+
     names = asked_models(study, models)
     for name in (*names, *study.parameters):
         check_model(name, study)
