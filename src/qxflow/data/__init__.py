@@ -16,7 +16,7 @@ from qxflow.data.inputs import (
     with_derived,
 )
 from qxflow.data.leaks import Leak, declared_at_issue, examine_inputs, likely_leaks, named_like_an_outcome
-from qxflow.data.loading import load_book, salvage_book
+from qxflow.data.loading import load_book, on_anniversaries, salvage_book
 from qxflow.data.names import ROLE_NAMES, SEX_FLAGS, named_as
 from qxflow.data.outcome import Outcome, as_outcome, number_lives
 from qxflow.data.people import (
@@ -68,6 +68,7 @@ __all__ = [
     "named_as",
     "named_like_an_outcome",
     "number_lives",
+    "on_anniversaries",
     "order_by_name",
     "pair_columns",
     "parse_roles",

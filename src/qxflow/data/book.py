@@ -21,6 +21,8 @@ class Book:
     file), `id`, `age` (at issue), and any of `sex`, `smoker`, `issue_year`, `amount`, `underwriter_class`,
     `age_basis`, `life` and `weight`. Lives and a census add `entry` and `duration` (years since issue) and `event`;
     a census also `issue_date`, `first_day` and `last_day`. Cells add `deaths`, `exposure` and `policy_year`.
+    Under `data.decrements`, `event` and `deaths` are the subject's. Lives then add their `exit` and its time,
+    `left_at`, and cells the number of all their `exits`.
     `eligibility` counts what each filter removed. `units` has the unit of each column that was typed with one.
     """
 
@@ -70,7 +72,8 @@ class Book:
     def removals(self) -> list[str]:
         """What each filter removed, in words."""
         lines = self.eligibility.filter(pl.col("removed") > 0).select("filter", "removed", "deaths_removed").rows()
-        return [f"{rows:,} rows with {deaths:,.0f} deaths are left out by '{test}'." for test, rows, deaths in lines]
+        many = self.study.data.about.many
+        return [f"{rows:,} rows with {deaths:,.0f} {many} are left out by '{test}'." for test, rows, deaths in lines]
 
     def filter(self, keep: np.ndarray | pl.Series) -> "Book":
         return replace(self, columns=self.columns.filter(keep), roles=self.roles.filter(keep))
@@ -90,12 +93,19 @@ class Book:
         return pl.DataFrame(found)
 
     def outcome(self) -> pl.DataFrame:
-        """`y` for a model. Cells give central exposure, and have no `policy_year` if known by attained age alone."""
+        """`y` for a model. Cells give central exposure, and have no `policy_year` if known by attained age alone.
+
+        An exit other than death is exposed to the end of its year, so that a model's rate is its yearly chance.
+        """
+        yearly = not self.study.data.about.is_death
         if self.shape != "cells":
             outcome = self.roles.select("duration", "event", "entry", "^weight$", pl.col("^life$").rank("dense"))
+            if yearly:
+                year_end = pl.max_horizontal((pl.col("duration") - 1e-9).ceil(), (pl.col("entry") + 1e-9).floor() + 1)
+                outcome = outcome.with_columns(duration=pl.when("event").then(year_end).otherwise("duration"))
             taught = self.study.learn_from_classes and "underwriter_class" in self.roles.columns
             return outcome.with_columns(class_ranks(self.study, self.roles)) if taught else outcome
-        outcome = self.roles.select("deaths", exposure=self.cell_exposure("central"))
+        outcome = self.roles.select("deaths", exposure=self.cell_exposure("initial" if yearly else "central"))
         return outcome if self.study.data.by_attained_age else outcome.with_columns(self.roles["policy_year"])
 
     def cell_exposure(self, kind: str) -> pl.Expr:

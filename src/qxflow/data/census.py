@@ -10,14 +10,14 @@ import polars as pl
 
 from qxflow.errors import describe_rows
 from qxflow.files import RawTable, codes
-from qxflow.study import DataSpec
+from qxflow.study import AN_EXIT, DataSpec
 
 _NEVER = 2099  # from this year on, a date stands for none
 _AN_EXIT = (
     r"^(lapsed?|surrender(ed)?|cancel(l?ed|lation)?|terminat(ed|ion)|matur(ed|ity)|expir(ed|y)|withdraw(n|al)"
     r"|not.?taken( up)?|ntu|void(ed)?|rescinded|storno|r[eé]sili[eé])$"
 )
-_NO_DEATH = r"laps|surr|cancel|terminat|matur|expir|withdr|taken|conver|transfer|other|censor|alive|living|paid.?up"
+_NO_DEATH = rf"{AN_EXIT}|other|censor|alive|living"
 _IN_FORCE = r"^(active|in.?force|premium.?paying|current|live)$"
 
 Fault = tuple[pl.Series, str, str]
@@ -44,6 +44,11 @@ def date_faults(table: RawTable, given: Mapping[str, pl.Series], spec: DataSpec)
     fix = "Fill in the date of death, or your best estimate of it."
     yield died & exit_date.is_null(), "a death has no exit date", fix
     yield died & is_open & exit_date.is_not_null(), "a death is dated {}, which stands for no date", fix
+    if spec.subject:
+        lacking = given["exit"].eq_missing(spec.subject) & is_open & ~died
+        yield lacking, f"these {spec.about.many} have no exit date", "Fill in their dates, or your best estimates."
+    if "report_date" in given:
+        yield given["report_date"] < exit_date, "it was reported before the exit date, {}", "Correct the dates."
     if (status := table.find(spec.status or "")) is not None:
         keys = codes.category_key(status)
         lacking = (_share_open(keys, is_open) == 1) & keys.str.contains(_AN_EXIT)
@@ -74,10 +79,13 @@ def note_doubts(table: RawTable, given: Mapping[str, pl.Series], eligible: np.nd
     if (status := table.find(spec.status or "")) is None:
         return
     keys = codes.category_key(status)
-    if not given["status"].any():
+    if not given["status"].any() and not spec.subject:
         found = ", ".join(keys.drop_nulls().unique().sort().head(10))
         table.note(f"No status is one of `data.death_values`, so there are no deaths. The statuses are: {found}.")
-    _doubt_the_survivors(table, keys.filter(~died.fill_null(True)), keys.filter(~died & ~is_open), spec)
+    unnamed = given["exit"].filter(eligible).is_null() if spec.decrements else ~died
+    _doubt_the_survivors(table, keys.filter(unnamed.fill_null(False)), keys.filter(unnamed & ~is_open), spec)
+    if spec.decrements and (others := keys.filter(unnamed & keys.str.contains(AN_EXIT)).unique().sort().to_list()):
+        table.note(f"These statuses are under no decrement, so they count as censored: {', '.join(others[:10])}.")
     share_open = _share_open(keys, is_open)
     named_exit = keys.str.contains(_AN_EXIT).fill_null(False)
     if (odd := (is_open & ((share_open < 0.5) | named_exit)).to_numpy()).any():

@@ -30,14 +30,15 @@ def goes_with_outcome(rows: np.ndarray, died: np.ndarray) -> bool:
 def _fix_for_gaps(book: Book, role: str) -> str:
     """Rows may be left out only if their gaps have nothing to do with their outcome."""
     gaps, name = book.roles[role].is_null().to_numpy(), column_of(book, role)
+    about = book.study.data.about
     if role == "deaths" or (role == "event" and book.shape == "lives" and book.roles[role].drop_nulls().all()):
         formula = f"coalesce(`{name}`, 0)" if role == "deaths" else f"not missing(`{name}`)"
-        return f"If a gap means no death, write 0 there, or map `data.{role}` to a `derived` column: {formula}."
+        return f"If a gap means no {about.one}, write 0 there, or map `data.{role}` to a `derived` column: {formula}."
     died = book.deaths > 0
     if role == "id" or (role == "event" and book.shape == "census"):
         return "Fill it in."
     if role != "event" and goes_with_outcome(gaps, died):
-        who = "mostly deaths" if died[gaps].mean() > died.mean() else "survivors"
+        who = about.worded("mostly deaths" if died[gaps].mean() > died.mean() else "survivors")
         return f"Fill it in. These rows are {who}, so leaving them out would give a wrong result."
     return f"Fill it in, {_LEAVE_OUT}."
 
@@ -64,9 +65,20 @@ def _faults(book: Book) -> Iterator[tuple[str, pl.Expr, str, str]]:
         yield (
             "exposure",
             (col("exposure") == 0) & (col("deaths") > 0),
-            "there are deaths but no exposure",
+            f"there are {book.study.data.about.many} but no exposure",
             "Correct it.",
         )
+        if "exits" in present:
+            problem = "the causes of death come to more than the deaths"
+            yield "deaths", col("deaths") > col("exits") * (1 + 1e-9), problem, "Check `data.causes_of_death`."
+        if not book.study.data.about.is_death and book.study.data.exposure_kind == "initial":
+            total = (col("deaths").sum() > col("exposure").sum()) & (col("deaths") > col("exposure"))
+            yield (
+                "exposure",
+                total,
+                f"there are more {book.study.data.about.many} than policies exposed",
+                "Check its unit.",
+            )
         return
     if "weight" in present:
         yield "weight", (col("weight") == 0) & (col("weight").max() == 0), "every weight is 0", "Correct them."
@@ -75,8 +87,8 @@ def _faults(book: Book) -> Iterator[tuple[str, pl.Expr, str, str]]:
         yield "id", col("id").is_duplicated() & col("id").is_not_null(), "duplicate ids", fix
     if "life" in present:
         death = col("duration").filter(col("event")).min().over(policy_roles(book))
-        fix = "Mark the death on the person's last spell alone."
-        yield "event", (col("entry") >= death) & (col("entry") > 0), "the spell starts after this person's death", fix
+        one, after = book.study.data.about.one, (col("entry") >= death) & (col("entry") > 0)
+        yield "event", after, f"the spell starts after this person's {one}", f"Mark the {one} on the last spell alone."
     late = (col("entry") > col("duration")) & (col("duration") >= 0)
     yield "entry", late, "entry is after the end of follow-up", "Count both from issue."
     fix = "Check `data.duration_unit`." if book.shape == "lives" else "Check the dates."

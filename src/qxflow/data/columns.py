@@ -33,9 +33,9 @@ from qxflow.study import DataSpec, Study
 
 T = TypeVar("T")
 
-DATE_ROLES = ("birth_date", "issue_date", "exit_date")
+DATE_ROLES = ("birth_date", "issue_date", "exit_date", "report_date")
 _DTYPES: dict[str, type[pl.DataType]] = {
-    **dict.fromkeys(("id", "life", "sex", "smoker", "age_basis_column", "underwriter_class"), pl.String),
+    **dict.fromkeys(("id", "life", "sex", "smoker", "age_basis_column", "underwriter_class", "cause"), pl.String),
     **dict.fromkeys(DATE_ROLES, pl.Date),
     **dict.fromkeys(("event", "status"), pl.Boolean),
 }
@@ -45,7 +45,7 @@ _MOST_FAULTS = 4
 def parse_roles(table: RawTable, spec: DataSpec, roles: Iterable[str]) -> dict[str, pl.Series]:
     """The column of each of these roles, read as that role is."""
     given = {role: table.column(spec.mapped[role], f"`data.{role}`") for role in roles}
-    for role in {"exit_date", "status", "entry", "death_amount"} & {*given}:  # there a gap means something
+    for role in {"exit_date", "status", "entry", "death_amount", "cause"} & {*given}:  # there a gap means something
         refuse_errors(table, given[role])
     dated = [role for role in DATE_ROLES if role in given]
     parsed = dict(zip(dated, parse_dates(table, [given[role] for role in dated]), strict=True))
@@ -59,11 +59,13 @@ def _parse(table: RawTable, spec: DataSpec, role: str, values: pl.Series) -> pl.
         return whole_ids(table, values)
     if role in ("sex", "smoker"):
         return (codes.parse_sex if role == "sex" else codes.parse_smoker)(table, values)
+    if role == "status" and not spec.death_values:  # all its exits are under `decrements`
+        return codes.category_key(values).is_null().replace(True, None)
     if role in ("event", "status"):
         return codes.parse_deaths(table, values, spec.death_values)
     if role == "age_basis_column":
         return codes.decode(table, values, codes.AGE_BASES, "an age basis", "Write ANB or ALB.")
-    if role == "underwriter_class":
+    if role in ("underwriter_class", "cause"):
         return parse_categories(table, values)
     if role in ("age", "attained_age"):
         return parse_ages(table, values, spec.age_bands)

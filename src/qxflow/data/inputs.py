@@ -7,7 +7,7 @@ import polars as pl
 from qxflow.errors import InputError
 from qxflow.files import fold_name
 from qxflow.formulas import parse
-from qxflow.study import OUTCOME_ROLES, SAMPLING_ROLES, DataKeys
+from qxflow.study import SAMPLING_ROLES, DataKeys
 
 COHORT_INPUTS = ("age", "sex", "smoker")
 TREND_YEAR = "(issue year)"
@@ -46,7 +46,7 @@ def _reaches(name: str, barred: Iterable[str], derived: Mapping[str, str]) -> bo
 def feature_inputs(study: DataKeys) -> dict[str, str]:
     """The model's name for each input beyond age, sex and smoker status, with the study's name for it."""
     mapped, derived = study.data.mapped, study.derived
-    outcomes = [mapped[role] for role in OUTCOME_ROLES if role in mapped]
+    outcomes = study.data.outcomes
     cohort = {fold_name(mapped[role]) for role in (*COHORT_INPUTS, "attained_age", "policy_year") if role in mapped}
     cohort |= set() if study.data.age else {"age"}
     # A column that the outcome is worked out from is an outcome too, unless it is the age at which follow-up starts.

@@ -12,16 +12,18 @@ from qxflow.data.checks import book_faults
 from qxflow.data.columns import DATE_ROLES as DATE_ROLES
 from qxflow.data.columns import ColumnReader
 from qxflow.data.columns import parse_roles as parse_roles
+from qxflow.data.exits import find_exits
 from qxflow.data.inputs import feature_inputs, sources
 from qxflow.data.people import people_notes
-from qxflow.data.roles import SHAPE_ROLES, cohort_roles
+from qxflow.data.roles import SHAPE_ROLES, census_roles, cohort_roles
 from qxflow.data.subtotals import Subtotals, find_subtotals
 from qxflow.errors import InputError, Problems, describe_rows
 from qxflow.files import RawTable, Source, codes, fold_name, match_name, read_raw, source_hash
 from qxflow.formulas import parse
 from qxflow.ledger import one_job
-from qxflow.study import Study
+from qxflow.study import Study, Verbatim
 
+_MANY_ON_ANNIVERSARIES = 0.05
 _ELIGIBILITY = {"filter": pl.String, **dict.fromkeys(("removed", "of_which_unknown"), pl.Int64)}
 _ELIGIBILITY |= {"deaths_removed": pl.Float64, "remaining": pl.Int64}
 
@@ -71,10 +73,14 @@ def salvage_book(
     frame = reader.derived(reader.columns(given, needed, everything=columns is None))
     given |= reader.roles([role for role in spec.mapped if role not in given], frame)
 
+    if spec.decrements:
+        study, given = _with_exits(reader, given, frame)
+        spec, reader.study = study.data, study
+
     places = pl.int_range(1, len(table) + 1, eager=True).cast(pl.String)
     roles = {"row": pl.Series(table.rows), "id": places, **cohort_roles(spec, given)}
     roles |= SHAPE_ROLES[spec.shape](spec, given)
-    if not spec.age:
+    if spec.has_ages and not spec.age:
         frame = frame.with_columns(age=roles["age"])
     book = Book(study, frame, pl.DataFrame(roles), table.source, source_hash(source), pl.DataFrame())
     book = _in_the_study(book, reader, given, in_window)
@@ -86,8 +92,32 @@ def salvage_book(
     for error in book_faults(book, unread) if check or problems else ():
         problems.add(error)
     notes = (*dict.fromkeys(table.notes), *(() if problems else [*_notes(book), *_codes_as_numbers(book, table)]))
+    notes = tuple(map(Verbatim, notes)) if spec.subject else notes
     spoilt = {name for name in frame.columns if fold_name(name) in reader.unread}
     return _with_study_spellings(replace(book, notes=notes, units=table.units)), spoilt
+
+
+def _with_exits(
+    reader: ColumnReader, given: dict[str, pl.Series], frame: pl.DataFrame
+) -> tuple[Study, dict[str, pl.Series]]:
+    """The study with its causes of death known, and the roles with each row's `exit`."""
+    study, spec = reader.study, reader.study.data
+    causes = spec.causes_of_death or ()
+    if spec.shape != "cells":
+        role = "status" if spec.shape == "census" else "event"
+        names = [spec.cause, None if spec.cause and spec.event else spec.mapped[role]]
+        coded = {
+            name: frame[name] if name in study.derived else reader.table.find(name) for name in filter(None, names)
+        }
+        given = given | {"exit": pl.repeat(None, len(frame), dtype=pl.String, eager=True)}
+        if found := {name: values for name, values in coded.items() if values is not None and not reader.is_lost(name)}:
+            with reader.problems.caught():
+                exits = find_exits(reader.table, spec, given[role], found)
+                given, causes = given | {"exit": exits.kind}, exits.causes
+    elif "deaths" not in given:
+        fix = f"Choose the subject, as in --decrement {next(iter(spec.decrements))}, or map `data.deaths`."
+        raise InputError("the cells hold no deaths", file=reader.table.source, fix=fix)
+    return study.model_copy(update={"data": spec.model_copy(update={"causes_of_death": causes})}), given
 
 
 def _without_subtotals(table: RawTable, study: Study, problems: Problems) -> tuple[RawTable, Subtotals | None]:
@@ -113,6 +143,8 @@ def _in_the_study(book: Book, reader: ColumnReader, given: dict[str, pl.Series],
         eligible = np.logical_and.reduce([np.ones(len(book), bool), *(t.fill_null(False).to_numpy() for t in tests)])
         _check_dates(reader, given, eligible)
         inside = (book.roles["first_day"] <= book.roles["last_day"]).fill_null(True)
+        if book.study.data.whole_years:
+            _note_part_years(reader, given, (book.roles["event"] & inside).fill_null(False).to_numpy() | ~eligible)
         if not in_window:
             idle = {name: pl.col(name) * inside for name in ("entry", "duration")}
             book = replace(book, roles=book.roles.with_columns(**idle, event=pl.col("event") & inside))
@@ -127,6 +159,17 @@ def _in_the_study(book: Book, reader: ColumnReader, given: dict[str, pl.Series],
             raise InputError(f"no row is left that meets '{test.name}'", file=book.source, fix="Check the study.")
     book = replace(book, eligibility=pl.DataFrame(lines, schema=_ELIGIBILITY, orient="row"))
     return book if keep.all() else book.filter(keep)
+
+
+def _note_part_years(reader: ColumnReader, given: dict[str, pl.Series], counted: np.ndarray) -> None:
+    spec = reader.study.data
+    cut = census_roles(spec.model_copy(update={"whole_years": False}), given)
+    if lost := int(
+        ((cut["event"] & (cut["first_day"] <= cut["last_day"])).fill_null(False).to_numpy() & ~counted).sum()
+    ):
+        reader.table.note(
+            f"Under `data.whole_years`, {lost:,} {spec.about.many} in part years are left out, with those years."
+        )
 
 
 def _check_dates(reader: ColumnReader, given: dict[str, pl.Series], eligible: np.ndarray) -> None:
@@ -155,8 +198,40 @@ def _notes(book: Book) -> list[str]:
     if "weight" in roles.columns and (rows := roles["row"].filter(roles["weight"] == 0).to_list()):
         notes.append(f"'{study.data.weight}' is 0 in {describe_rows(rows)}, which count for nothing.")
     if book.shape == "cells" and (deaths := roles["deaths"].sum()) > (years := roles["exposure"].sum()):
-        notes.append(f"There are {deaths:,.0f} deaths in only {years:,.0f} years. Check that exposure is in years.")
-    return [*notes, *people_notes(book)]
+        notes.append(
+            f"There are {deaths:,.0f} {study.data.about.many} in only {years:,.0f} years. Check that exposure is "
+            "in years."
+        )
+    return [*notes, *_part_years(book), *people_notes(book)]
+
+
+def on_anniversaries(book: Book) -> float:
+    """The share of the subject's exits that end a policy year, if it is enough to matter."""
+    if book.shape == "cells" or book.study.data.about.is_death or not book.roles["event"].any():
+        return 0.0
+    times = book.roles["duration"].filter(book.roles["event"]).to_numpy()
+    # Times in whole quarters put a quarter of them there.
+    share, steps = float(_is_whole(times).mean()), len(np.unique((times % 1).round(4)))
+    return share if share >= _MANY_ON_ANNIVERSARIES + (steps > 1) / steps else 0.0
+
+
+def _is_whole(years: np.ndarray) -> np.ndarray:
+    return np.abs(years - years.round()) < 1e-6
+
+
+def _part_years(book: Book) -> list[str]:
+    if not (share := on_anniversaries(book)):
+        return []
+    staying = book.roles.filter(pl.col("exit").is_null())["duration"].to_numpy()
+    if (cut := int((~_is_whole(staying)).sum() + (~_is_whole(book.roles["entry"].to_numpy())).sum())) < 0.02 * len(
+        book
+    ):
+        return []
+    fix = "Set `data.whole_years: true`" if book.shape == "census" else "Cut the follow-up at an anniversary"
+    return [
+        f"{share:.0%} of {book.study.data.about.many} fall on an anniversary, and the study cuts {cut:,} policy years "
+        f"short, which biases their rates. {fix} to study whole policy years alone."
+    ]
 
 
 def _codes_as_numbers(book: Book, table: RawTable) -> list[str]:

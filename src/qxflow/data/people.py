@@ -10,6 +10,7 @@ from qxflow.data.book import Book
 from qxflow.data.outcome import number_lives
 from qxflow.errors import describe_rows
 from qxflow.files import snake_name
+from qxflow.study import DEATH
 
 PERSON_NAMES = (
     r"(person|life|insured|insured_life|life_assured|client|customer|member|patient|subject|holder|policy_?holder)"
@@ -150,8 +151,10 @@ def person_column(book: Book) -> str | None:
 
 def _shared_deaths(book: Book) -> Iterator[tuple[str, list[int]]]:
     """Deaths that agree in who they were and in when they died, beyond what shuffling the times gives."""
-    dead = book.filter(book.roles["event"].fill_null(False))
-    if len(dead) < _FEWEST_REPEATS:
+    causes = [DEATH, *(book.study.data.causes_of_death or ())]
+    died = book.roles["exit"].is_in(causes) if "exit" in book.roles.columns else book.roles["event"]
+    dead = book.filter(died.fill_null(False))
+    if len(dead) < _FEWEST_REPEATS or not book.study.data.has_ages:
         return
     data, roles = book.study.data, dead.roles
     inputs = [dead.columns[name] for name in book.labels.values() if name in dead.columns.columns]

@@ -15,22 +15,34 @@ Outside = Literal["stop", "extend", "blank"]
 
 
 def with_expected(
-    table: pl.DataFrame, book: Book, basis: Basis, outside: Outside = "stop", kind: str = "central"
+    table: pl.DataFrame,
+    book: Book,
+    basis: Basis,
+    outside: Outside = "stop",
+    kind: str = "central",
+    by_class: bool = False,
 ) -> pl.DataFrame:
     """`table`, whose `life` is a place in `book`, with `expected` and whether the row is `outside_table`.
 
     Cells are taken on the kind of exposure that they give. On initial exposure, the chance of dying in a `span` of f
     years is 1 − (1 − q)^f, of which a life that leaves sooner takes its share. So no split or period moves the A/E.
+    With `by_class`, a life takes its own class's rates where the basis has them.
     """
     kind = book.study.data.exposure_kind or kind
     life, year = table["life"].to_numpy(), np.minimum(table["policy_year"].to_numpy(), YEARS) - 1
     lines = basis.lines(book.roles)[life]
     cells = lines * YEARS + year
-    if basis.improvement is None:
-        rate = (basis.force if kind == "central" else basis.rates).take(cells)
-    else:
-        q = basis.improved(lines, year, _calendar_years(table, book))
-        rate = force_of(q) if kind == "central" else q
+    calendar = None if basis.improvement is None else calendar_years(table, book, "an improvement scale")
+
+    def rates_on(own: Basis, rows: np.ndarray | slice) -> np.ndarray:
+        if calendar is None:
+            return (own.force if kind == "central" else own.rates).take(cells[rows])
+        q = own.improved(lines[rows], year[rows], calendar[rows])
+        return force_of(q) if kind == "central" else q
+
+    rate = rates_on(basis, slice(None))
+    for members, own in basis.of_classes(book.roles) if by_class else ():
+        rate[members[life]] = rates_on(own, members[life])
     exposure = table[f"{kind}_exposure"].to_numpy()
     if kind == "initial" and "span" in table.columns:
         span = np.maximum(table["span"].to_numpy(), 1e-12)
@@ -57,12 +69,12 @@ def outside_error(book: Book, basis: Basis, life: np.ndarray, year_index: np.nda
     )
 
 
-def _calendar_years(table: pl.DataFrame, book: Book) -> np.ndarray:
+def calendar_years(table: pl.DataFrame, book: Book, needed_by: str) -> np.ndarray:
     """The calendar year in which each row starts."""
     if "start_date" in table.columns:
         return table["start_date"].dt.year().to_numpy()
     if "issue_year" not in book.roles.columns or book.roles["issue_year"].has_nulls():
-        problem = "an improvement scale needs every row's calendar year"
+        problem = f"{needed_by} needs every row's calendar year"
         raise InputError(problem, file=book.source, fix="Map `data.issue_year`, and fill in any that are missing.")
     return (book.roles["issue_year"].gather(table["life"]) + table["policy_year"] - 1).to_numpy()
 
@@ -83,5 +95,6 @@ def yearly_periods(book: Book) -> pl.DataFrame:
 
 def expected_deaths(book: Book, basis: Basis, outside: Outside = "stop") -> np.ndarray:
     """Expected deaths of each life over its own observed time, or of each cell."""
-    table = with_expected(yearly_periods(book), book, basis, outside)
+    kind = "central" if book.study.data.about.is_death else "initial"
+    table = with_expected(yearly_periods(book), book, basis, outside, kind)
     return np.bincount(table["life"].to_numpy(), table["expected"].to_numpy(), minlength=len(book))

@@ -62,12 +62,15 @@ def _cut(
     )
 
 
-def dated_periods(roles: pl.DataFrame, split: Split, months: int, spans_to: date | None = None) -> pl.DataFrame:
+def dated_periods(
+    roles: pl.DataFrame, split: Split, months: int, spans_to: date | None = None, to_anniversary: bool = False
+) -> pl.DataFrame:
     """A row for each period in force, with both its dates counted.
 
     A day is a 365th or 366th of its policy year whatever the split, so exposure adds up across splits exactly.
     Under `calendar` a row still ends at an anniversary, since rates change there; see `merge_calendar_periods`.
     With `spans_to`, a row's `span` is the years from its start to where it would end for a life in force to that date.
+    With `to_anniversary`, an exit's initial exposure runs on past a calendar period, to its policy year's end.
     """
     issue, first, last = (calendar.days_of(roles[name]) for name in ("issue_date", "first_day", "last_day"))
     month, day = calendar.month_and_day(issue)
@@ -88,7 +91,7 @@ def dated_periods(roles: pl.DataFrame, split: Split, months: int, spans_to: date
             rows["calendar_period"] = number % (12 // months) + 1
         end, final = np.minimum(calendar_after - 1, end[piece]), pieces_final[final]
         due = np.minimum(calendar_after, after[piece])
-        after = calendar_after if split == "calendar" else due
+        after = after[piece] if to_anniversary else calendar_after if split == "calendar" else due
     if spans_to:
         rows["span"] = (np.minimum(due, calendar.days_of(pl.Series([spans_to])) + 1) - start) / rows["days"]
     died, deaths = final[roles["event"].to_numpy()], np.zeros(len(start), dtype=np.int32)

@@ -26,8 +26,11 @@ def periods_of(book: Book, split: Split = "policy", period: Period = "year", spa
             f"There is no split '{split}' by '{period}'", fix="Choose policy, calendar or both; year, quarter or month."
         )
     roles, months = book.roles, _MONTHS[period]
+    # The SOA's annual rate method. Lapses crowd at anniversaries, so a part of a year has no rate of its own.
+    annual = not book.study.data.about.is_death and period == "year"
+    spans = spans and not annual
     if book.shape == "census":
-        table = dated_periods(roles, split, months, book.study.data.study_end if spans else None)
+        table = dated_periods(roles, split, months, book.study.data.study_end if spans else None, annual)
     elif split != "policy":
         fix = "Give a census with `issue_date` and `exit_date`, or split by policy year."
         raise UnsupportedError("a calendar split needs dates", file=book.source, fix=fix)
@@ -56,14 +59,17 @@ def pseudo_table(
     split: Split = "policy",
     period: Period = "year",
     outside: Outside = "stop",
+    by_class: bool = False,
 ) -> pl.DataFrame:
     """`id, policy_year, attained_age, central_exposure, initial_exposure, deaths`, with `expected` on a `basis`.
 
-    A census also has each period's dates. Exposure is in years, whatever the period.
+    A census also has each period's dates. Exposure is in years, whatever the period. `expected` is on initial
+    exposure for an exit other than death, and with `by_class` on each life's own class, if the basis has classes.
     """
-    table = periods_of(book, split, period)
+    kind = "central" if book.study.data.about.is_death else "initial"
+    table = periods_of(book, split, period, spans=kind == "initial" and basis is not None)
     if basis is not None:
-        table = with_expected(table, book, basis, outside)
+        table = with_expected(table, book, basis, outside, kind, by_class).drop("span", strict=False)
     if split == "calendar":
         table = merge_calendar_periods(table)
     leading = ("policy_year", "attained_age", "central_exposure", "initial_exposure", "deaths")
@@ -77,7 +83,8 @@ def pseudo_tables(
     split: Split = "policy",
     period: Period = "year",
     outside: Outside = "stop",
+    by_class: bool = False,
 ) -> Iterator[tuple[Book, pl.DataFrame]]:
     """Each slice of the book with its pseudo table, in which `life` is the place in the slice."""
     for part in slices(book, period):
-        yield part, pseudo_table(part, basis, split=split, period=period, outside=outside)
+        yield part, pseudo_table(part, basis, split=split, period=period, outside=outside, by_class=by_class)

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     )
     from qxflow.files.dates import PLACEHOLDERS, parse_dates, refuse_errors
     from qxflow.files.decoding import decoded
-    from qxflow.files.excel import first_sheet
+    from qxflow.files.excel import SHEET, first_sheet
     from qxflow.files.frames import Source, factors_of, is_frame, plain_frame, source_name
     from qxflow.files.measurements import (
         PAIR,
@@ -68,6 +68,7 @@ __all__ = [
     "PART_TOTAL",
     "PLACEHOLDERS",
     "SEXES",
+    "SHEET",
     "SMOKERS",
     "TABLE_ENDINGS",
     "TOTAL",

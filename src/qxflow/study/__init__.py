@@ -1,8 +1,27 @@
 """The study file: one YAML file that says everything about a study."""
 
 from qxflow.study.acceleration import DECLINE, PENDING, AccelerateSpec
-from qxflow.study.basis import TABLE_KEYS, VBT, BasisSpec, ExperienceSpec, Period, Split, is_file_name
-from qxflow.study.data import COLUMN_ROLES, OUTCOME_ROLES, SAMPLING_ROLES, SECOND_MOMENTS, DataKeys, DataSpec, Shape
+from qxflow.study.basis import (
+    NO_BASIS,
+    TABLE_KEYS,
+    VBT,
+    BasisSpec,
+    Credibility,
+    ExperienceSpec,
+    Period,
+    Split,
+    is_file_name,
+)
+from qxflow.study.data import (
+    COLUMN_ROLES,
+    EXITS,
+    OUTCOME_ROLES,
+    SAMPLING_ROLES,
+    SECOND_MOMENTS,
+    DataKeys,
+    DataSpec,
+    Shape,
+)
 from qxflow.study.governance import GateSpec
 from qxflow.study.inputs import RANGES, TIERS, InputKeys, InputSpec, Range
 from qxflow.study.modelling import BUILTIN
@@ -19,13 +38,18 @@ from qxflow.study.section import (
     read_yaml,
 )
 from qxflow.study.study import Study, load_study, study_content
+from qxflow.study.subject import AN_EXIT, DEATH, Subject, Verbatim
 from qxflow.study.underwriting import REFER, Intervals, RiskClasses, Rule, Thresholds
 
 __all__ = [
+    "AN_EXIT",
     "BUILTIN",
     "COLUMN_ROLES",
+    "DEATH",
     "DECLINE",
+    "EXITS",
     "KEY_FOLLOWS",
+    "NO_BASIS",
     "OUTCOME_ROLES",
     "PENDING",
     "RANGES",
@@ -38,6 +62,7 @@ __all__ = [
     "AccelerateSpec",
     "BasisSpec",
     "Cover",
+    "Credibility",
     "DataKeys",
     "DataSpec",
     "ExperienceSpec",
@@ -58,10 +83,12 @@ __all__ = [
     "Shape",
     "Split",
     "Study",
+    "Subject",
     "TableOptions",
     "Terms",
     "Thresholds",
     "UnknownKeysError",
+    "Verbatim",
     "Words",
     "as_list",
     "beside",

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 from qxflow.study.reading import TableOptions, Words, split_keys
 from qxflow.study.section import Section, beside_file
 
-VBT = "vbt2015"
+VBT, NO_BASIS = "vbt2015", "none"
 MODEL_PREFIX = "model:"
 TABLE_KEYS = ("table", "male", "female", "male_nonsmoker", "male_smoker", "female_nonsmoker", "female_smoker")
 
@@ -32,7 +32,7 @@ TableName = Annotated[str, AfterValidator(_resolved)]
 class BasisSpec(TableOptions):
     """One table for all lives, or a table for each sex, or for each sex and smoker status; or a registered model.
 
-    The reader's keys here are for its tables' files.
+    The reader's keys here are for its tables' files. With a `decrement`, its rates are of that and not of death.
     """
 
     table: TableName | None = None
@@ -47,13 +47,20 @@ class BasisSpec(TableOptions):
     ultimate: bool = False
     improvement: TableName | dict[Literal["male", "female"], TableName] | None = None
     base_year: int | None = Field(default=None, ge=1900, le=2200)
+    decrement: str | None = None
+
+    @property
+    def is_none(self) -> bool:
+        return self.table is not None and self.table.lower() == NO_BASIS
 
     @model_validator(mode="before")
     @classmethod
     def _from_a_name(cls, given: Any) -> Any:
         if isinstance(given, str) and given.startswith(MODEL_PREFIX):
             return {"model": given.removeprefix(MODEL_PREFIX).lstrip("/")}
-        return {"table": given} if isinstance(given, str | int) else given
+        if isinstance(given, list):
+            return {"table": ",".join(str(float(one) if isinstance(one, int) else one) for one in given)}
+        return {"table": given} if isinstance(given, str | int | float) else given
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
@@ -66,13 +73,27 @@ class BasisSpec(TableOptions):
         return self
 
 
+class Credibility(Section):
+    """Full credibility is an estimate within `tolerance` of the truth with this `probability`."""
+
+    probability: float = Field(default=0.95, ge=0.5, lt=1)
+    tolerance: float = Field(default=0.05, gt=0, lt=1)
+    method: Literal["limited_fluctuation", "buhlmann"] = "limited_fluctuation"
+
+
 class ExperienceSpec(Section):
+    """`explore` names further columns for the explorer, in place of those that it would choose."""
+
     by: Words = ()
     bases: dict[str, BasisSpec] = {}
     exposure: Literal["central", "initial"] = "central"
     outside: Literal["stop", "extend"] = "stop"
     split: Split = "policy"
     period: Period = "year"
+    credibility: Credibility | None = None
+    control: Words = ()
+    year_weights: dict[Annotated[int, Field(ge=1900, le=2200)], Annotated[float, Field(ge=0, le=1)]] = {}
+    explore: Words | None = None
 
 
 class BasisKeys(Section):

@@ -7,10 +7,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from qxflow.errors import suggest
 from qxflow.study.reading import ReadOptions as ReadOptions
 from qxflow.study.reading import Words as Words
 from qxflow.study.reading import as_list as as_list
 from qxflow.study.section import FilePath, Section
+from qxflow.study.subject import DEATH, Subject
 
 Shape = Literal["lives", "census", "cells"]
 
@@ -22,14 +24,17 @@ _REQUIRED: dict[Shape, tuple[str, ...]] = {
 }
 _ONLY_IN: dict[Shape, tuple[str, ...]] = {
     "lives": ("event", "duration", "duration_unit", "entry"),
-    "census": ("exit_date", "status", "study_start", "study_end"),
+    "census": ("exit_date", "status", "study_start", "study_end", "whole_years", "report_date", "extract_date"),
     "cells": ("deaths", "exposure", "exposure_kind", "policy_year", "attained_age", "death_amount", *SECOND_MOMENTS),
 }
 OUTCOME_ROLES = ("event", "duration", "exit_date", "status", "deaths", "exposure", "death_amount")
+_AFTER_THE_EVENT = ("cause", "report_date")
 SAMPLING_ROLES = ("life", "weight")
 _OTHER_ROLES = ("id", "age", "birth_date", "sex", "smoker", "issue_year", "amount", "underwriter_class", "entry")
 _OF_SOME_SHAPES = ("issue_date", "policy_year", "attained_age", "age_basis_column", *SECOND_MOMENTS)
-COLUMN_ROLES = (*_OTHER_ROLES, *_OF_SOME_SHAPES, *SAMPLING_ROLES, *OUTCOME_ROLES)
+COLUMN_ROLES = (*_OTHER_ROLES, *_OF_SOME_SHAPES, *SAMPLING_ROLES, *OUTCOME_ROLES, *_AFTER_THE_EVENT)
+EXITS = "decrements."
+"""What the role of each count of exits starts with, in cells."""
 
 
 def _whole_date(given: Any) -> Any:
@@ -77,6 +82,14 @@ class DataSpec(ReadOptions):
     death_values: Words = ()
     study_start: StudyDate | None = None
     study_end: StudyDate | None = None
+    whole_years: bool = False
+    report_date: str | None = None
+    extract_date: StudyDate | None = None
+
+    decrements: dict[str, Words] = {}
+    cause: str | None = None
+    causes_of_death: Words | None = None
+    subject: str | None = None
 
     deaths: str | None = None
     exposure: str | None = None
@@ -91,7 +104,10 @@ class DataSpec(ReadOptions):
         return [shape for shape, keys in _ONLY_IN.items() if any(getattr(self, key) for key in keys)]
 
     def totals(self) -> list[str]:
-        return [name for role, name in self.mapped.items() if role in ("deaths", "exposure") or "amount" in role]
+        added = ("deaths", "exposure", EXITS)
+        return list(
+            dict.fromkeys(name for role, name in self.mapped.items() if role.startswith(added) or "amount" in role)
+        )
 
     def worded(self, text: str) -> str:
         return text
@@ -102,8 +118,37 @@ class DataSpec(ReadOptions):
 
     @property
     def mapped(self) -> dict[str, str]:
-        """The column of each role that has one."""
-        return {role: getattr(self, role) for role in COLUMN_ROLES if getattr(self, role)}
+        """The column of each role that has one. In cells, `deaths` and `death_amount` are the subject's."""
+        found = {role: getattr(self, role) for role in COLUMN_ROLES if getattr(self, role)}
+        if not (self.decrements and self.exposure):
+            return found
+        counts = {name: columns[0] for name, columns in self.decrements.items()}
+        if self.deaths and self.deaths not in counts.values():
+            counts[DEATH] = self.deaths
+        if self.subject:
+            count, *amount = self.decrements[self.subject]
+            found |= {
+                "deaths": count,
+                "death_amount": amount[0] if amount else count == self.deaths and self.death_amount,
+            }
+        return {role: name for role, name in found.items() if name} | {
+            EXITS + key: name for key, name in counts.items()
+        }
+
+    @property
+    def outcomes(self) -> list[str]:
+        """The columns that tell what happened after issue."""
+        told = [name for role, name in self.mapped.items() if role in (*OUTCOME_ROLES, *_AFTER_THE_EVENT)]
+        return [*told, *(name for columns in self.decrements.values() for name in columns if self.exposure)]
+
+    @property
+    def about(self) -> Subject:
+        """Whether a decrement is a cause of death is known once the data has been read."""
+        return Subject(self.subject, self.subject in (None, *(self.causes_of_death or ())))
+
+    @property
+    def has_ages(self) -> bool:
+        return bool(self.age or self.birth_date or self.attained_age)
 
     @property
     def by_attained_age(self) -> bool:
@@ -116,18 +161,45 @@ class DataSpec(ReadOptions):
         if len(shapes) != 1:
             forms = "; ".join(f"{shape}: {', '.join(keys)}" for shape, keys in _REQUIRED.items())
             raise ValueError(f"give the keys of exactly one shape ({forms})")
-        if absent := [key for key in _REQUIRED[self.shape] if not getattr(self, key)]:
+        spared = ("death_values", "deaths") if self.decrements else ()
+        if absent := [key for key in _REQUIRED[self.shape] if not getattr(self, key) and key not in spared]:
             raise ValueError(f"data in the {self.shape} shape also needs {', '.join(absent)}")
         if self.shape == "cells" and (self.life or self.weight):
             raise ValueError("`life` and `weight` are for individual lives, and grouped cells hold none")
         if not self.amount and any(getattr(self, key) for key in SECOND_MOMENTS):
             raise ValueError("a second moment needs `amount` too")
-        if not (self.age or self.birth_date or self.attained_age):
+        if not (self.has_ages or self.decrements):
             raise ValueError("map `age` (at issue) or `birth_date`")
         if self.birth_date and not (self.age or self.issue_date or self.issue_year):
             raise ValueError("`birth_date` gives an age only with `issue_date` or `issue_year`")
         if self.study_start and self.study_end and self.study_start > self.study_end:
             raise ValueError("`study_start` is after `study_end`")
+        if self.extract_date and not (self.report_date and self.study_end and self.extract_date >= self.study_end):
+            raise ValueError("`extract_date` goes with `report_date`, and is no sooner than `study_end`")
+        return self
+
+    @model_validator(mode="after")
+    def _sound_decrements(self) -> Self:
+        for name, words in self.decrements.items():
+            if name.lower() in (DEATH, "deaths", "in_force") or not re.fullmatch(r"\w([\w -]{0,38}\w)?", name):
+                raise ValueError(
+                    f"'{name}' is no name for a decrement. Death is one already: give the others a word each"
+                )
+            if not words or (self.exposure and len(words) > 2):
+                raise ValueError(
+                    f"`decrements.{name}` lists its values; or for cells, its count's column and any amount's"
+                )
+        listed = [word.strip().casefold() for words in self.decrements.values() for word in {*words}]
+        if twice := [word for word in listed if listed.count(word) > 1]:
+            raise ValueError(f"'{twice[0]}' is under `decrements` twice")
+        for name in filter(None, (self.subject, *(self.causes_of_death or ()))):
+            if name not in self.decrements:
+                hint = suggest(name, self.decrements) if self.decrements else "Name it, as in {lapse: [L, Lapsed]}"
+                raise ValueError(f"'{name}' is not under `decrements`. {hint}")
+        if self.cause and (self.exposure or not self.decrements):
+            raise ValueError("`cause` is the column of the values under `decrements`, for lives or a census")
+        if self.decrements and self.event and not (self.cause or self.death_values):
+            raise ValueError("map `cause`, the column that holds the values under `decrements`")
         return self
 
 

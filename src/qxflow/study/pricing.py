@@ -1,6 +1,7 @@
 """Study keys for pricing, the market game and impaired lives."""
 
-from typing import Annotated, Self
+import re
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -36,6 +37,8 @@ class Cover(Section):
 class Terms(Cover):
     """`lapse` has a rate for each policy year, the last going on. `loading` is a share of the gross premium.
 
+    `lapse_from` names a table or a model of lapses instead. Such a name may also be given as `lapse`.
+
     `unisex` prices are at `male_share`, which alone also asks for them, or else at the observed mix.
     """
 
@@ -47,6 +50,18 @@ class Terms(Cover):
     expense: float = Field(default=0.0, ge=0)
     unisex: bool = False
     male_share: float | None = Field(default=None, ge=0, le=1)
+    lapse_from: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _named_lapses(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or not given.get("lapse"):
+            return given
+        if given.get("lapse_from"):
+            raise ValueError("give either `lapse` or `lapse_from`")
+        text = ",".join(map(str, as_list(given["lapse"])))
+        are_rates = re.fullmatch(r"[-+\d.,eE%\s]+", text) and not re.fullmatch(r"[1-9]\d{2,}", text)  # as an id is
+        return given if are_rates else {**given, "lapse": (), "lapse_from": text}
 
 
 class Insurer(Section):

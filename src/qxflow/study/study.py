@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import Field
 
+from qxflow.errors import InputError
 from qxflow.ledger import record_input
 from qxflow.study.acceleration import AccelerationKeys
 from qxflow.study.basis import TABLE_KEYS, BasisKeys, is_file_name
@@ -48,6 +49,17 @@ class Study(
         rules = [word for rule in self.rules if not isinstance(rule, str) for word in re.findall(r"\w+", rule.when)]
         rules += re.findall(r"\w+", self.accelerate.declared_smoker or "")
         return [*rules, *filter(None, (self.market.weight, self.impaired.diagnosis, self.simulation.true_deaths))]
+
+    def check_is_of_deaths(self, job: str) -> None:
+        """Refuse a study or a model of another decrement."""
+        if self.data.subject:
+            problem = f"{self.name} is about {self.data.about.many}, and {job} needs mortality from all causes"
+            raise InputError(problem, fix="Use a study or a model with no decrement as its subject.")
+
+    def worded(self, text: str) -> str:
+        """A text that was written for deaths, in the subject's own words."""
+        names = [self.name, *self.features, *self.derived, *self.data.mapped.values()]
+        return self.data.about.worded(text, [*names, *(name.replace("_", " ").capitalize() for name in names)])
 
     def with_options(self, section: str, **options: object) -> "Study":
         """A copy with those of a command's `options` that were given in force under `section`."""
