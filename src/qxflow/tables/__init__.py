@@ -1,6 +1,7 @@
 """Mortality tables: the SOA's, the user's own, improvement scales and graduation."""
 
 from qxflow.tables.basis import SEXES, SMOKERS, Basis, code_of
+from qxflow.tables.classes import ALL_CLASSES, GROUP
 from qxflow.tables.columns import column_called, whole_ages
 from qxflow.tables.curves import read_curve
 from qxflow.tables.graduation import graduate, whittaker_henderson
@@ -8,9 +9,13 @@ from qxflow.tables.hmd import title_of
 from qxflow.tables.improvement import LARGEST_RATE, Improvement, load_improvement
 from qxflow.tables.loading import basis_for, basis_spec, load_basis, names_a_table
 from qxflow.tables.rates import AGES, HIGHEST_Q, YEARS, RateTable, force_of
+from qxflow.tables.subjects import with_subject
+from qxflow.tables.writing import as_xtbml, rate_sheets
 
 __all__ = [
     "AGES",
+    "ALL_CLASSES",
+    "GROUP",
     "HIGHEST_Q",
     "LARGEST_RATE",
     "SEXES",
@@ -19,6 +24,7 @@ __all__ = [
     "Basis",
     "Improvement",
     "RateTable",
+    "as_xtbml",
     "basis_for",
     "basis_spec",
     "code_of",
@@ -28,8 +34,10 @@ __all__ = [
     "load_basis",
     "load_improvement",
     "names_a_table",
+    "rate_sheets",
     "read_curve",
     "title_of",
     "whittaker_henderson",
     "whole_ages",
+    "with_subject",
 ]

@@ -2,14 +2,16 @@
 
 import functools
 import itertools
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from qxflow.data import are_nearest, whole_age
+from qxflow.files import map_distinct
+from qxflow.tables.classes import class_key
 from qxflow.tables.improvement import Improvement
 from qxflow.tables.rates import AGES, HIGHEST_Q, YEARS, RateTable, force_of
 
@@ -39,6 +41,7 @@ class Basis:
     ultimate: bool = False
     improvement: Improvement | None = None
     base_year: int | None = None
+    remarks: Sequence[str] = ()
 
     def __deepcopy__(self, memo: object) -> "Basis":
         return self  # it never changes, and scikit-learn's `clone` copies every parameter
@@ -50,7 +53,27 @@ class Basis:
     def notes(self) -> list[str]:
         """What had to be assumed in reading the tables and the scale."""
         own = (f"The table {table.name}: {text}" for table in self.tables for text in table.notes)
-        return list(dict.fromkeys([*own, *(self.improvement.notes if self.improvement else ())]))
+        return list(dict.fromkeys([*self.remarks, *own, *(self.improvement.notes if self.improvement else ())]))
+
+    @property
+    def is_by_age(self) -> bool:
+        return any(table.is_by_age for table in self.tables)
+
+    @property
+    def select_years(self) -> int:
+        return 0 if self.ultimate else max(table.select.shape[1] for table in self.tables)
+
+    @functools.cached_property
+    def classes(self) -> dict[str, "Basis"]:
+        """A basis for each risk class that has rates of its own."""
+        keys = dict.fromkeys(key for table in self.tables for key in table.classes)
+        return {key: replace(self, tables=[one.classes.get(key, one) for one in self.tables]) for key in keys}
+
+    def of_classes(self, roles: pl.DataFrame) -> Iterator[tuple[np.ndarray, "Basis"]]:
+        """The lives of each `underwriter_class` that has rates of its own, with those."""
+        if self.classes and "underwriter_class" in roles.columns:
+            keys = map_distinct(roles["underwriter_class"], class_key, pl.String)
+            yield from ((keys.eq_missing(key).to_numpy(), own) for key, own in self.classes.items() if key in keys)
 
     def _group(self, sex: str | None, smoker: str | None, age_basis: str) -> tuple[np.ndarray, np.ndarray]:
         places = self.choices.get(f"{sex}/{smoker}/{age_basis}", ())

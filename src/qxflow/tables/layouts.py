@@ -23,7 +23,7 @@ from qxflow.tables.rate_columns import are_of_bands, as_q, measure_of, probabili
 _ISSUE_AGE = r"(issue|iss|entry|select)_?age|age_at_(issue|entry|selection)"
 _ATTAINED_AGE = r"(attained|att|ultimate|ult)_?age|age_attained|x_\d+"
 _AGE = r"age|x|age_x|age_(in_)?years|exact_age|age_(last|nearest).*|alter|âge"
-_POLICY_YEAR = r"(policy|pol|select)_?(year|yr)|duration|dur"
+POLICY_YEAR = r"(policy|pol|select)_?(year|yr)|duration|dur"
 _YEAR_WORD = r"dur(?:ation)?|(?:policy|select)?[ _]?year|yr|select|sel|py|[dqt]"
 _SELECT = rf"(?:(?:{_YEAR_WORD})[ _.]*)?(\d{{1,3}})(?:\.0)?|q_?\[x(?:-\d+)?\](?:\+(\d+))?"
 _ULTIMATE = (
@@ -47,6 +47,11 @@ class Rates:
     by_band: bool = False
 
 
+def has_ages(table: RawTable) -> bool:
+    """Whether any column could be one of ages."""
+    return column_like(table, _ISSUE_AGE, _ATTAINED_AGE, _AGE, r"(.*_)?ages?(_.*)?") is not None
+
+
 def read_rates(table: RawTable) -> Rates:
     issue, attained, plain = (column_like(table, pattern) for pattern in (_ISSUE_AGE, _ATTAINED_AGE, _AGE))
     if plain is not None and (issue is None) != (attained is None):
@@ -55,7 +60,7 @@ def read_rates(table: RawTable) -> Rates:
     taken = {column.name for column in ages}
     select = {name: place for name in table.frame.columns if (place := _duration_called(name)) is not None}
     ultimate = [name for name in table.frame.columns if name not in taken and re.search(_ULTIMATE, name)]
-    if len(select) + len(ultimate[:1]) > 1 and column_like(table, _POLICY_YEAR) is None:
+    if len(select) + len(ultimate[:1]) > 1 and column_like(table, POLICY_YEAR) is None:
         ultimate = ultimate or [
             name for name in table.frame.columns if snake_name(name) in ("qx", "q_x") and name not in select
         ]
@@ -136,7 +141,7 @@ def _long(table: RawTable, age_name: str, attained_name: str | None, taken: set[
 
 def _year_column(table: RawTable) -> str | None:
     """The policy year's. One that is just called year can be the calendar's."""
-    if (years := column_like(table, _POLICY_YEAR)) is not None:
+    if (years := column_like(table, POLICY_YEAR)) is not None:
         return years.name
     years = column_like(table, "year|t")
     small = years is not None and years.cast(pl.String).str.contains(r"(?i)^(\d\d?(\.0)?\+?|ult.*)$").all()

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -11,24 +10,22 @@ from qxflow.files import local_path
 from qxflow.ledger import one_job
 from qxflow.study import TABLE_KEYS, VBT, BasisSpec, Study, TableOptions, is_file_name, parse_section, shown, split_keys
 from qxflow.tables.basis import AGE_BASES, SEXES, SMOKERS, Basis
+from qxflow.tables.classes import rows_of
 from qxflow.tables.columns import Group
-from qxflow.tables.files import read_rate_tables
+from qxflow.tables.durations import listed_rates
+from qxflow.tables.files import read_rate_tables, tables_in
 from qxflow.tables.improvement import load_improvement
-from qxflow.tables.published import mortality_in
+from qxflow.tables.published import exits_in, mortality_in
 from qxflow.tables.rates import RateTable
-from qxflow.tables.xtbml import find_document, rate_table
+from qxflow.tables.vbt import is_vbt, soa_table, vbt_notes, vbt_tables, vbt_title
+from qxflow.tables.xtbml import find_document
 
-_VBT_NAMES = ("vbt2015", "2015vbt", "vbt")
-_VBT_DISTINCT, _VBT_UNISMOKE = {"nearest": 3265, "last": 3269}, {"nearest": 3273, "last": 3275}
+_LEVEL_RATE = "0.05"
 
 
 def names_a_table(text: str) -> bool:
     """Whether `text` is the 2015 VBT, a table id or a file, and so not a model's name."""
-    return _is_vbt(name := split_keys(text)[0]) or name.isdigit() or is_file_name(text)
-
-
-def _is_vbt(text: str) -> bool:
-    return re.sub(r"[\W_]", "", text.lower()) in _VBT_NAMES
+    return is_vbt(name := split_keys(text)[0], in_full=True) or name.isdigit() or is_file_name(text)
 
 
 def basis_spec(given: Any) -> BasisSpec:
@@ -40,31 +37,21 @@ def basis_spec(given: Any) -> BasisSpec:
     return parse_section(given, BasisSpec, "the basis")
 
 
-@functools.lru_cache(maxsize=32)
-def _soa(number: int) -> RateTable:
-    return rate_table(str(number))
-
-
-def _vbt(sex: str | None, smoker: str | None, age_basis: str) -> list[RateTable]:
-    if sex is None:
-        return []
-    # The smoker-distinct tables start at 18. Juveniles take the unismoke rates, as in the SOA's own studies.
-    unismoke = [_soa(_VBT_UNISMOKE[age_basis] + (sex == "female"))]
-    if smoker is None:
-        return unismoke
-    return [_soa(_VBT_DISTINCT[age_basis] + (sex == "female") + 2 * (smoker == "smoker")), *unismoke]
-
-
-def _read(name: str, options: TableOptions) -> dict[Group, RateTable]:
-    if _is_vbt(split_keys(name)[0]):
+def _read(name: str, options: TableOptions, of_exits: bool) -> dict[Group, RateTable]:
+    if is_vbt(split_keys(name)[0]):
         raise InputError(f"{VBT} takes no keys", fix="Its tables are chosen by sex, smoker status and age basis.")
-    if name.isdigit() and options == TableOptions():
-        return {(None, None): _soa(int(name))}
+    if listed := listed_rates(name):
+        return {(None, None): listed}
+    if name.isdigit() and options == TableOptions() and not of_exits:
+        return {(None, None): soa_table(int(name))}
     if split_keys(name)[0].isdigit() or is_file_name(name) or local_path(name).exists():
-        if document := find_document(name):
-            return {(None, None): mortality_in(document, shown(name), options.with_keys_of(name))}
-        return read_rate_tables(name, options)
-    raise InputError(f"'{name}' is no table", fix=f"Give {VBT}, an SOA table id, a CSV or XTbML file, or model:NAME.")
+        if not (document := find_document(name)):
+            return read_rate_tables(name, options, of_exits)
+        if (rows := rows_of(document, shown(name), keys := options.with_keys_of(name))) is not None:
+            return tables_in(rows, document.name, of_exits)
+        return {(None, None): (exits_in if of_exits else mortality_in)(document, shown(name), keys)}
+    fix = f"Give {VBT}, an SOA table id, a CSV or XTbML file, rates such as 0.08,0.05, or model:NAME."
+    raise InputError(f"'{name}' is no table", fix=fix)
 
 
 @one_job()
@@ -93,7 +80,7 @@ def _standard(age_basis: str, ultimate: bool) -> Basis:
 def _assemble(spec: BasisSpec, age_basis: str, ultimate: bool) -> Basis:
     names = {key: getattr(spec, key) for key in TABLE_KEYS if getattr(spec, key)}
     options = TableOptions(**{key: getattr(spec, key) for key in TableOptions.model_fields})
-    read = {name: _read(name, options) for name in set(names.values()) if not _is_vbt(name)}
+    read = {name: _read(name, options, bool(spec.decrement)) for name in set(names.values()) if not is_vbt(name)}
     tables: list[RateTable] = []
     choices = {}
     for sex, smoker, ages in itertools.product(SEXES, SMOKERS, AGE_BASES):
@@ -102,19 +89,39 @@ def _assemble(spec: BasisSpec, age_basis: str, ultimate: bool) -> Basis:
             groups = ((sex, smoker), (sex, None), (None, smoker), (None, None))
             chosen = [read[name][group] for group in groups if group in read[name]][:1]
         else:
-            chosen = _vbt(sex, smoker, ages) if name else []
+            chosen = vbt_tables(name, sex, smoker, ages) if name else []
         tables += [table for table in chosen if table not in tables]
         choices[f"{sex}/{smoker}/{ages}"] = [tables.index(table) for table in chosen]
     if not tables:
         raise InputError("The basis has no rates for the sex that its tables are mapped to", fix="Check `basis`.")
-    titles = (next(iter(read[name].values())).name if name in read else "2015 VBT" for name in names.values())
-    title = " / ".join(dict.fromkeys(titles)) + (" ultimate" if ultimate or spec.ultimate else "")
+    titles = (next(iter(read[name].values())).name if name in read else vbt_title(name) for name in names.values())
+    title = " / ".join(dict.fromkeys(titles)) + (
+        (" ultimate") if (ultimate or spec.ultimate) and any(table.is_by_age for table in tables) else ""
+    )
     title = title if spec.multiple == 1 else f"{spec.multiple:.0%} of {title}"
-    return Basis(title, tables, choices, age_basis, spec.multiple, ultimate or spec.ultimate)
+    # Where the study maps a table to each smoker status, none is left to the ordinary one.
+    remarks = [text for key, name in names.items() if name not in read and "_" not in key for text in vbt_notes(name)]
+    return Basis(title, tables, choices, age_basis, spec.multiple, ultimate or spec.ultimate, remarks=remarks)
 
 
 def basis_for(study: Study, given: Any = None) -> Basis:
-    """The study's basis, or another, with the study's definition of age."""
-    return load_basis(
-        study.basis if given is None else given, study.data.age_basis, ultimate=study.data.by_attained_age
-    )
+    """The study's basis, or another, with the study's definition of age.
+
+    Where the study has none, it is what models start from: the 2015 VBT for deaths, and a level rate for other exits.
+    """
+    spec, data = basis_spec(study.basis if given is None else given), study.data
+    if spec.decrement not in (None, data.subject):
+        fix = f"Give --decrement {spec.decrement}, or move it under `experience.bases`."
+        raise InputError(f"The basis is for {spec.decrement}, and the study is of {data.about.many}", fix=fix)
+    if spec.is_none and not data.about.is_death:
+        return replace(load_basis(_LEVEL_RATE, data.age_basis), name="a level rate")
+    spec = BasisSpec(table=VBT) if spec.is_none else spec.model_copy(update={"decrement": data.subject})
+    basis = load_basis(spec, data.age_basis, ultimate=data.by_attained_age)
+    if basis.is_by_age and not data.has_ages:
+        raise InputError(f"{basis.name} is by age, and no age is mapped", fix="Map `data.age`, or give `basis: none`.")
+    if not basis.is_by_age and data.by_attained_age and max(one.select.shape[1] for one in basis.tables) > 1:
+        raise InputError(f"{basis.name} is by policy year, which the cells do not give", fix="Map `data.policy_year`.")
+    if data.causes_of_death is not None and not data.about.is_death and any(one.is_mortality for one in basis.tables):
+        fix = f"Give rates of {data.about.one}, or `none`."
+        raise InputError(f"{basis.name} is a table of mortality, and no basis for {data.about.many}", fix=fix)
+    return basis

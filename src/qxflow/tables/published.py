@@ -13,12 +13,13 @@ from qxflow.tables.document import Document, Part
 from qxflow.tables.joining import BANDS_NOTE, AgeKind, joined, lined_up, ultimate_note, with_doubts, yearly_from_bands
 from qxflow.tables.rates import RateTable
 
+_LAPSES = r"termination voluntary|persistency|lapse"
 # What a document holds if it is not mortality, by its content type or its name.
 _OTHER_THINGS = {
     r"\bscale\b|improvement (factors|rates)": "an improvement scale, or factors for one",
     r"selection factor|adjustment factor": "factors to multiply a table by",
     r"remarriage": "rates of remarriage",
-    r"termination voluntary|persistency|lapse": "rates of lapse or withdrawal",
+    _LAPSES: "rates of lapse or withdrawal",
     r"claim incidence|claim cost": "the incidence or the cost of claims",
     r"claim termination|recovery": "rates at which disability claims end",
     r"plus waiver": "claims for death and for disability together",
@@ -54,6 +55,20 @@ class _Reader:
                 "has no parts to choose from" if self.keys.part else "has several ultimate parts", "Choose another."
             )
         return self._select_and_ultimate(select, by_age)
+
+    def lapses(self) -> RateTable:
+        parts = self.document.parts
+        part = self._chosen(parts) if len(parts) > 1 else parts[0]
+        places, rates, fix = part.first, part.values, "Choose a table with a rate for each policy year."
+        if part.axes not in (("duration",), ("age",)) or (np.diff(places) != 1).any():
+            self.refuse("is not by each policy year alone, nor by each age alone", fix)
+        if not 0 <= rates.min() <= rates.max() <= 1 or (part.axes == ("duration",) and not 1 <= places[0] <= 30):
+            self.refuse("holds numbers that are no yearly rates from 0 to 1", fix)
+        if re.search(r"(?i)\btotal (policy )?termination|mortality", self.name):
+            self.refuse("holds deaths as well as lapses", fix)
+        if part.axes == ("age",):
+            return RateTable.of(self.name, places, 0 * places, rates)
+        return RateTable.by_duration(self.name, np.append(np.full(int(places[0]) - 1, np.nan), rates))
 
     def _check_content(self, parts: list[Part]) -> None:
         name = "" if re.search(_ON_A_SCALE, self.name, re.IGNORECASE) else self.name
@@ -145,8 +160,15 @@ def _together(parts: list[Part]) -> tuple[np.ndarray, np.ndarray]:
     return age, np.concatenate([part.values for part in parts])[place]
 
 
+def exits_in(document: Document, source: str, keys: TableOptions) -> RateTable:
+    """The document's lapses; or its mortality, of which a cause of death is a share."""
+    if document.parts and re.search(_LAPSES, document.content, re.IGNORECASE):
+        return _Reader(document, source, keys).lapses()
+    return mortality_in(document, source, keys)
+
+
 def mortality_in(document: Document, source: str, keys: TableOptions) -> RateTable:
     """The document's mortality table, or an error that says what it holds instead."""
     table = _Reader(document, source, keys).table()
     unused = ["It states its own unit, so `rate_unit` is not used."] if keys.rate_unit else []
-    return replace(table, notes=(*map(keys.worded, table.notes), *unused))
+    return replace(table, notes=(*map(keys.worded, table.notes), *unused), is_mortality=True)

@@ -1,6 +1,7 @@
 """One table of rates, select and ultimate or ultimate only."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,13 +25,27 @@ def force_of(q: np.ndarray) -> np.ndarray:
 class RateTable:
     """`ultimate` is q by attained age and `select` by issue age and policy year.
 
-    Both are NaN where there is no rate. `notes` say what had to be assumed in reading it, and are not stored.
+    Both are NaN where there is no rate. `notes` say what had to be assumed in reading it, `classes` has any table
+    for each risk class, and `is_mortality` says that its publisher calls it that. None of those is stored.
     """
 
     name: str
     ultimate: np.ndarray
     select: np.ndarray
     notes: tuple[str, ...] = ()
+    classes: Mapping[str, "RateTable"] = field(default_factory=dict)
+    is_mortality: bool = False
+
+    @classmethod
+    def by_duration(cls, name: str, rates: np.ndarray) -> "RateTable":
+        """The same at every age, with the last rate going on."""
+        return cls(name, np.full(AGES, rates[-1]), np.tile(rates, (AGES, 1)))
+
+    @property
+    def is_by_age(self) -> bool:
+        last = self.select[0, -1:]
+        same = np.array_equal(self.select, self.select[:1].repeat(AGES, 0), equal_nan=True)
+        return not (len(last) and same and (self.ultimate == last).all())
 
     @classmethod
     def of(cls, name: str, age: np.ndarray, year: np.ndarray, q: np.ndarray) -> "RateTable":
@@ -57,7 +72,8 @@ class RateTable:
         by_age = self.ultimate.copy()
         for year in reversed(range(self.select.shape[1])):
             by_age = np.where(np.isnan(by_age), np.append(np.full(year, np.nan), self.select[:, year])[:AGES], by_age)
-        known = np.flatnonzero((by_age > 0) & (by_age < 1))
+        if not len(known := np.flatnonzero((by_age > 0) & (by_age < 1))):
+            return np.full((AGES, YEARS), np.nanmax(by_age))
         log_force, ages = np.log(force_of(by_age[known])), np.arange(AGES + YEARS)
         slope = max(np.polyfit(known[-10:], log_force[-10:], 1)[0], 0) if len(known) > 1 else 0
         extended = np.interp(ages, known, log_force) + slope * np.maximum(ages - known[-1], 0)
