@@ -22,8 +22,19 @@ if TYPE_CHECKING:
         uno_c,
         within_cohort_c,
     )
+    from qxflow.metrics.credible import buhlmann, full_standard, limited_fluctuation
     from qxflow.metrics.curves import LogRank, log_rank, step_value, survival_curve
-    from qxflow.metrics.estimates import Z95, Estimate, ae_columns, credibility, mean_difference, poisson_interval
+    from qxflow.metrics.estimates import (
+        FULL_CREDIBILITY,
+        Z95,
+        Estimate,
+        ae_columns,
+        binomial_interval,
+        credibility,
+        mean_difference,
+        poisson_interval,
+    )
+    from qxflow.metrics.incidence import IN_FORCE, causes_of, incidence_table, incidences_from
     from qxflow.metrics.likelihood import cumulative_at, expected_from, log_likelihood
     from qxflow.metrics.tally import Tally, ae, claim_size
 else:
@@ -31,6 +42,8 @@ else:
 
 __all__ = [
     "AGE_BAND",
+    "FULL_CREDIBILITY",
+    "IN_FORCE",
     "Z95",
     "Clock",
     "Estimate",
@@ -42,9 +55,12 @@ __all__ = [
     "ae_by_decile",
     "ae_by_duration",
     "ae_columns",
+    "binomial_interval",
     "brier_score",
     "brier_skill",
+    "buhlmann",
     "c_difference",
+    "causes_of",
     "claim_size",
     "clock_of",
     "cohorts",
@@ -52,9 +68,13 @@ __all__ = [
     "cumulative_at",
     "expected_from",
     "exposure_weighted_roc",
+    "full_standard",
     "harrell_c",
+    "incidence_table",
+    "incidences_from",
     "integrated_brier",
     "learn_clock",
+    "limited_fluctuation",
     "log_likelihood",
     "log_rank",
     "mean_clock",

@@ -13,7 +13,7 @@ from qxflow.metrics.estimates import Z95
 _CHECKPOINTS = 20
 
 
-def _at_risk(outcome: Outcome, times: np.ndarray) -> np.ndarray:
+def weight_at_risk(outcome: Outcome, times: np.ndarray) -> np.ndarray:
     """The weight at risk at each of the sorted `times`."""
     joined, left = (
         np.bincount(np.searchsorted(times, edge, side="right"), outcome.weights, len(times) + 1)
@@ -22,14 +22,14 @@ def _at_risk(outcome: Outcome, times: np.ndarray) -> np.ndarray:
     return (left - joined)[::-1].cumsum()[::-1][1:]
 
 
-def _deaths_by_time(outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
+def deaths_by_time(outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
     """The distinct times of death, and the weight that dies at each."""
     dead = outcome.died & (outcome.weights > 0)
     times, place = np.unique(outcome.duration[dead], return_inverse=True)
     return times, np.bincount(place, outcome.weights[dead], len(times)).astype(float)
 
 
-def _residuals(outcome: Outcome, times: np.ndarray, hazard: np.ndarray, values: np.ndarray) -> np.ndarray:
+def martingale_sums(outcome: Outcome, times: np.ndarray, hazard: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Each row's weighted sum, over the times of death, of `values` × its deaths less its share of the `hazard`."""
     first, after = (np.searchsorted(times, edge, side="right") for edge in (outcome.entry, outcome.duration))
     due = np.append(0, (values * hazard).cumsum())
@@ -43,7 +43,7 @@ def _design_effect(outcome: Outcome, times: np.ndarray, deaths: np.ndarray, at_r
     hazard, places = deaths / at_risk, np.unique(np.linspace(0, len(times) - 1, _CHECKPOINTS).astype(int))
     plain = np.cumsum(hazard * (1 - hazard) / at_risk)[places]
     robust = [
-        (outcome.by_life(_residuals(outcome, times, hazard, (times <= times[place]) / at_risk)) ** 2).sum()
+        (outcome.by_life(martingale_sums(outcome, times, hazard, (times <= times[place]) / at_risk)) ** 2).sum()
         for place in places
     ]
     return np.interp(np.arange(len(times)), places, robust / np.maximum(plain, 1e-300))
@@ -55,8 +55,8 @@ def survival_curve(y: Any) -> pl.DataFrame:
     The 95% band for survival is Greenwood's, on the log-log scale. With weights, the counts are weighted.
     """
     outcome = as_outcome(y)
-    times, deaths = _deaths_by_time(outcome)
-    at_risk = np.maximum(_at_risk(outcome, times), deaths)
+    times, deaths = deaths_by_time(outcome)
+    at_risk = np.maximum(weight_at_risk(outcome, times), deaths)
     survival, hazard = np.cumprod(1 - deaths / at_risk), np.cumsum(deaths / at_risk)
     z = Z95 * np.sqrt(_design_effect(outcome, times, deaths, at_risk))
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -91,16 +91,16 @@ class LogRank:
 def log_rank(y: Any, groups: Any) -> LogRank:
     """The test that all groups have one hazard. With weights or lives its variance is the robust one, over people."""
     outcome, group = as_outcome(y), np.unique(np.asarray(groups), return_inverse=True)[1]
-    times, deaths = _deaths_by_time(outcome)
-    at_risk = np.array([_at_risk(outcome[group == one], times) for one in range(group.max() + 1)], dtype=float)
+    times, deaths = deaths_by_time(outcome)
+    at_risk = np.array([weight_at_risk(outcome[group == one], times) for one in range(group.max() + 1)], dtype=float)
     total = at_risk.sum(axis=0)
     share, weight = at_risk / total, deaths * (total - deaths) / np.maximum(total - 1, 1)
     excess = np.bincount(group, outcome.weights * outcome.deaths) - share @ deaths
     if outcome.is_simple:
         variance = np.diag(share @ weight) - (share * weight) @ share.T
     else:
-        own = _residuals(outcome, times, deaths / total, np.ones(len(times)))
-        usual = (_residuals(outcome, times, deaths / total, part) for part in share)
+        own = martingale_sums(outcome, times, deaths / total, np.ones(len(times)))
+        usual = (martingale_sums(outcome, times, deaths / total, part) for part in share)
         scores = np.array([outcome.by_life(own * (group == one) - part) for one, part in enumerate(usual)])
         excess, scores = excess / outcome.weights.mean(), scores / outcome.weights.mean()
         variance = scores @ scores.T

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import betaincinv, gammaincinv
 
 from qxflow.data import as_outcome
 
@@ -46,6 +46,14 @@ def poisson_interval(deaths: Any) -> tuple[np.ndarray, np.ndarray]:
     """The exact (Garwood) 95% interval for the mean of a Poisson count, which need not be whole."""
     deaths = np.asarray(deaths, dtype=float)
     return np.where(deaths > 0, gammaincinv(np.maximum(deaths, 1e-12), 0.025), 0.0), gammaincinv(deaths + 1, 0.975)
+
+
+def binomial_interval(count: np.ndarray, trials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The exact (Clopper-Pearson) 95% interval for the mean count in so many `trials`. Neither need be whole."""
+    trials, least = np.maximum(trials, count), 1e-12
+    lower = np.where(count > 0, betaincinv(np.maximum(count, least), trials - count + 1, 0.025), 0.0)
+    upper = np.where(trials > count, betaincinv(count + 1, np.maximum(trials - count, least), 0.975), 1.0)
+    return lower * trials, upper * trials
 
 
 def count_ratio_bounds(first: float, second: float, shared: float = 0.0, z: float = Z95) -> tuple[float, float]:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         model_class,
         name_of,
     )
+    from qxflow.models.competing import incidences_of
     from qxflow.models.encoding import Input, encode, learn_inputs
     from qxflow.models.fitting.cohorts import Cohorts
     from qxflow.models.fitting.newton import Fit, fit_penalised
@@ -56,6 +57,7 @@ __all__ = [
     "find_scales",
     "fit_penalised",
     "fit_reference",
+    "incidences_of",
     "learn_inputs",
     "levels_of",
     "load_builtin",

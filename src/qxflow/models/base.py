@@ -31,7 +31,7 @@ from qxflow.models.fitting.space import Range
 from qxflow.models.guides.trust import Trust
 from qxflow.models.shaping.holding import LEAST_HAZARD, fit_in_shape, held_hazards, hold_again
 from qxflow.models.shaping.narrowing import learn_narrowings
-from qxflow.tables import AGES, YEARS, Basis, load_basis
+from qxflow.tables import AGES, YEARS, Basis, force_of, load_basis
 
 Count = Annotated[int, Field(ge=1)]
 Share = Annotated[float, Field(gt=0, le=1)]
@@ -53,6 +53,7 @@ class MortalityModel(ModelCore, BaseEstimator):
     A subclass gives `_fit` and `_hazards`, and keeps what it learns in attributes that end in an underscore, which
     are what is stored. Outside the durations in its data, every model continues on the basis table's slope.
     With a `dictionary`, which holds a study's `inputs` and may be empty, it is held to the input dictionary.
+    With `yearly_chances`, `y` has each exit at the end of its year, as lapses are exposed, so a hazard is itself a q.
     """
 
     basis: Basis | str | int | None = None
@@ -62,6 +63,7 @@ class MortalityModel(ModelCore, BaseEstimator):
     dictionary: Mapping[str, Mapping[str, Any]] | None = None
     random_state: int = 0
     n_jobs: Count | None = None
+    yearly_chances: bool = False
 
     takes_cells: ClassVar[bool] = False
     takes_late_entry: ClassVar[bool] = True
@@ -238,6 +240,11 @@ class MortalityModel(ModelCore, BaseEstimator):
             hazards[start : start + _BATCH] = np.clip(found, LEAST_HAZARD, _MOST_HAZARD)
         return timed(hazards, self.clock)
 
+    def forces_of(self, matrix: np.ndarray, years: int) -> np.ndarray:
+        """The forces that give each year's q. They are the hazards, unless those are `yearly_chances`."""
+        hazards = self.hazards_of(matrix, years)
+        return force_of(hazards) if self.yearly_chances else hazards
+
     def predict_hazards(self, X: Any, years: int) -> np.ndarray:
         """The mean force of mortality in each of policy years 1 to `years`, shape (lives, years)."""
         return self.hazards_of(self.encode(X), years)
@@ -247,7 +254,7 @@ class MortalityModel(ModelCore, BaseEstimator):
         times = np.atleast_1d(np.asarray(times, dtype=float))
         if not (np.isfinite(times) & (times >= 0)).all():
             raise InputError("Times must be years since issue, from 0", fix="Correct them.")
-        return cumulative_at(self.predict_hazards(X, max(1, int(np.ceil(times.max(initial=1))))), times)
+        return cumulative_at(self.forces_of(self.encode(X), max(1, int(np.ceil(times.max(initial=1))))), times)
 
     def predict_survival(self, X: Any, times: Any) -> np.ndarray:
         return np.exp(-self.predict_cumulative_hazard(X, times))
@@ -257,7 +264,7 @@ class MortalityModel(ModelCore, BaseEstimator):
         listed = np.arange(1, int(np.max(years)) + 1) if np.ndim(years) == 0 else np.asarray(years, dtype=int)
         if not len(listed) or listed.min() < 1:
             raise InputError("Policy years count from 1", fix="Correct them.")
-        return -np.expm1(-np.asarray(self.predict_hazards(X, int(listed.max())))[:, listed - 1])
+        return -np.expm1(-np.asarray(self.forces_of(self.encode(X), int(listed.max())))[:, listed - 1])
 
     def predict(self, X: Any) -> np.ndarray:
         """The 10-year cumulative hazard, by which lives are ranked."""

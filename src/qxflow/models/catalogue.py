@@ -96,6 +96,10 @@ def _check_guides(study: Study) -> None:
 
 def check_model_keys(study: Study) -> dict[str, str]:
     """Refuse keys, such as `monotone`, that cannot apply. Gives the model's name for each input's column."""
+    if not study.data.has_ages:
+        raise InputError(
+            "A model needs each life's age", fix="Map `data.age`. A `derived` constant will do for lapses."
+        )
     names = {label: input_name for input_name, label in (cohort_inputs(study) | feature_inputs(study)).items()}
     for key in ("trend_adjust", "monotone"):
         for column in getattr(study, key):
@@ -113,6 +117,7 @@ def create_for_study(name: str, study: Study, **parameters: Any) -> MortalityMod
     from_study = {
         "basis": basis_for(study),
         "random_state": study.seed,
+        "yearly_chances": not study.data.about.is_death,
         "trend_adjust": [names[column] for column in study.trend_adjust],
         "monotone": {names[column]: way for column, way in study.monotone.items()},
         "categorical": [names[column] for column in study.data.categorical if column in names],

@@ -7,7 +7,7 @@ import numpy as np
 
 from qxflow.models.base import Count, MortalityModel, estimator
 from qxflow.models.fitting.lives import Lives, Rows, band_edges
-from qxflow.models.fitting.shape import fit_shape, shaped_force
+from qxflow.models.fitting.shape import fit_shape, shaped_force, steps_by_year
 from qxflow.tables import AGES
 
 
@@ -52,6 +52,8 @@ class DiscreteTimeModel(MortalityModel):
     def _prepare(self, lives: Lives) -> None:
         self.crude_ = float(lives.outcome.deaths.sum() / lives.outcome.time_in(0, np.inf).sum())
         self.shape_ = fit_shape(lives, self.table_force, self.years_, bool(self.ages_)) if self.use_basis else None
+        if self.shape_ and self.yearly_chances:
+            self.shape_["by_year"] = steps_by_year(lives, shaped_force(self.shape_, self.table_force, self.years_))
 
     def _fit(self, lives: Lives) -> None:
         self._prepare(lives)

@@ -9,6 +9,7 @@ from qxflow.models.fitting.newton import fit_penalised
 from qxflow.tables import AGES
 
 _AGE_KNOTS, _YEAR_KNOTS = np.arange(10, 111, 10), np.array([1, 2, 4, 7, 11, 16, 22])
+_PRIOR_EXITS = 3.0
 
 
 def _columns(force: np.ndarray, line: np.ndarray, year: np.ndarray, limits: np.ndarray) -> np.ndarray:
@@ -47,10 +48,18 @@ def fit_shape(lives: Lives, force: np.ndarray, years: int, has_ages: bool) -> di
     return {"coefficients": fit.coefficients, "limits": limits}
 
 
+def steps_by_year(lives: Lives, smooth: np.ndarray) -> np.ndarray:
+    """Each policy year's own multiple of the `smooth` rates, since lapses leap where a premium or a charge changes."""
+    years = smooth.shape[1]
+    actual = np.bincount(lives.outcome.last_year, lives.outcome.deaths, years)
+    expected = np.array([lives.expected(smooth, year, year + 1).sum() for year in range(years)])
+    return (actual + _PRIOR_EXITS) / (expected + _PRIOR_EXITS)
+
+
 def shaped_force(shape: dict[str, Any], force: np.ndarray, years: int) -> np.ndarray:
     """The adjusted grid, shape (lines, years)."""
     line = np.arange(len(force))
     adjustments = [
         _columns(force, line, np.full(len(line), y), shape["limits"]) @ shape["coefficients"] for y in range(years)
     ]
-    return force[:, :years] * np.exp(np.column_stack(adjustments))
+    return force[:, :years] * np.exp(np.column_stack(adjustments)) * shape.get("by_year", 1)
