@@ -23,6 +23,9 @@ FileArgument = Annotated[
     str, typer.Argument(metavar="FILE", help="CSV, TSV, Parquet, xlsx or SAS file.", show_default=False)
 ]
 DataOption = Annotated[str | None, typer.Option("--data", metavar="FILE", help="Use this file, not the study's.")]
+DecrementOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="One of `data.decrements`, as the subject in place of death.")
+]
 SheetOption = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet to read, in a workbook.")]
 OutFileOption = Annotated[Path, typer.Option("--out", metavar="FILE", help="CSV, Parquet or xlsx, by its ending.")]
 OutFolderOption = Annotated[Path, typer.Option("--out", metavar="DIR", help="Folder for the report and its tables.")]
@@ -58,12 +61,14 @@ def show_result(result: Any) -> None:
         print(f"Report: {result.folder / 'report.html'}")
 
 
-def check_first(job: str, study: Path, data: str | None, models: list[str] | None = None) -> None:
+def check_first(
+    job: str, study: Path, data: str | None, models: list[str] | None = None, decrement: str | None = None
+) -> None:
     """Tell every mistake before a server is started. The flow gives the warnings."""
     from qxflow.checking import check_study
     from qxflow.memory import release_memory
 
-    checked = check_study(study, data, job, models)
+    checked = check_study(study, data, job, models, decrement)
     checked.raise_any()
     rows = len(checked.book or ())
     del checked

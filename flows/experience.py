@@ -17,6 +17,10 @@ def experience(
     outside: Literal["stop", "extend"] | None = None,
     graduate: bool = False,
     out: str | None = None,
+    decrement: str | None = None,
+    credibility: str | None = None,
+    control: list[str] | None = None,
+    year_weights: str | None = None,
 ) -> Written:
     """Compare actual with expected deaths.
 
@@ -29,8 +33,13 @@ def experience(
         outside: What an age outside a table does.
         graduate: Also write graduated.csv, the book's own table by attained age.
         out: Folder for the report and its tables. By default, a new one under reports.
+        decrement: One of the study's decrements, such as lapse, as the subject in place of death.
+        credibility: A probability and a tolerance, as in 0.9,0.03; or buhlmann. It adds blended rates.
+        control: Columns by which the book's own rates make a further basis.
+        year_weights: Weights of calendar years, as in 2020:0.5,2021:0.
     """
-    settled = with_options(read_study(study, data), by, bases, exposure=exposure, outside=outside)
+    options = {"credibility": credibility, "control": control, "year_weights": year_weights}
+    settled = with_options(read_study(study, data), by, bases, decrement, exposure=exposure, outside=outside, **options)
     folder = output_folder(out, "experience", settled.name)
     book = read_book(settled)
     result = step(experience_study)(book)

@@ -1,18 +1,26 @@
 """Experience studies: actual against expected deaths, by any columns and on several bases."""
 
-from qxflow.experience.graduation import graduated_table
+from qxflow.experience.explorer import explorer_cells
+from qxflow.experience.graduation import graduated_table, rate_cells
 from qxflow.experience.groups import OF_A_PERIOD, Grouping
 from qxflow.experience.request import with_options
 from qxflow.experience.study import Experience, experience_study
-from qxflow.experience.survival import SurvivalComparison, compare_survival
+from qxflow.experience.sums import CONTROL
+from qxflow.experience.survival import SurvivalComparison, book_incidence, compare_survival
+from qxflow.experience.weighting import Weighting
 
 __all__ = [
+    "CONTROL",
     "OF_A_PERIOD",
     "Experience",
     "Grouping",
     "SurvivalComparison",
+    "Weighting",
+    "book_incidence",
     "compare_survival",
     "experience_study",
+    "explorer_cells",
     "graduated_table",
+    "rate_cells",
     "with_options",
 ]

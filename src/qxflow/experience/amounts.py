@@ -16,10 +16,16 @@ def mean_amounts(book: Book) -> np.ndarray:
     return amount / np.maximum(book.roles["exposure"].to_numpy(), 1e-300) if book.shape == "cells" else amount
 
 
+def _second_moment(book: Book) -> str | None:
+    """One on expected deaths means nothing on any other rates than the study's own."""
+    usable = SECOND_MOMENTS[:1] if book.study.basis.is_none or book.study.data.subject else SECOND_MOMENTS
+    return next((role for role in usable if role in book.roles.columns), None)
+
+
 def mean_squares(book: Book, life: np.ndarray, amount: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """Of the sums assured in each row. It is never less than the square of their mean, `amount`."""
     for role, divisor in (("amount_squared", None), ("expected_amount_squared", expected)):
-        if role in book.roles.columns:
+        if role == _second_moment(book):
             total = book.roles["exposure"].to_numpy()[life] if divisor is None else divisor
             given = book.roles[role].fill_null(0).to_numpy()[life]
             return np.maximum(given / np.where(total > 0, total, np.inf), amount**2)
@@ -34,8 +40,7 @@ def amount_warnings(book: Book, total: pl.DataFrame) -> Iterator[str]:
     if book.shape != "cells":
         return
     narrow = "The intervals by amount are too narrow: they take all the sums assured in a cell to be equal."
-    role = next((role for role in SECOND_MOMENTS if role in book.roles.columns), None)
-    if role is None:
+    if (role := _second_moment(book)) is None:
         yield f"{narrow} Map their second moment as `data.amount_squared` or `data.expected_amount_squared`."
         return
     rate = total["expected"][0] / total["exposure"][0] if role == "expected_amount_squared" else 1

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -10,10 +9,11 @@ import numpy as np
 import polars as pl
 
 from qxflow.data import Book
+from qxflow.errors import InputError, describe_rows
 from qxflow.exposure import Outside, with_expected
 from qxflow.files import RawTable
 from qxflow.study import BasisSpec, Study
-from qxflow.tables import Basis, basis_for
+from qxflow.tables import HIGHEST_Q, Basis, basis_for, force_of
 
 if TYPE_CHECKING:
     from qxflow.bundle import Bundle
@@ -27,22 +27,46 @@ class TableBasis:
     def name(self) -> str:
         return self.table.name
 
-    @property
-    def notes(self) -> Sequence[str]:
-        return self.table.notes
+    def notes_for(self, book: Book) -> list[str]:
+        notes, about = self.table.notes, book.study.data.about
+        if about.name and any(one.is_mortality for one in self.table.tables):
+            notes.append(f"{self.name} is of all deaths, so the A/E is the share of those that {about.many} came to.")
+        if self.table.classes:
+            own = sum((members for members, _ in self.table.of_classes(book.roles)), np.zeros(len(book))) > 0
+            others = f" In {describe_rows(book.roles['row'].filter(~own).to_list())}, those for all classes do."
+            notes.append(
+                f"{self.name} has rates by class, which apply by `data.underwriter_class`.{others * (not own.all())}"
+            )
+        return notes
 
     def expect(self, periods: pl.DataFrame, book: Book, outside: Outside, kind: str) -> tuple[np.ndarray, np.ndarray]:
         """Each period's expected deaths, and whether its rate comes from extending the basis."""
-        found = with_expected(periods, book, self.table, outside, kind)
-        return found["expected"].to_numpy(), found["outside_table"].to_numpy()
+        found, table = with_expected(periods, book, self.table, outside, kind, by_class=True), self.table
+        going_on = (found["policy_year"] > table.select_years) & (table.select_years > 1 and not table.is_by_age)
+        return found["expected"].to_numpy(), (found["outside_table"] | going_on).to_numpy()
+
+
+@dataclass(frozen=True)
+class NoBasis:
+    """A level rate, which weighs the amounts and the people for the intervals, and is never shown."""
+
+    name: str = "no basis"
+
+    def notes_for(self, book: Book) -> list[str]:
+        return []
+
+    def expect(self, periods: pl.DataFrame, book: Book, outside: Outside, kind: str) -> tuple[np.ndarray, np.ndarray]:
+        return periods[f"{kind}_exposure"].to_numpy(), np.zeros(len(periods), dtype=bool)
 
 
 @dataclass(frozen=True)
 class ModelBasis:
-    """A model's A/E is always on its cumulative hazard over each life's own observed time."""
+    """A model's A/E is on its cumulative hazard over each life's own observed time; for lapses, on their chances."""
 
     bundle: Bundle
-    notes: Sequence[str] = ()
+
+    def notes_for(self, book: Book) -> list[str]:
+        return []
 
     @property
     def name(self) -> str:
@@ -60,12 +84,25 @@ class ModelBasis:
             ends = ends + book.roles["entry"].to_numpy()[life]
             time = model.clock(ends) - model.clock(ends - time)
         hazards = model.hazards_of(matrix, int(year.max()))[life, year - 1]
+        if model.yearly_chances:
+            hazards = hazards.clip(max=HIGHEST_Q) if kind == "initial" else force_of(hazards)
+            time = periods[f"{kind}_exposure"].to_numpy()
         return hazards * time, ~model.in_data(matrix, int(year.max()))[life, year - 1]
 
 
-def open_basis(study: Study, spec: BasisSpec) -> TableBasis | ModelBasis:
+AnyBasis = TableBasis | ModelBasis | NoBasis
+
+
+def open_basis(study: Study, spec: BasisSpec) -> AnyBasis:
+    if spec.is_none:
+        return NoBasis()
     if not spec.model:
         return TableBasis(basis_for(study, spec))
     from qxflow.registry import load_bundle
 
-    return ModelBasis(load_bundle(spec.model))
+    bundle = load_bundle(spec.model)
+    if (theirs := bundle.study.data.about) != (ours := study.data.about):
+        raise InputError(
+            f"{bundle.title} is a model of {theirs.many}, and no basis for {ours.many}", fix="Name another."
+        )
+    return ModelBasis(bundle)

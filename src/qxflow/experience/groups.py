@@ -45,9 +45,22 @@ class Grouping:
         return f"{self.name}:{cuts}{'/' * (len(self.cuts) > 1)}" if self.cuts else self.name
 
     def of_lives(self, book: Book) -> pl.Series:
-        if match_name(self.name, book.columns.columns) is None and self.name in _OF_A_LIFE and self.name in book.roles:
+        known = self.name in _OF_A_LIFE and self.name in book.roles and (self.name != "age" or book.study.data.has_ages)
+        if known and match_name(self.name, book.columns.columns) is None:
             return book.roles[self.name]
         return book.column(self.name).alias(self.name)
+
+    def of_periods(self, book: Book, periods: pl.DataFrame) -> pl.Series:
+        data, own = book.study.data, match_name(self.name, book.columns.columns)
+        if self.name == "attained_age" and not data.has_ages:
+            raise InputError("These periods have no attained_age", fix="Map `data.age`.")
+        is_stand_in = self.name == "policy_year" and data.by_attained_age and own
+        if self.name in OF_A_PERIOD and self.name in periods.columns and not is_stand_in:
+            return periods[self.name]
+        if self.name in OF_A_PERIOD and not own:
+            fix = "Calendar periods need a census with dates, and parts of a year need `experience.period`."
+            raise InputError(f"These periods have no {self.name}", fix=fix)
+        return self.of_lives(book).gather(periods["life"])
 
     def keys(self, values: pl.Series) -> pl.Series:
         """The values themselves, or the lower ends of their bands."""
@@ -65,7 +78,7 @@ class Grouping:
     def labels(self, keys: pl.Series) -> pl.Series:
         if not self.cuts:
             whole = keys.dtype.is_float() and ((keys.drop_nulls() % 1 == 0) & (keys.drop_nulls().abs() < 1e15)).all()
-            return keys.cast(pl.Int64) if whole else keys
+            return keys.cast(pl.Int64 if whole else pl.String if keys.dtype == pl.Enum else keys.dtype)
         return pl.Series(self.name, [None if low is None else self._label(low) for low in keys], dtype=pl.String)
 
     def _label(self, low: float) -> str:
