@@ -58,6 +58,11 @@ deployments:
     entrypoint: qxflow.flows.experience:experience
     work_pool: *pool
 
+  - name: table
+    description: A select-and-ultimate table from a study or a model.
+    entrypoint: qxflow.flows.table:table
+    work_pool: *pool
+
   - name: price
     description: Premiums and annuity values from a model or a table.
     entrypoint: qxflow.flows.price:price

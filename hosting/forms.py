@@ -8,7 +8,7 @@ from qxflow.environment import home
 from qxflow.errors import InputError
 from qxflow.study import load_study
 
-_TAKE_A_STUDY = ("train", "experience", "market", "impaired", "scorecard", "accelerate")
+_TAKE_A_STUDY = ("train", "experience", "market", "impaired", "scorecard", "accelerate", "table")
 _TAKE_A_MODEL = ("promote", "rollback", "audit", "price")
 
 
@@ -37,7 +37,8 @@ def defaults(deployment: str, study: Path | None) -> dict[str, str]:
     """What a deployment's form starts with. A study in the home is named relative to it, as its runs start there."""
     if deployment in (*_TAKE_A_MODEL, "slippage"):
         return {"audit" if deployment == "slippage" else "model": load_study(study).name} if study else {}
-    return {"study": in_the_home(study) if study else "study.yaml"} if deployment in _TAKE_A_STUDY else {}
+    key = "source" if deployment == "table" else "study"
+    return {key: in_the_home(study) if study else "study.yaml"} if deployment in _TAKE_A_STUDY else {}
 
 
 def in_the_home(path: Path) -> str:
