@@ -1,7 +1,7 @@
 """All the explanations of a model on one file."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from qxflow.explain.dependence import Dependence, partial_dependence
 from qxflow.explain.importance import permutation_importance
 from qxflow.explain.tree import Branch, tree_of
 from qxflow.models import MortalityModel
+from qxflow.study import Subject
 
 _PLOTTED, _FEWEST_DEATHS = 6, 30
 
@@ -37,6 +38,7 @@ class Explanation:
     tree: Branch | None
     associations: pl.DataFrame
     deaths: float = 0
+    subject: Subject = field(default_factory=Subject)
 
     def label(self, name: str) -> str:
         return self.labels.get(name, name)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from qxflow.report.pricing import market_outputs, price_outputs, price_report
     from qxflow.report.scorecard import scorecard_outputs
     from qxflow.report.slippage import slippage_outputs
+    from qxflow.report.table import RATE_ENDINGS, table_outputs, table_report, write_rates
     from qxflow.report.training_files import (
         SIMULATION_TABLES,
         as_registered,
@@ -35,6 +36,7 @@ else:
 
 __all__ = [
     "EXPERIENCE_ENDINGS",
+    "RATE_ENDINGS",
     "SIMULATION_TABLES",
     "Block",
     "Figure",
@@ -70,9 +72,12 @@ __all__ = [
     "render",
     "scorecard_outputs",
     "slippage_outputs",
+    "table_outputs",
+    "table_report",
     "training_outputs",
     "transfer_outputs",
     "validation_table",
     "write_experience",
+    "write_rates",
     "write_report",
 ]

@@ -1,6 +1,7 @@
 """The model card of a version, from its bundle, its training summary and what is recorded on it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
@@ -13,6 +14,8 @@ from qxflow.registry import Version
 from qxflow.report.outputs import Outputs
 from qxflow.report.page import Block, Items, Report, Section, Table, Text, interval
 from qxflow.report.safety import trial_conclusion, trial_table, unheld_blocks
+from qxflow.report.wording import in_own_words
+from qxflow.study import Verbatim
 
 _PURPOSE = "Ranks life applicants by mortality within their age, sex and smoker cohort, and proposes a risk class."
 
@@ -68,7 +71,7 @@ def _limits(bundle: Bundle, summary: Mapping[str, Any] | None) -> list[str]:
         *_of_a_programme(bundle),
         *model.notes_,
         *bundle.notes,
-        *(summary["warnings"] if summary else []),
+        *map(Verbatim, summary["warnings"] if summary else []),
     ]
 
 
@@ -86,10 +89,11 @@ def model_card(record: VersionRecord) -> Report:
     )
     decisions = [f"{one.at}: {one.action} by {one.by}. {one.reason}" for one in record.approvals]
     held_back = f"Held back. {version.tags[registry.HELD_BACK]} " if registry.HELD_BACK in version.tags else ""
-    return Report(
+    purpose = f"Gives each life's yearly chance of {study.data.about.one}. It makes no offers."
+    card = Report(
         title=f"Model card: {version}",
         subtitle=f"A {version.tags.get('model', type(bundle.model).__name__)} model.",
-        conclusion=held_back + (study.purpose or _PURPOSE),
+        conclusion=held_back + (purpose if study.data.subject else study.purpose or _PURPOSE),
         sections=[
             Section("Data", [Text(f"{size}{PurePath(study.data.path).name} (SHA-256 {bundle.data_hash[:16]}).")]),
             Section("Exclusions", [Items(removed or ["No rows were excluded."])]),
@@ -107,6 +111,8 @@ def model_card(record: VersionRecord) -> Report:
             Section("Approvals", [Items(decisions or ["Not promoted."])]),
         ],
     )
+    of_offers = ("Safety of offers", "Fairness audit") if study.data.subject else ()
+    return in_own_words(replace(card, sections=[one for one in card.sections if one.title not in of_offers]), study)
 
 
 def move_outputs(kind: str, champion: VersionRecord, former: Version | None) -> Outputs:

@@ -14,7 +14,7 @@ from qxflow.report.ratios import draw_ratios, label_places, ratio_texts
 _MOST_LIVES = 150_000
 
 
-def diagnostic_blocks(hazards: np.ndarray, y: pl.DataFrame, roles: pl.DataFrame) -> list[Block]:
+def diagnostic_blocks(hazards: np.ndarray, y: pl.DataFrame, roles: pl.DataFrame, of_deaths: bool = True) -> list[Block]:
     outcome = as_outcome(y)
     cohort = [roles[name].fill_null("unknown") for name in ("sex", "smoker") if name in roles.columns]
     tables = {
@@ -48,7 +48,7 @@ def diagnostic_blocks(hazards: np.ndarray, y: pl.DataFrame, roles: pl.DataFrame)
         ),
         Table(pl.concat(lines), "The figures behind those plots", {"Deaths": ",.0f", "Expected": ",.1f"}, folded=True),
     ]
-    if outcome.cells:
+    if outcome.cells or not of_deaths:
         return blocks
     sample = np.random.default_rng(0).random(len(outcome)) < _MOST_LIVES / len(outcome)
     return [*blocks, *_discrimination(hazards[sample], outcome[sample])]

@@ -25,7 +25,7 @@ def importance_figure(found: Explanation) -> Figure:
     axes.invert_yaxis()
     axes.set(
         title="Permutation importance",
-        xlabel="Log-likelihood lost for each death" if judged else "Spread given to the log hazard",
+        xlabel=f"Log-likelihood lost for each {found.subject.one}" if judged else "Spread given to the log hazard",
     )
     what = "What is lost" if judged else "How far the hazard moves"
     on = f", on {found.deaths:,.0f} deaths" if found.deaths else ""
@@ -122,7 +122,7 @@ def shap_dependence_figure(found: Explanation) -> Figure:
     )
 
 
-def tree_figure(root: Branch) -> Figure:
+def tree_figure(root: Branch, many: str = "deaths") -> Figure:
     figure, axes = canvas(height=5.2)
     leaves = iter(range(2**_TREE_DEPTH))
 
@@ -134,7 +134,7 @@ def tree_figure(root: Branch) -> Figure:
         further = " …" if branch.children and not below else ""
         text = (
             f"{branch.condition[:34]}{further}\n{branch.lives:,.0f} lives, "
-            f"{branch.deaths:,.0f} deaths; × {branch.risk:.2f}"
+            f"{branch.deaths:,.0f} {many}; × {branch.risk:.2f}"
         )
         box = {"boxstyle": "round", "fc": "#fbe3d6" if branch.risk > 1.001 else "#e3eefa", "ec": GREY}
         axes.text(depth, height, text, ha="center", va="center", size=7.5, bbox=box)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
-from qxflow.experience import Experience
+from qxflow.experience import Experience, book_incidence
 from qxflow.files import TABLE_ENDINGS, check_ending, workbook, write_sheet, write_table
 from qxflow.report.outputs import Outputs
 
@@ -35,10 +35,14 @@ def _write_workbook(result: Experience, path: str | Path, graduated: pl.DataFram
         f"Columns ending `{suffix}` are on {name}." if suffix else f"The basis is {name}."
         for suffix, name in result.bases.items()
     ]
-    about += [f"Exposure is {result.exposure_kind}, in years. Intervals are at 95%.", *result.warnings]
+    about += [f"Exposure is {result.exposure_kind}, in years. Intervals are at 95%.", result.credibility_in_words]
+    about += [f"The columns named for deaths count {result.subject.many}."] if result.subject.name else []
+    about += result.warnings
     with workbook(path) as book:
         write_sheet(book, "Experience", result.table, formats)
         write_sheet(book, "Total", result.total, formats)
+        if (incidence := book_incidence(result.book)) is not None:
+            write_sheet(book, "Incidence", incidence)
         if graduated is not None:
             write_sheet(book, "Graduated", graduated, {"q": "0.00000", "q_raw": "0.00000", "exposure": "#,##0.0"})
         write_sheet(book, "Notes", pl.DataFrame({"note": about}))
@@ -50,9 +54,13 @@ def experience_outputs(result: Experience, graduated: pl.DataFrame | None = None
     book = result.book
     return Outputs(
         experience_report(result, graduated),
-        {"experience": result.table, "graduated": graduated},
+        {"experience": result.table, "graduated": graduated, "incidence": book_incidence(book)},
         files={"experience.xlsx": lambda path: _write_workbook(result, path, graduated)},
-        parameters={"by": ",".join(book.study.experience.by), "basis": result.bases[""], "data_hash": book.data_hash},
+        parameters={
+            "by": ",".join(book.study.experience.by),
+            "basis": result.bases.get("", "none"),
+            "data_hash": book.data_hash,
+        },
         metrics=result.total.row(0, named=True),
         book=book,
     )

@@ -7,11 +7,12 @@ from qxflow.explain import Explanation
 from qxflow.report import effects
 from qxflow.report.outputs import Outputs
 from qxflow.report.page import Block, Report, Section, Table, Text, interval
+from qxflow.report.wording import in_own_words
 
 
 def _model_blocks(found: Explanation, folded: bool) -> list[Block]:
     if found.tree:
-        return [effects.tree_figure(found.tree)]
+        return [effects.tree_figure(found.tree, found.subject.many)]
     if found.ratios is None:
         return []
     texts = [
@@ -74,4 +75,4 @@ def explanation_outputs(explained: Explained) -> Outputs:
         "hazard_ratios": found.ratios,
     }
     report = explanation_report(found, explained.model, explained.source, len(explained.ids))
-    return Outputs(report, tables, private=["contributions"])
+    return Outputs(in_own_words(report, explained.study), tables, private=["contributions"])

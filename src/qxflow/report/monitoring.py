@@ -16,6 +16,7 @@ from qxflow.report.drawing import BLUE, GREY, PALETTE, canvas, finish, log_axis
 from qxflow.report.outputs import Outputs
 from qxflow.report.page import Block, Figure, Note, Report, Section, Table, Text, Tile
 from qxflow.report.ratios import estimate_tile, label_places
+from qxflow.report.wording import in_own_words
 
 _MOST_BATCHES = 30
 
@@ -159,7 +160,7 @@ def monitoring_report(bundle: Bundle, batch: Batch, drift: Drift, history: list[
 def _with_alerts(report: Report, bundle: Bundle, label: str, alerts: list[Alert], figures: dict[str, float]) -> Outputs:
     counts = {f"{level}_alerts": sum(one.severity == level for one in alerts) for level in ("warning", "critical")}
     return Outputs(
-        report,
+        in_own_words(report, bundle.study),
         documents={"alerts": [asdict(alert) for alert in alerts]},
         parameters={"model": bundle.title, "batch": label},
         metrics={**figures, **counts},

@@ -1,12 +1,14 @@
 """The parts of a report, and their rendering to one HTML file that works offline. All text is escaped."""
 
 import base64
+import hashlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from importlib import resources
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import jinja2
 import polars as pl
@@ -79,7 +81,14 @@ class Tile:
     detail: str = ""
 
 
-Block = Text | Items | Note | Table | Figure
+@dataclass(frozen=True)
+class Explorer:
+    """The cells and settings that `templates/explorer.js` reads. A page has one at most."""
+
+    about: Mapping[str, Any] = field(repr=False)
+
+
+Block = Text | Items | Note | Table | Figure | Explorer
 
 
 @dataclass(frozen=True)
@@ -99,9 +108,11 @@ class Report:
     tiles: Sequence[Tile] = ()
     lead: Sequence[Block] = ()
 
+    def blocks(self) -> list[Block]:
+        return [*self.lead, *(block for section in self.sections for block in section.blocks)]
+
     def figures(self) -> list[Figure]:
-        blocks = [*self.lead, *(block for section in self.sections for block in section.blocks)]
-        return [block for block in blocks if isinstance(block, Figure)]
+        return [block for block in self.blocks() if isinstance(block, Figure)]
 
 
 def headed(frame: pl.DataFrame) -> pl.DataFrame:
@@ -139,7 +150,11 @@ def render(report: Report) -> str:
         loader=jinja2.PackageLoader("qxflow.report"), autoescape=True, undefined=jinja2.StrictUndefined
     )
     made = datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC")
-    return templates.get_template("report.html").render(report=report, version=__version__, made=made)
+    names = ("figures.js", "explorer.js") if any(isinstance(block, Explorer) for block in report.blocks()) else ()
+    script = "".join(resources.files("qxflow.report").joinpath("templates", name).read_text("utf-8") for name in names)
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    page = templates.get_template("report.html")
+    return page.render(report=report, version=__version__, made=made, script=script, digest=digest)
 
 
 def write_report(report: Report, path: str | Path) -> Path:

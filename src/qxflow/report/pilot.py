@@ -1,5 +1,7 @@
 """The report of a retroactive pilot and its gate."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
@@ -11,6 +13,7 @@ from qxflow.report.outputs import Outputs
 from qxflow.report.page import Block, Figure, Note, Report, Section, Table, Text, Tile, headed
 from qxflow.report.ratios import estimate_tile
 from qxflow.report.safety import trial_table
+from qxflow.report.wording import in_own_words
 from qxflow.safety import Safety
 
 
@@ -94,7 +97,7 @@ def pilot_report(pilot: Pilot, verdict: Verdict, champion: Version, challenger: 
         Offer=pl.format("{} → {}", "champion_class", "challenger_class"),
         **{"The champion's reasons": "champion_reasons", "The challenger's reasons": "challenger_reasons"},
     )
-    return Report(
+    report = Report(
         title=f"Retroactive pilot: {challenger} against {champion}",
         conclusion=conclusions[verdict.outcome],
         tiles=tiles,
@@ -115,6 +118,9 @@ def pilot_report(pilot: Pilot, verdict: Verdict, champion: Version, challenger: 
             Section("The largest moves", [Table(moves)]),
         ],
     )
+    if pilot.study and pilot.study.data.subject:  # its model makes no offers
+        return in_own_words(replace(report, tiles=tiles[2:], lead=[], sections=report.sections[:2]), pilot.study)
+    return report
 
 
 def pilot_outputs(pilot: Pilot, verdict: Verdict, champion: Version, challenger: Version, promoted: bool) -> Outputs:

@@ -32,7 +32,7 @@ def draw_ratios(
     axes.plot(places, value, "o", color=colour, ms=4, label=label)
     axes.axhline(1, color=INK, lw=0.8)
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    if np.isfinite(upper).any() and np.nanmax(upper) > (cap := 3 * max(np.nanmedian(upper), 1)):
+    if np.isfinite(upper).any() and np.nanmax(upper) > (cap := max(3 * np.nanmedian(upper), 3, 1.2 * np.nanmax(lower))):
         axes.set_ylim(0, cap)
 
 
@@ -43,9 +43,9 @@ def ratio_texts(table: pl.DataFrame, name: str = "ae", suffix: str = "", spec: s
     )
 
 
-def estimate_tile(label: str, estimate: Estimate, spec: str) -> Tile:
+def estimate_tile(label: str, estimate: Estimate, spec: str, many: str = "deaths") -> Tile:
     if np.isnan(estimate.value):
-        return Tile(label, "–", "too few deaths")
+        return Tile(label, "–", f"too few {many}")
     bounds = "" if np.isnan(estimate.lower) else f"{estimate.lower:{spec}} to {estimate.upper:{spec}}; "
-    value, detail = f"{estimate.value:{spec}}", f"{bounds}{estimate.deaths:,.0f} deaths"
-    return Tile(label, value.replace("-", "−"), detail.replace("-", "−"))
+    value, bounds = f"{estimate.value:{spec}}".replace("-", "−"), bounds.replace("-", "−")
+    return Tile(label, value, f"{bounds}{estimate.deaths:,.0f} {many}")

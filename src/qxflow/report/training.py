@@ -1,22 +1,26 @@
 """The report of the main job."""
 
+from dataclasses import replace
 from pathlib import PurePath
 
 import numpy as np
 import polars as pl
 
+from qxflow.experience import book_incidence
 from qxflow.explain import explain
 from qxflow.memory import release_memory
 from qxflow.replay import Replay
 from qxflow.report.diagnostics import diagnostic_blocks
 from qxflow.report.explanation import main_blocks
 from qxflow.report.guides import guide_blocks
+from qxflow.report.incidence import incidence_blocks
 from qxflow.report.leaderboard import comparison_figure, leaderboard_blocks, stated
 from qxflow.report.page import Block, Items, Note, Report, Section, Table, Text, Tile, headed
 from qxflow.report.ratios import estimate_tile, ratio_texts
 from qxflow.report.replay import headline_figure, replay_blocks
 from qxflow.report.safety import safety_blocks
 from qxflow.report.scores import score_blocks
+from qxflow.report.wording import in_own_words
 from qxflow.training import Findings, book_power, conclusion, data_warnings, model_warnings
 
 _EXPLAINED_LIVES = 150_000
@@ -25,6 +29,7 @@ _EXPLAINED_LIVES = 150_000
 def training_report(findings: Findings) -> Report:
     book, best, replay = findings.book, findings.best_model, findings.replay
     release_memory(len(book))
+    subject = book.study.data.subject
     comparison = comparison_figure(findings.board)
     lead: list[Block]
     lead, models = [comparison], leaderboard_blocks(findings)
@@ -43,14 +48,20 @@ def training_report(findings: Findings) -> Report:
 
     design, candidate = findings.design, findings.board.best.candidate
     rows, unseen = design.training, ~design.training if findings.board.holdout else design.training
-    calibration = diagnostic_blocks(candidate.hazards[rows], design.y.filter(rows), book.roles.filter(rows))
+    calibration = diagnostic_blocks(
+        candidate.hazards[rows], design.y.filter(rows), book.roles.filter(rows), not subject
+    )
     shown = unseen & (np.random.default_rng(0).random(len(unseen)) < _EXPLAINED_LIVES / unseen.sum())
     lives = design.X.filter(shown), design.y.filter(shown)
-    drivers = main_blocks(
-        explain(candidate.model, *lives, labels=book.labels, lives=250, paths=8, seed=book.study.seed)
-    )
+    explained = explain(candidate.model, *lives, labels=book.labels, lives=250, paths=8, seed=book.study.seed)
+    drivers = main_blocks(replace(explained, subject=book.study.data.about))
     scores = score_blocks(findings.profile, label) if findings.profile else [Note("Grouped cells have no life scores.")]
-    return Report(
+    of_offers = [
+        Section("Risk-class simulation", simulation),
+        Section("Risk factors by score", [*scores, *(Note(note) for note in findings.bundle_notes)]),
+        *([Section("Safety of offers", safety_blocks(findings.offers))] if findings.offers else []),
+    ]
+    report = Report(
         title=f"Mortality model: {book.study.name}",
         subtitle=_subtitle(findings),
         conclusion=conclusion(findings),
@@ -61,12 +72,13 @@ def training_report(findings: Findings) -> Report:
             Section("Model comparison", models),
             *([Section("Knowledge beyond the deaths", blocks)] if (blocks := guide_blocks(findings)) else []),
             Section("Calibration", [Text(f"All on the out-of-fold predictions of {best}."), *calibration]),
-            Section("Risk-class simulation", simulation),
-            Section("Risk factors by score", [*scores, *(Note(note) for note in findings.bundle_notes)]),
-            *([Section("Safety of offers", safety_blocks(findings.offers))] if findings.offers else []),
+            *([] if subject else of_offers),
             Section("What drives the model", drivers),
         ],
     )
+    report, incidence = in_own_words(report, book.study), book_incidence(book) if subject else None
+    observed = [] if incidence is None else [Section("Incidence", incidence_blocks(incidence, book.study.data))]
+    return replace(report, sections=[*report.sections, *observed])
 
 
 def _subtitle(findings: Findings) -> str:
@@ -109,18 +121,21 @@ def _tiles(findings: Findings) -> list[Tile]:
 def _data_blocks(findings: Findings) -> list[Block]:
     checked, experience = findings.checked, findings.experience
     warnings = [text for text in data_warnings(findings) if text not in map(str, findings.leaks)]
+    has_basis = not checked.book.study.basis.is_none
+    on_basis = f" On the basis table, {experience.basis}, A/E is {stated(experience.ae, '.0%')}."
     blocks: list[Block] = [
         Text(
             f"{checked.checks['passed'].sum():,} of {len(checked.checks):,} checks passed, and none failed that would "
-            f"stop the run. The pseudo table has {experience.rows:,} rows. On the basis table, {experience.basis}, "
-            f"A/E is {stated(experience.ae, '.0%')}."
+            f"stop the run. The pseudo table has {experience.rows:,} rows.{on_basis * has_basis}"
         )
     ]
     if warnings:
         blocks += [Note(f"{len(warnings)} warning{'s' if len(warnings) > 1 else ''}:", "warning"), Items(warnings)]
     if len(checked.book.eligibility):
         blocks.append(Table(headed(checked.book.eligibility), "Eligibility filters, applied in this order."))
-    by_year = experience.by_year.select(pl.exclude("^ae.*$"), ratio_texts(experience.by_year).alias("A/E"))
+    by_year = experience.by_year.select(
+        pl.exclude("^ae.*$"), *([ratio_texts(experience.by_year).alias("A/E")] if has_basis else [])
+    )
     whole = dict.fromkeys(("Central exposure", "Initial exposure", "Deaths"), ",.0f")
     return [
         *blocks,
