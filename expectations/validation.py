@@ -44,6 +44,7 @@ def validate(book: Book, data: Source = None) -> Validation:
         if check.passed or (suite in _OURS and not check.met_rows):  # another of ours tells of an empty column
             continue
         problem = check.meta.get("problem", f"fails `{name}` of {suite.name}")
+        problem = book.study.worded(problem) if suite in _OURS else problem
         problem = f"{problem} ({check.observed})" if check.met_rows else f"`{name}` of {suite.name} met no values"
         if check.stops:
             check_book(book)  # it tells every such fault, with the fix that suits this book

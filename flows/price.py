@@ -24,6 +24,7 @@ def price(
     out: str | None = None,
     unisex: bool = False,
     male_share: float | None = None,
+    lapse_from: str | None = None,
 ) -> Written:
     """Premiums for term cover, and annuity values, for each life of a file.
 
@@ -43,11 +44,12 @@ def price(
         out: Folder for the report and prices.csv. By default, a new one under reports.
         unisex: One price for both sexes, at the observed mix.
         male_share: The mix for unisex prices: 60% men is 0.6.
+        lapse_from: A table or a registered model of lapses, in place of listed rates.
     """
     cover = {"term": term, "sum_assured": sum_assured, "interest": interest, "yield_curve": yield_curve}
     future = {"years_survived": years_survived, "improvement": improvement, "start_year": start_year, "lapse": lapse}
     terms = pricing.Terms().changed(
-        **cover, **future, loading=loading, expense=expense, unisex=unisex, male_share=male_share
+        **cover, **future, loading=loading, expense=expense, unisex=unisex, male_share=male_share, lapse_from=lapse_from
     )
     name = PurePath(model.partition("@")[0]).stem if "." in model else model.partition("@")[0].partition("/")[0]
     folder = output_folder(out, "price", name)

@@ -46,6 +46,7 @@ def retrain(
     trials: int | None = None,
     force: bool = False,
     out: str | None = None,
+    decrement: str | None = None,
 ) -> list[RetrainResult]:
     """Train a challenger unless nothing has changed, and compare it with the champion.
 
@@ -56,10 +57,15 @@ def retrain(
         trials: Optuna trials for each model. By default, the study's.
         force: Train even if nothing has changed.
         out: Folder for the pilot's report, with the training run's in `training`.
+        decrement: One of the study's decrements, such as lapse, whose model is retrained.
     """
-    if not study and (data or models or trials is not None or out):
-        raise InputError("Data, models, trials and a folder go with one study", fix="Name the study.")
-    jobs = [Job(study, data, models, trials)] if study else filter(None, map(last_job, registry.model_names()))
+    if not study and (data or models or trials is not None or out or decrement):
+        raise InputError("Data, models, trials, a decrement and a folder go with one study", fix="Name the study.")
+    jobs = (
+        [Job(study, data, models, trials, decrement=decrement)]
+        if study
+        else filter(None, map(last_job, registry.model_names()))
+    )
     return for_each(jobs, lambda asked: _recorded(asked, force, out))
 
 
@@ -84,7 +90,9 @@ def _retrain(study: Study, asked: Job, force: bool, out: str | None) -> RetrainR
         built = accelerate(asked.study, asked.data, asked.share, out=str(folder / "training"))
         challenger = registry.resolve(str(built.version))
     elif challenger is None:
-        trained = train(asked.study, asked.data, asked.models, asked.trials, str(folder / "training"))
+        trained = train(
+            asked.study, asked.data, asked.models, asked.trials, str(folder / "training"), decrement=asked.decrement
+        )
         challenger = registry.resolve(f"{trained.name}/{trained.version}")
     champion = registry.find(study.name, registry.CHAMPION)
     if champion is None or champion.version == challenger.version:

@@ -36,6 +36,7 @@ def train(
     trials: int | None = None,
     out: str | None = None,
     scheduler: str | None = None,
+    decrement: str | None = None,
 ) -> TrainResult:
     """Tune mortality models on a study's lives, replay history with them, and register the best.
 
@@ -46,15 +47,17 @@ def train(
         trials: Optuna trials for each model; 0 takes the default parameters. By default, the study's.
         out: Folder for report.html, summary.json and simulation.csv. By default, a new one under reports.
         scheduler: Address of a Dask scheduler whose workers fit the trials and folds.
+        decrement: One of the study's decrements, such as lapse. Its model is registered as NAME-lapse.
     """
-    stated = read_study(study, data)
+    stated = read_study(study, data, decrement)
     settled = with_overrides(stated, models, trials)
     folder = output_folder(out, "train", settled.name)
     book = read_book(settled, check=False)
     check_outputs(*(folder / f"{name}.csv" for name in SIMULATION_TABLES))  # before any time goes into fitting
     validation = as_task("validate", validate, book)
     prepared = prepare(book, validation.results, validation.warnings, as_task)
-    tags = {"study_hash": study_hash(stated), **Job(study, stated.data.path if data else None, models, trials).tags()}
+    again = Job(study, stated.data.path if data else None, models, trials, decrement=stated.data.subject)
+    tags = {"study_hash": study_hash(stated), **again.tags()}
 
     with training_run(book, flow_run.id or "") as run:
         candidates, failures = tune_models(book, prepared.design, run, scheduler)

@@ -8,6 +8,7 @@ from qxflow import registry
 from qxflow.data import Book, load_book
 from qxflow.memory import release_memory
 from qxflow.study import Study, load_study
+from qxflow.tables import with_subject
 from qxflow.tasks.steps import step
 
 if TYPE_CHECKING:
@@ -15,8 +16,9 @@ if TYPE_CHECKING:
 
 
 @step
-def read_study(path: str, data: str | None = None) -> Study:
-    return load_study(path, data or None)
+def read_study(path: str, data: str | None = None, decrement: str | None = None) -> Study:
+    study = load_study(path, data or None)
+    return with_subject(study, decrement) if decrement or study.data.subject else study
 
 
 @step

@@ -24,7 +24,7 @@ def read_study_of(asked: Job) -> Study:
     if asked.name and not Path(asked.study).exists():
         fix = "Put it back, or run `qxflow retrain STUDY` once with its new place."
         raise InputError(f"the study of {asked.name} is no longer here", file=asked.study, fix=fix)
-    return read_study(asked.study, asked.data)
+    return read_study(asked.study, asked.data, asked.decrement)
 
 
 def record_retrain(name: str, outcome: str, conclusion: str = "", folder: Path | None = None) -> None:

@@ -29,7 +29,10 @@ def command(
     start_year: Annotated[
         int | None, typer.Option(help="When the cover starts, for a scale. By default, this year.")
     ] = None,
-    lapse: Annotated[str | None, typer.Option(metavar="A,B", help="Rates by policy year; the last goes on.")] = None,
+    lapse: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="Rates by policy year, the last going on; or a table or a model of lapses."),
+    ] = None,
     loading: Annotated[
         float, typer.Option(help="The share of the gross premium kept for margin and commission.")
     ] = 0.0,

@@ -6,7 +6,15 @@ from typing import Annotated
 import typer
 
 from qxflow.cli.commands.train import ModelsOption, TrialsOption
-from qxflow.cli.options import OPERATE, DataOption, ReportFolderOption, absolute_if_given, show_result, split_names
+from qxflow.cli.options import (
+    OPERATE,
+    DataOption,
+    DecrementOption,
+    ReportFolderOption,
+    absolute_if_given,
+    show_result,
+    split_names,
+)
 from qxflow.cli.running import run_flow
 
 PANEL = OPERATE
@@ -21,10 +29,13 @@ def command(
     trials: TrialsOption = None,
     force: Annotated[bool, typer.Option("--force", help="Train even if nothing has changed.")] = False,
     out: ReportFolderOption = None,
+    decrement: DecrementOption = None,
 ) -> None:
     """Where data or study changed, train a challenger, pilot it and apply the gate."""
     paths = {name: absolute_if_given(path) for name, path in {"study": study, "data": data, "out": out}.items()}
-    results = run_flow("retrain", **paths, models=split_names(models) or None, trials=trials, force=force)
+    results = run_flow(
+        "retrain", **paths, models=split_names(models) or None, trials=trials, force=force, decrement=decrement
+    )
     for result in results:
         show_result(result)
     if not results:

@@ -7,6 +7,7 @@ import typer
 from qxflow.cli.options import (
     MODEL,
     DataOption,
+    DecrementOption,
     ReportFolderOption,
     StudyArgument,
     absolute,
@@ -29,9 +30,10 @@ def command(
     trials: TrialsOption = None,
     out: ReportFolderOption = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to fit on.")] = None,
+    decrement: DecrementOption = None,
 ) -> None:
     """Validate the data, tune models, replay history against the underwriters, and register the best."""
-    check_first("train", study, data, split_names(models))
+    check_first("train", study, data, split_names(models), decrement)
     result = run_flow(
         "train",
         study=absolute(study),
@@ -40,6 +42,7 @@ def command(
         trials=trials,
         out=absolute_if_given(out),
         scheduler=scheduler,
+        decrement=decrement,
     )
     print(result.conclusion)
     print(f"Registered {result.name} version {result.version} ({result.model}) as {result.alias}.")

@@ -94,6 +94,7 @@ def _classes(measures: Measures, share: float) -> pl.DataFrame:
 
 def accelerate(book: Book) -> Acceleration:
     """By the keys under `accelerate` in the book's study."""
+    book.study.check_is_of_deaths("acceleration")
     spec, warnings = book.study.accelerate, check_acceleration(book)
     checked, setting = review(book, pl.DataFrame()), setting_for(book, find_waiver(book))
     trial, fitted = run_trial(setting)

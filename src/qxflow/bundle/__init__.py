@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from qxflow.bundle.bundle import Bundle, Stage
     from qxflow.bundle.explaining import Explained, explain_lives
     from qxflow.bundle.files import read_lives, scored_batches
+    from qxflow.bundle.incidence import incidence_batches
     from qxflow.bundle.offers import verdicts_on
     from qxflow.bundle.programme import ACCELERATED, EVIDENCE, Programme, Triaged, class_label
     from qxflow.bundle.reference import QUANTILES, Distribution, describe
@@ -47,6 +48,7 @@ __all__ = [
     "describe_fields",
     "dictionary_warnings",
     "explain_lives",
+    "incidence_batches",
     "level_of",
     "offer_classes",
     "open_builtin",

@@ -119,7 +119,7 @@ def build_bundle(
         max_missing=most_missing,
         data_hash=book.data_hash,
         reference=describe_reference(fields, book.columns.filter(described), score[described], offers),
-        notes=list(dict.fromkeys(notes)),
+        notes=[] if study.data.subject else list(dict.fromkeys(notes)),  # they are of scores and classes
         limits=dictionary_limits(known, order, book.columns, code_of(book.roles, "smoker", SMOKERS) == 0),
     )
     tried = random.permutation(np.flatnonzero(described))[:_REFERENCE_LIVES]

@@ -109,7 +109,7 @@ class Bundle(Parts):
         """On this bundle's own model, whatever its programme. `intervals` may replace the study's settings for them."""
         how = intervals if isinstance(intervals, Intervals) else self.study.intervals
         matrix, smoker = self.model.encode(applicants.inputs), applicants.smoker
-        hazards = np.asarray(self.model.hazards_of(matrix, YEARS))
+        hazards = np.asarray(self.model.forces_of(matrix, YEARS))
         wants_bounds = len(matrix) > 0 and (intervals or how.stress)
         bounds = self.neighbours.bounds(matrix, -np.expm1(-hazards), how) if wants_bounds else None
         stressed_risk = _risk_at_upper_bound(bounds) if bounds and how.stress else None

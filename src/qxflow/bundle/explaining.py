@@ -1,7 +1,7 @@
 """Explaining a bundle's model on a file or a frame."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 
 import polars as pl
@@ -11,6 +11,7 @@ from qxflow.bundle.files import read_lives
 from qxflow.errors import InputError
 from qxflow.explain import Explanation, explain
 from qxflow.files import Source, source_name
+from qxflow.study import Study
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Explained:
     model: str
     source: str
     ids: pl.Series
+    study: Study | None = None
 
 
 def explain_lives(
@@ -36,4 +38,5 @@ def explain_lives(
     found = explain(
         bundle.model, applicants.inputs, y, labels=bundle.labels, lives=lives, pair=pair, seed=bundle.study.seed
     )
-    return Explained(found, bundle.title, PurePath(source_name(source)).name, applicants.ids)
+    found = replace(found, subject=bundle.study.data.about)
+    return Explained(found, bundle.title, PurePath(source_name(source)).name, applicants.ids, bundle.study)

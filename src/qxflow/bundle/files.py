@@ -25,11 +25,20 @@ def scored_batches(
     intervals: bool | Intervals = False,
     sheet: str | None = None,
 ) -> Iterator[pl.DataFrame]:
-    """Scores a batch at a time, in input order. At the end, what was assumed and how many are referred are warnings."""
+    """Scores a batch at a time, in input order. At the end, what was assumed and how many are referred are warnings.
+
+    A model of another decrement makes no offers, so it gives only its rates.
+    """
     bundle = bundle.for_lives(source, sheet)
     applicants, referred, pending, notes = 0, 0, 0, dict[str, None]()
+    subject = bundle.study.data.subject
     for table, batch in bundle.read_file(source, sheet):
-        yield (scores := bundle.score(batch, reasons=reasons, intervals=intervals))
+        scores = bundle.score(batch, reasons=reasons, intervals=intervals)
+        yield (
+            scores.drop("life_score", "risk_class", "model_class", "rules", "stressed_score", strict=False)
+            if subject
+            else scores
+        )
         applicants += len(scores)
         referred += int((scores["risk_class"] == REFER).sum())
         pending += scores["order"].count() if bundle.programme else 0
@@ -37,7 +46,9 @@ def scored_batches(
     warn_once(notes)
     if pending:
         log.warning("%s of %s applicants wait for evidence; see `order`.", f"{pending:,}", f"{applicants:,}")
-    if referred:
+    if referred and subject:
+        log.warning("%s of %s lives have values in doubt; see `warnings`.", f"{referred:,}", f"{applicants:,}")
+    elif referred:
         log.warning("%s of %s applicants are referred; see `rules` and `warnings`.", f"{referred:,}", f"{applicants:,}")
 
 
@@ -61,11 +72,12 @@ def book_with_outcomes(bundle: Bundle, table: RawTable, source: Source) -> Book 
     Outcomes that cannot be read are noted on the table, and give None.
     """
     study, data = bundle.study, bundle.study.data
-    outcomes = sources([data.mapped[role] for role in OUTCOME_ROLES if role in data.mapped], study.derived)
+    needed = (*OUTCOME_ROLES, *["cause"] * bool(data.subject))
+    outcomes = sources([data.mapped[role] for role in needed if role in data.mapped], study.derived)
     header = list(table.header or table.frame.columns)
     if not all(match_name(name, header) and table.column(name).count() for name in outcomes):
         return None
-    optional = ("id", "life", "weight", "issue_year", "amount", "underwriter_class")
+    optional = ("id", "life", "weight", "issue_year", "amount", "underwriter_class", "cause", "report_date")
     absent = {
         role: None
         for role in optional

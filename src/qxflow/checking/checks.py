@@ -14,14 +14,14 @@ from qxflow.checking.keys import salvage_study
 from qxflow.data import Book, book_faults, column_of, declared_at_issue, examine_inputs, salvage_book
 from qxflow.dictionary import describe_inputs
 from qxflow.errors import InputError, Problems
-from qxflow.experience import OF_A_PERIOD, Grouping
+from qxflow.experience import OF_A_PERIOD, Grouping, Weighting
 from qxflow.exposure import expected_deaths, slices
 from qxflow.files import Source, is_frame, match_name
 from qxflow.ledger import one_job
 from qxflow.models import check_model_keys
 from qxflow.proposal import TODO
 from qxflow.study import BasisSpec, Study, study_content
-from qxflow.tables import basis_for, read_curve
+from qxflow.tables import basis_for, read_curve, with_subject
 from qxflow.training import asked_models, check_model, refusal
 from qxflow.underwriting import class_order
 
@@ -40,7 +40,10 @@ class Checked:
     def conclusion(self) -> str:
         if self.problems or self.book is None:
             return f"{len(self.problems)} {'problem stops' if len(self.problems) == 1 else 'problems stop'} this study."
-        return f"No problem stops this study: {len(self.book):,} rows with {self.book.deaths.sum():,.0f} deaths."
+        return (
+            f"No problem stops this study: {len(self.book):,} rows with {self.book.deaths.sum():,.0f} "
+            f"{self.book.study.data.about.many}."
+        )
 
     def raise_any(self) -> None:
         Problems(self.problems).raise_any()
@@ -48,7 +51,11 @@ class Checked:
 
 @one_job()
 def check_study(
-    path: str | Path | Study, data: Source = None, job: str | None = None, models: Sequence[str] | None = None
+    path: str | Path | Study,
+    data: Source = None,
+    job: str | None = None,
+    models: Sequence[str] | None = None,
+    decrement: str | None = None,
 ) -> Checked:
     """For every job; or with a `job`, such as 'train', only what would stop that one. `models` replace the study's."""
     problems, warnings, book, study = Problems(), list[str](), None, None
@@ -59,6 +66,8 @@ def check_study(
             if isinstance(path, Study)
             else salvage_study(study_content(path, data if frame is None else None), path, problems)
         )
+    if study is not None:
+        study = _settled(study, decrement, problems)
     if study is None:
         return Checked(tuple(problems), ())
 
@@ -82,14 +91,24 @@ def check_study(
     return Checked(told, tuple(dict.fromkeys(warnings)), book)
 
 
+def _settled(study: Study, decrement: str | None, problems: Problems) -> Study | None:
+    with problems.caught():
+        return with_subject(study, decrement)
+    return None
+
+
 def _of_the_keys(study: Study, job: str | None, models: Sequence[str] | None) -> Iterator[Callable[[], Any]]:
     # Only an experience study has further bases, and can have a model as one.
-    tables = [spec for spec in (study.basis, *study.experience.bases.values()) if not spec.model]
+    every = (
+        study.basis,
+        *(spec for spec in study.experience.bases.values() if spec.decrement in (None, study.data.subject)),
+    )
+    tables = [spec for spec in every if not (spec.model or spec.is_none)]
     yield from (partial(_table_notes, study, spec) for spec in (tables if job is None else [study.basis]))
     for name, cover in (("market", study.market), ("impaired", study.impaired), ("accelerate", study.accelerate)):
         if job in (None, name) and cover.yield_curve:
             yield partial(read_curve, cover.yield_curve)
-    if job in (None, "train"):
+    if job == "train" or (job is None and study.data.has_ages):
         yield partial(check_model_keys, study)
         yield from (partial(check_model, name, study) for name in (*asked_models(study, models), *study.parameters))
         yield from (partial(_check_suite, Path(path)) for path in study.validation.suites)
@@ -102,7 +121,10 @@ def _of_the_keys(study: Study, job: str | None, models: Sequence[str] | None) ->
 def _of_the_columns(book: Book, job: str | None) -> Iterator[Callable[[], Any]]:
     study = book.study
     if job is None:
-        yield from (partial(_check_grouping, book, text) for text in study.experience.by)
+        yield from (
+            partial(_check_grouping, book, text)
+            for text in (*study.experience.by, *study.experience.control, *(study.experience.explore or ()))
+        )
     if job in (None, "train"):
         yield partial(declared_at_issue, book)
         if study.simulation.true_deaths:
@@ -121,18 +143,21 @@ def _of_the_outcomes(
 ) -> Iterator[Callable[[], Any]]:
     """`spoilt` columns could not be read whole."""
     study = book.study
-    if job in (None, "train"):
+    if job is None:
+        yield lambda: list(Weighting.of(book).notes)
+    if job == "train" or (job is None and study.data.has_ages):
+        yield from [partial(_table_notes, study, study.basis)] if study.data.subject else []
         yield partial(_check_deaths, book)
         yield partial(_check_models_take, book, models)
         yield from [partial(_check_guides, book)] if study.start_from or study.learn_from_classes else []
         classes = book.roles.get_column("underwriter_class", default=pl.Series())
-        if classes.count() and book.shape != "cells" and not study.basis.model:
+        if classes.count() and book.shape != "cells" and not (study.basis.model or study.data.subject):
             yield partial(class_order, book)
         if study.rules or study.thresholds.shares or study.thresholds.target_ae:
             yield partial(_check_offers, book)
     if job == "accelerate" or (job is None and study.accelerate.evidence):
         yield partial(_check_acceleration, book)
-    if job is None:
+    if job is None and study.data.has_ages:
         yield partial(_ages_outside, book)
         yield partial(_leaks, book, spoilt)
 
@@ -161,8 +186,9 @@ def _check_grouping(book: Book, text: str) -> None:
 
 def _check_deaths(book: Book) -> None:
     if (deaths := book.deaths.sum()) < (least := book.study.validation.min_deaths):
-        fix = f"Check the column and `data.death_values`; `validation.min_deaths` sets the least, {least}."
-        problem = f"too few deaths to fit a model (found {deaths:,.6g})"
+        key = "decrements" if book.study.data.subject else "death_values"
+        fix = f"Check the column and `data.{key}`; `validation.min_deaths` sets the least, {least}."
+        problem = f"too few {book.study.data.about.many} to fit a model (found {deaths:,.6g})"
         raise InputError(problem, file=book.source, column=column_of(book, book.death_role), fix=fix)
 
 
@@ -200,6 +226,8 @@ def _check_offers(book: Book) -> None:
 
 
 def _ages_outside(book: Book) -> list[str]:
+    if book.study.basis.is_none:
+        return []
     try:
         basis = basis_for(book.study)
     except InputError:
@@ -220,4 +248,4 @@ def _leaks(book: Book, spoilt: set[str]) -> list[str]:
     share = max(_LEAK_LIVES / len(book), _LEAK_DEATHS / max(book.deaths.sum(), 1))
     sample = book.filter(np.random.default_rng(study.seed).random(len(book)) < share)
     leaks, doubts = examine_inputs(replace(sample, study=study))
-    return [*map(str, leaks), *doubts]
+    return [study.worded(text) for text in (*map(str, leaks), *doubts)]

@@ -54,6 +54,7 @@ def audit(
     `probabilities` are columns of each life's chance of being in a group. `alternatives` are sought for the first
     column, or for those.
     """
+    bundle.study.check_is_of_deaths("an audit of offers")
     names = list(protected or (() if probabilities else bundle.study.protected))
     if not (names or probabilities):
         raise InputError(

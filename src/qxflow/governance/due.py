@@ -26,6 +26,7 @@ class Job:
     trials: int | None = None
     name: str | None = None
     share: float | None = None
+    decrement: str | None = None
 
     def tags(self) -> dict[str, str]:
         """What a version records, so that a schedule can run the same job again."""
@@ -35,6 +36,7 @@ class Job:
             "models_option": ",".join(self.models or ()),
             "trials_option": self.trials,
             "share_option": self.share,
+            "decrement": self.decrement,
         }
         return {key: str(value) for key, value in stated.items() if value not in (None, "")}
 
@@ -68,6 +70,7 @@ def last_job(name: str) -> Job | None:
         int(trials) if trials else None,
         latest.study,
         float(tags["share_option"]) if "share_option" in tags else None,
+        tags.get("decrement"),
     )
 
 

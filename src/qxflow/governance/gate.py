@@ -1,7 +1,7 @@
 """The gate between a challenger and the champion's place."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -134,4 +134,7 @@ def apply_gate(pilot: Pilot, spec: GateSpec, record: Mapping[str, Any] | None, h
             "needs a person",
         )
     )
+    if pilot.study and pilot.study.data.subject:  # its model makes no offers, so the last condition is of nothing
+        word = pilot.study.worded
+        conditions = [replace(one, name=word(one.name), required=word(one.required)) for one in conditions[:-1]]
     return Verdict(conditions)

@@ -13,6 +13,7 @@ from qxflow.governance.unseen import unseen_by_both
 from qxflow.metrics import Estimate
 from qxflow.records import logged_applications
 from qxflow.safety import Safety, changes_for, complete_applications, try_changes
+from qxflow.study import Study
 from qxflow.training import Scores, measure, risk_of
 from qxflow.tuning import holdout_mask
 
@@ -47,6 +48,7 @@ class Pilot:
     safety: tuple[Safety, Safety] | None = None
     lacking: tuple[str, ...] = ()
     changes: tuple[str, ...] = ()
+    study: Study | None = None
 
     @property
     def offer_change(self) -> float:
@@ -142,7 +144,8 @@ def run_pilot(champion: Bundle, challenger: Bundle, book: Book) -> Pilot:
         pl.DataFrame(moves),
         None if isinstance(unseen, str) else _accuracy(champion, challenger, book, unseen),
         unseen if isinstance(unseen, str) else None,
-        None if book.shape == "cells" else _safety(champion, challenger, book),
+        None if book.shape == "cells" or book.study.data.subject else _safety(champion, challenger, book),
         tuple(one.name for one in champion.fields if one.is_input and not match_name(one.name, book.columns.columns)),
         changes,
+        book.study,
     )

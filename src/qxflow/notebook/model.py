@@ -6,8 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from qxflow import fairness, pricing, registry, report, tracking
-from qxflow.bundle import Bundle, explain_lives, scored_batches
+from qxflow import fairness, graduation, pricing, registry, report, tracking
+from qxflow.bundle import Bundle, explain_lives, incidence_batches, scored_batches
 from qxflow.errors import InputError
 from qxflow.files import Source, source_name
 from qxflow.ledger import one_job, warn_once
@@ -48,6 +48,22 @@ class OpenModel:
         quotes = pricing.price(self.bundle, data, pricing.Terms().changed(**as_keys(terms)))
         warn_once(quotes.warnings)
         return Result(quotes, lambda: report.price_outputs(quotes))
+
+    @one_job()
+    def table(self, data: Source = None, **options: Any) -> Result:
+        """As `qxflow table`, averaged over these lives, or by default over those of the model's own file."""
+        found = graduation.table_from_model(self.bundle, data, graduation.TableSpec().changed(**as_keys(options)))
+        warn_once(found.warnings)
+        return Result(found, lambda: report.table_outputs(found))
+
+    @one_job()
+    def incidence(self, data: Source, beside: Sequence["OpenModel | str"] = (), years: int = 10) -> pl.DataFrame:
+        """As `qxflow incidence`, with the models of the other decrements `beside` this one."""
+        others = [
+            open_model(one) if isinstance(one, str) else one
+            for one in ([beside] if isinstance(beside, str) else beside)
+        ]
+        return pl.concat(list(incidence_batches([self.bundle, *(one.bundle for one in others)], data, years)))
 
     @one_job()
     def explain(self, data: Source, *, lives: int = 1000, pair: Sequence[str] = ()) -> Result:

@@ -11,7 +11,7 @@ from qxflow.ledger import inputs_so_far, one_job, record_input
 from qxflow.report import Figure, Outputs, Report, keeping_style, render
 
 _STYLE = "width:100%;height:{height}px;border:1px solid #d5dae0"
-_FRAME = f'<iframe sandbox title="Report" style="{_STYLE}" srcdoc="{{page}}"></iframe>'
+_FRAME = f'<iframe sandbox="allow-scripts allow-downloads" title="Report" style="{_STYLE}" srcdoc="{{page}}"></iframe>'
 
 
 class Result:

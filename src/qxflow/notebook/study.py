@@ -3,13 +3,24 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from numbers import Integral
+from numbers import Real
 from pathlib import Path, PurePath
 from typing import Any, Literal
 
 import polars as pl
 
-from qxflow import acceleration, checking, expectations, experience, pricing, report, scorecard, tracking, training
+from qxflow import (
+    acceleration,
+    checking,
+    expectations,
+    experience,
+    graduation,
+    pricing,
+    report,
+    scorecard,
+    tracking,
+    training,
+)
 from qxflow.data import Book, load_book
 from qxflow.errors import InputError, Problems
 from qxflow.exposure import exported_periods
@@ -22,7 +33,7 @@ from qxflow.notebook.results import Result
 from qxflow.notebook.training import TrainingResult
 from qxflow.registry import Version
 from qxflow.study import Period, Split, Study, study_content
-from qxflow.tables import basis_spec
+from qxflow.tables import basis_spec, with_subject
 from qxflow.tuning import study_hash
 
 _OF_A_MAPPING = "the study"
@@ -44,17 +55,21 @@ class OpenStudy:
         return load_book(study or self.study, data=self._frame, **how)
 
     @one_job()
-    def check(self) -> Result:
+    def check(self, decrement: str | None = None) -> Result:
         """Every one of the study's `problems` and `warnings`. It raises none of them; `raise_any()` does."""
-        checked = checking.check_study(self.study, self._frame)
+        checked = checking.check_study(self.study, self._frame, decrement=decrement)
         return Result(checked, lambda: report.checked_outputs(checked))
 
     @one_job()
     def expose(
-        self, split: Split | None = None, period: Period | None = None, keep: str | Sequence[str] = ()
+        self,
+        split: Split | None = None,
+        period: Period | None = None,
+        keep: str | Sequence[str] = (),
+        decrement: str | None = None,
     ) -> pl.DataFrame:
         """The pseudo table, with your own columns that are named in `keep`."""
-        book, stated = self._book(columns=listed(keep)), self.study.experience
+        book, stated = self._book(with_subject(self.study, decrement), columns=listed(keep)), self.study.experience
         warn_once([*book.notes, *book.removals()])
         return pl.concat(list(exported_periods(book, split or stated.split, period or stated.period, listed(keep))))
 
@@ -63,33 +78,51 @@ class OpenStudy:
         self,
         by: str | Sequence[str] | None = None,
         *,
-        basis: str | int | Mapping[str, Any] | Sequence[str | int] | None = None,
+        basis: str | float | Mapping[str, Any] | Sequence[str | int] | None = None,
         exposure: Literal["central", "initial"] | None = None,
         outside: Literal["stop", "extend"] | None = None,
         graduate: bool = False,
+        decrement: str | None = None,
+        credibility: str | Mapping[str, Any] | None = None,
+        control: str | Sequence[str] = (),
+        year_weights: str | Mapping[int, float] | None = None,
     ) -> Result:
         """Actual against expected deaths: `table` has a row a group, and `total` one for all."""
         study, bases = self.study, _base_names(None if isinstance(basis, Mapping) else basis)
         if isinstance(basis, Mapping):
-            study = study.model_copy(update={"basis": basis_spec(as_keys(basis))})
-        book = self._book(experience.with_options(study, listed(by), bases, exposure=exposure, outside=outside))
+            study = study.model_copy(update={"basis": basis_spec({"decrement": decrement, **as_keys(basis)})})
+        options = {"credibility": credibility, "control": listed(control), "year_weights": year_weights}
+        book = self._book(
+            experience.with_options(study, listed(by), bases, decrement, exposure=exposure, outside=outside, **options)
+        )
         found, rates = experience.experience_study(book), experience.graduated_table(book) if graduate else None
         warn_once(found.warnings)
         return Result(found, lambda: report.experience_outputs(found, rates))
 
     @one_job()
-    def train(self, models: str | Sequence[str] | None = None, trials: int | None = None) -> TrainingResult:
+    def train(
+        self, models: str | Sequence[str] | None = None, trials: int | None = None, decrement: str | None = None
+    ) -> TrainingResult:
         """The main job, but for registering."""
-        names = listed(models) or None
-        checking.check_study(self.study, self._frame, "train", names).raise_any()
-        book = self._book(training.with_overrides(self.study, names, trials), check=False)
+        names, study = listed(models) or None, with_subject(self.study, decrement)
+        checking.check_study(study, self._frame, "train", names).raise_any()
+        book = self._book(training.with_overrides(study, names, trials), check=False)
         validation = expectations.validate(book, self._frame)
         prepared = training.prepare(book, validation.results, validation.warnings)
         trained = training.conclude(
             prepared, *training.tune_models(book, partial(training.tune_model, prepared.design))
         )
-        again = replace(self._job, models=names, trials=trials).tags() if self._job else {}
-        return TrainingResult(trained, {"study_hash": study_hash(self.study), **again})
+        again = (
+            replace(self._job, models=names, trials=trials, decrement=study.data.subject).tags() if self._job else {}
+        )
+        return TrainingResult(trained, {"study_hash": study_hash(study), **again})
+
+    @one_job()
+    def table(self, **options: Any) -> Result:
+        """A select-and-ultimate table: `rates` and `fit`. The `options` are those of `qxflow table`."""
+        found = graduation.table_from_study(self._book(), graduation.TableSpec().changed(**as_keys(options)))
+        warn_once(found.warnings)
+        return Result(found, lambda: report.table_outputs(found))
 
     @one_job()
     def accelerate(self, **options: Any) -> BuiltResult:
@@ -127,7 +160,7 @@ class OpenStudy:
 
 def _base_names(basis: Any) -> list[str]:
     given = [] if basis is None else basis if isinstance(basis, list | tuple) else [basis]
-    if odd := [one for one in given if not isinstance(one, str | Integral | PurePath)]:
+    if odd := [one for one in given if not isinstance(one, str | Real | PurePath)]:
         fix = "Give a table's name, id or file, or 'model:NAME'. Save a frame of rates, or register a model, first."
         raise InputError(f"A {type(odd[0]).__name__} is no basis", fix=fix)
     return [str(one) for one in given]

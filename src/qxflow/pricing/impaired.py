@@ -146,6 +146,7 @@ def _check(book: Book, outcome: Outcome, basis: Basis) -> None:
 
 def price_impaired(book: Book) -> Impaired:
     """Fit the models under `impaired` in the study, and price every life on the one with the best likelihood."""
+    book.study.check_is_of_deaths("a price")
     study, spec, outcome, basis = book.study, book.study.impaired, as_outcome(book.outcome()), basis_for(book.study)
     _check(book, outcome, basis)
     start_for(book)

@@ -188,6 +188,7 @@ def _weights(book: Book) -> np.ndarray | None:
 
 def play_games(book: Book, games: Sequence[str] = ()) -> list[Game]:
     """The named ready-made games; or by default the study's own insurers, or if it lists none both games."""
+    book.study.check_is_of_deaths("the market game")
     if book.shape == "cells":
         raise UnsupportedError("The market game needs individual lives, and these are grouped cells", file=book.source)
     study, y, weight, line_ups = book.study, book.outcome(), _weights(book), _line_ups(book, games)

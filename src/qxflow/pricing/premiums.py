@@ -24,18 +24,22 @@ def _in_force(q: np.ndarray, lapse: np.ndarray | float = 0.0) -> np.ndarray:
     return np.column_stack([np.ones(len(q)), np.cumprod((1 - q) * (1 - lapse), axis=1)])
 
 
-def premiums(q: np.ndarray, terms: Cover) -> pl.DataFrame:
+def premiums(q: np.ndarray, terms: Cover, lapse: np.ndarray | None = None) -> pl.DataFrame:
     """For yearly `q` (lives, at least the term): net single premium = C · Σ S(t−1) · q_t · v^t, and what follows.
 
     Annual premiums are paid in advance. `annuity_due` and `annuity_immediate` are 1 a year for the term, while alive.
+    `lapse` gives each life's yearly rates, in place of those of the terms.
     """
     if not isinstance(terms, Terms):
         terms = Terms(**{key: getattr(terms, key) for key in Cover.model_fields})
     q = np.asarray(q)[:, : terms.term]
     if q.shape[1] < terms.term:
         raise ValueError(f"q covers {q.shape[1]} years, and the term is {terms.term}")
-    v, lapse = discount_factors(terms, terms.term), np.array(terms.lapse or [0.0])
-    alive, paying = _in_force(q), _in_force(q, lapse[np.arange(terms.term).clip(max=len(lapse) - 1)])[:, :-1]
+    if lapse is None and terms.lapse_from:
+        raise ValueError(f"the rates of {terms.lapse_from} are needed as `lapse`; `price` finds them")
+    v, listed = discount_factors(terms, terms.term), np.array(terms.lapse or [0.0])
+    lapse = listed[np.arange(terms.term).clip(max=len(listed) - 1)] if lapse is None else lapse[:, : terms.term]
+    alive, paying = _in_force(q), _in_force(q, lapse)[:, :-1]
     single, premium_annuity = terms.sum_assured * (paying * q) @ v[1:], paying @ v[:-1]
     columns = {"net_single_premium": single, "net_annual_premium": single / premium_annuity}
     if terms.loading or terms.expense:

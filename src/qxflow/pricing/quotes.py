@@ -10,6 +10,7 @@ import polars as pl
 from qxflow.files import Source
 from qxflow.ledger import one_job, warn_once
 from qxflow.metrics import Estimate, clock_of, timed
+from qxflow.pricing.lapses import Rates, open_lapses
 from qxflow.pricing.premiums import claims_and_earned, loss_ratio, premiums, whole_life_annuity
 from qxflow.pricing.sources import Mortality, model_mortality, table_mortality
 from qxflow.pricing.unisex import SEXES_PRICED, mixed, observed_male_share
@@ -37,6 +38,7 @@ class Quotes:
     weight: np.ndarray | None = None
     caution: str | None = None
     male_share: float | None = None
+    lapses: str | None = None
 
     @property
     def conclusion(self) -> str:
@@ -52,7 +54,8 @@ class Quotes:
             )
         referred = f" {self.referred:,} of {len(self.table):,} are referred." if self.referred else ""
         unisex = "" if self.male_share is None else f" The prices are unisex, at {self.male_share:.1%} men."
-        return f"{text}.{unisex}{referred}" + (f" {self.caution}." if self.caution else "")
+        lapses = f" Lapses are from {self.lapses}." if self.lapses else ""
+        return f"{text}.{lapses}{unisex}{referred}" + (f" {self.caution}." if self.caution else "")
 
     @property
     def referred(self) -> int:
@@ -78,7 +81,9 @@ def _bundle_of(source: "str | Bundle", path: Source, sheet: str | None) -> "Bund
         return None
     from qxflow.registry import load_bundle
 
-    return (load_bundle(source) if isinstance(source, str) else source).for_lives(path, sheet)
+    bundle = load_bundle(source) if isinstance(source, str) else source
+    bundle.study.check_is_of_deaths("a price")
+    return bundle.for_lives(path, sheet)
 
 
 @one_job()
@@ -86,7 +91,7 @@ def price(source: "str | Bundle", path: Source, terms: Terms, sheet: str | None 
     """Price each life of a file or a frame on a model, or on `vbt2015`, an SOA table id or a table's file."""
     scale, least = load_improvement(terms.improvement) if terms.improvement else None, terms.years_survived + terms.term
     warn_once(scale.notes if scale else ())
-    bundle = _bundle_of(source, path, sheet)
+    bundle, lapses = _bundle_of(source, path, sheet), open_lapses(terms, path, sheet)
     male_share = terms.male_share
     if terms.unisex and male_share is None:
         male_share = observed_male_share(bundle, path, sheet)
@@ -101,7 +106,10 @@ def price(source: "str | Bundle", path: Source, terms: Terms, sheet: str | None 
         name, parts = basis.name, table_mortality(basis, path, least, sheet, sexes)
     places, tables = [], []
     for rows, lives in parts:
-        own, *as_women = (_quote(one, terms, scale) for one in lives)
+        own, *as_women = (
+            _quote(one, terms, scale, lapses.of(one, rows, sex, terms) if lapses else None)
+            for one, sex in zip(lives, sexes, strict=True)
+        )
         places.append(rows)
         tables.append(own if male_share is None else mixed(own, as_women[0], male_share))
     table = pl.concat(tables)[np.argsort(np.concatenate(places))]
@@ -114,19 +122,21 @@ def price(source: "str | Bundle", path: Source, terms: Terms, sheet: str | None 
         observed.get("weight"),
         bundle.caution if bundle else None,
         male_share,
+        lapses.name if lapses else None,
     )
 
 
-def _quote(lives: Mortality, terms: Terms, scale: Improvement | None) -> pl.DataFrame:
+def _quote(lives: Mortality, terms: Terms, scale: Improvement | None, lapses: Rates | None) -> pl.DataFrame:
+    lapse, unseen = lapses or (None, False)
     first = terms.years_survived
     q, year = -np.expm1(-np.asarray(lives.hazards)[:, first:]), np.arange(first, lives.hazards.shape[1])
     if scale:
         start = terms.start_year or date.today().year
         attained, calendar = lives.age.astype(int)[:, None] + year, start + year - first
         q = np.minimum(q * scale.factor(lives.sex[:, None], attained, calendar, start), 1)
-    found = premiums(q, terms).with_columns(whole_life_annuity=whole_life_annuity(q, terms))
+    found = premiums(q, terms, lapse).with_columns(whole_life_annuity=whole_life_annuity(q, terms))
     for end, multiples in zip(("lower", "upper"), lives.bounds or (), strict=False):
-        bound = premiums(np.minimum(q * multiples[:, year.clip(max=multiples.shape[1] - 1)], 1), terms)
+        bound = premiums(np.minimum(q * multiples[:, year.clip(max=multiples.shape[1] - 1)], 1), terms, lapse)
         found = found.hstack(bound.select(pl.col("^net_.*$").name.suffix(f"_{end}")))
     if lives.outcome is not None:
         hazards = timed(-np.log1p(-q.clip(max=1 - 1e-12)), clock_of(lives.hazards[:, first:]))
@@ -139,6 +149,6 @@ def _quote(lives: Mortality, terms: Terms, scale: Improvement | None) -> pl.Data
         lives.ids.alias("id"),
         pl.all(),
         age=lives.age,
-        beyond_data=pl.Series(~lives.in_data[:, first:].all(axis=1)),
+        beyond_data=pl.Series(~lives.in_data[:, first:].all(axis=1) | unseen),
         warnings=doubts,
     ).hstack([] if lives.offers is None else lives.offers.get_columns())

@@ -8,15 +8,16 @@ import numpy as np
 import polars as pl
 
 from qxflow.data import Outcome, as_outcome, check_ages
-from qxflow.files import RawTable, Source, codes, ids_of, parse_quantities, read_batches
+from qxflow.files import RawTable, Source, codes, ids_of, parse_categories, parse_quantities, read_batches
 from qxflow.ledger import warn_once
 from qxflow.study import ReadOptions
-from qxflow.tables import HIGHEST_Q, SEXES, YEARS, Basis, code_of, column_called, force_of
+from qxflow.tables import HIGHEST_Q, SEXES, SMOKERS, YEARS, Basis, code_of, column_called, force_of
 
 if TYPE_CHECKING:
     from qxflow.bundle import Applicants, Bundle, Stage
 
 _LIVES_A_PART, _OLDEST = 20_000, 120
+_CLASS_NAMES = ("class", "risk_class", "underwriter_class")
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Mortality:
     ids: pl.Series
     age: np.ndarray
     sex: np.ndarray
+    smoker: np.ndarray
     hazards: np.ndarray
     in_data: np.ndarray
     doubts: pl.Series | None = None
@@ -42,7 +44,7 @@ def _years(age: np.ndarray, least: int) -> int:
     return int(min(max(least, _OLDEST + 1 - age.min()), YEARS))
 
 
-def _as_sex(bundle: "Bundle", applicants: "Applicants", sex: str) -> "Applicants":
+def as_sex(bundle: "Bundle", applicants: "Applicants", sex: str) -> "Applicants":
     """With any input that is worked out from the sex, too."""
     from qxflow.bundle import with_answers
 
@@ -56,12 +58,13 @@ def _of_a_stage(stage: "Stage", sex: str | None, least_years: int, outcome: Outc
     """Priced as `sex`, if that is given. The offers stay the life's own."""
     bundle, own, part, found = stage.bundle, stage.found, stage.applicants, stage.found
     if sex:
-        found = bundle.assess(part := _as_sex(bundle, part, sex), intervals=own.bounds is not None)
+        found = bundle.assess(part := as_sex(bundle, part, sex), intervals=own.bounds is not None)
     matrix, age = bundle.model.encode(part.inputs), part.roles["age"].to_numpy()
     return Mortality(
         part.ids,
         age,
         code_of(part.roles, "sex", SEXES),
+        code_of(part.roles, "smoker", SMOKERS),
         bundle.model.hazards_of(matrix, _years(age, least_years)),
         bundle.model.in_data(matrix, least_years),
         pl.Series(["; ".join(own.why_no_offer(row)) or None for row in range(len(part))], dtype=pl.String),
@@ -101,18 +104,42 @@ def _roles(table: RawTable) -> pl.DataFrame:
     return pl.DataFrame(roles)
 
 
+def _classes(table: RawTable, basis: Basis) -> pl.DataFrame:
+    """For a table by class. An empty class takes the rates for all classes, and an unknown one is refused."""
+    given = next((one for one in map(table.find, _CLASS_NAMES) if one is not None), None)
+    if given is None:
+        table.note(f"The file has no column `class`, so the rates of {basis.name} for all classes apply.")
+        return pl.DataFrame()
+    roles = pl.DataFrame({"underwriter_class": (names := parse_categories(table, given))})
+    known = sum((members for members, _ in basis.of_classes(roles)), np.zeros(len(table))) > 0
+    if (unknown := names.is_not_null().to_numpy() & ~known).any():
+        table.refuse(
+            given, unknown, f"{basis.name} has no class {{}}", "Correct it, or leave it empty for all classes."
+        )
+    return roles
+
+
 def _on_table(basis: Basis, table: RawTable, roles: pl.DataFrame, ids: pl.Series, least_years: int) -> Mortality:
     lines, age = basis.lines(roles), roles["age"].to_numpy()
     if (outside := ~basis.covered[lines, 0]).any():
         fix = "Choose another table, or check the columns `age`, `sex` and `smoker`."
         table.refuse(roles["age"], outside, f"{basis.name} has no rate at age {{}} for that sex and smoker status", fix)
     rates, covered = basis.rates[lines, : _years(age, least_years)], basis.covered[lines]
+    if basis.classes:
+        for members, own in basis.of_classes(_classes(table, basis)):
+            rates[members] = own.rates[lines[members], : rates.shape[1]]
     absent = [role for role in ("sex", "smoker") if role not in roles.columns and _differs_by(basis, role)]
     doubts = pl.Series([f"The file has no {' or '.join(absent)} column, so mixed rates apply"] * len(table))
     # A table's closing q of 1 stays all but certain death.
     hazards = np.where(rates > HIGHEST_Q, 40.0, force_of(rates))
     return Mortality(
-        ids, age, code_of(roles, "sex", SEXES), hazards, covered[:, :least_years], doubts if absent else None
+        ids,
+        age,
+        code_of(roles, "sex", SEXES),
+        code_of(roles, "smoker", SMOKERS),
+        hazards,
+        covered[:, :least_years],
+        doubts if absent else None,
     )
 
 

@@ -50,6 +50,7 @@ def load_start(reference: str) -> Start:
     from qxflow.models import Start
 
     bundle = load_bundle(reference)
+    bundle.study.check_is_of_deaths("`start_from`")
     name = bundle.title if bundle.version else reference
     return Start(name, bundle.model, bundle.reference.get("traces"), bundle.data_hash, bundle.study.name)
 

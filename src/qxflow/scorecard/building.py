@@ -107,6 +107,7 @@ def _by_age(model: Scorecard, book: Book) -> tuple[pl.DataFrame, metrics.Estimat
 
 def build_scorecard(whole: Book) -> Card:
     """`whole` should be loaded `with_issue_year`."""
+    whole.study.check_is_of_deaths("a scorecard")
     study, spec = whole.study, whole.study.scorecard
     book = from_age(whole, spec.min_age)
     fitted_on = ~holdout_mask(book) if len(book) else np.zeros(0, bool)

@@ -84,6 +84,7 @@ class LiveModel:
 
     @staticmethod
     def _ready(bundle: Bundle) -> Bundle:
+        bundle.study.check_is_of_deaths("the service")
         bundle.model.n_jobs = bundle.accelerated.model.n_jobs = 1  # requests run side by side already
         examples = [
             {one.name: None if one.evidence and first else one.example for one in bundle.form} for first in (0, 1)

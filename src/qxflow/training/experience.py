@@ -9,6 +9,7 @@ from qxflow.data import Book, as_outcome
 from qxflow.errors import describe_rows
 from qxflow.exposure import pseudo_tables
 from qxflow.metrics import Estimate, Tally
+from qxflow.study import NO_BASIS
 from qxflow.tables import basis_for
 
 _TOTALS = ("central_exposure", "initial_exposure", "deaths", "expected")
@@ -58,6 +59,9 @@ def book_experience(book: Book) -> BookExperience:
         ratios = Tally(by_year["deaths"], by_year["expected"]).by(by_year["policy_year"])
     by_year = by_year.hstack(ratios.select("^ae.*$"))
 
+    if book.study.basis.is_none:  # what the models start from is no yardstick
+        nothing = Estimate(np.nan, np.nan, np.nan, outcome.observed_deaths)
+        return BookExperience(NO_BASIS, rows, by_year.drop("expected", "^ae.*$"), np.concatenate(expected), (), nothing)
     if outside:
         warnings.append(
             f"{len(outside):,} rows ({describe_rows(outside)}) reach ages outside the basis table, {basis.name}. "

@@ -74,7 +74,7 @@ def conclude(
     board = step("compare models", _compare, book, design, candidates, failures)
     bundle, profile = step("life scores and thresholds", _make_bundle, book, design, board, history)
     replay = step("risk-class simulation", _simulate, book, history, board, prepared.experience)
-    offers = step("try the offers", _try_offers, bundle, book, design, board)
+    offers = None if book.study.data.subject else step("try the offers", _try_offers, bundle, book, design, board)
     found = Findings(prepared.checked, prepared.experience, design, board, replay, profile, tuple(bundle.notes), offers)
     return Trained(found, bundle)
 
@@ -89,15 +89,15 @@ def judge_defaults(book: Book) -> Findings:
     return Findings(checked, experience, design, board, replay, None)
 
 
-def _tell(level: int, texts: Iterable[object]) -> None:
+def _tell(book: Book, level: int, texts: Iterable[object]) -> None:
     for text in texts:
-        log.log(level, "%s", text)
+        log.log(level, "%s", book.study.worded(text if isinstance(text, str) else str(text)))
 
 
 def _review(book: Book, checks: pl.DataFrame, warnings: Sequence[str]) -> CheckedBook:
-    _tell(logging.INFO, book.removals())
+    _tell(book, logging.INFO, book.removals())
     checked = review(book, checks, warnings)
-    _tell(logging.WARNING, [*checked.warnings, *checked.leaks])
+    _tell(book, logging.WARNING, [*checked.warnings, *checked.leaks])
     return checked
 
 
@@ -106,7 +106,7 @@ def _find_classes(book: Book) -> History | NoHistory:
     if isinstance(history, NoHistory):
         log.info("The risk-class simulation is skipped. %s", history.reason)
     else:
-        _tell(logging.INFO, history.notes)
+        _tell(book, logging.INFO, history.notes)
     check_offers(book, history.order if isinstance(history, History) else None)
     return history
 
@@ -114,15 +114,15 @@ def _find_classes(book: Book) -> History | NoHistory:
 def _pseudo_table(book: Book) -> BookExperience:
     experience = book_experience(book)
     totals = f"{len(book):,} rows, {experience.deaths:,.0f} deaths, {experience.exposure:,.0f} years of exposure"
-    log.info("Pseudo table: %s", totals)
-    _tell(logging.WARNING, experience.warnings)
+    log.info("Pseudo table: %s", book.study.worded(totals))
+    _tell(book, logging.WARNING, experience.warnings)
     return experience
 
 
 def _compare(book: Book, design: Design, candidates: list[Candidate], failures: dict[str, str]) -> Leaderboard:
     board = judge(book, design, candidates, failures)
-    _tell(logging.WARNING, board.leaks)
-    _tell(logging.INFO, (f"{board.best.candidate.name}: {note}" for note in board.best.candidate.model.notes_))
+    _tell(book, logging.WARNING, board.leaks)
+    _tell(book, logging.INFO, (f"{board.best.candidate.name}: {note}" for note in board.best.candidate.model.notes_))
     return board
 
 
@@ -130,12 +130,12 @@ def _make_bundle(
     book: Book, design: Design, board: Leaderboard, history: History | NoHistory
 ) -> tuple[Bundle, ScoreProfile | None]:
     best = board.best.candidate
-    log.info("Computing life scores and thresholds for %s", best.name)
+    log.info("Bundling %s" if book.study.data.subject else "Computing life scores and thresholds for %s", best.name)
     classes, order = (history.classes, history.order) if isinstance(history, History) else (None, None)
     bundle = build_bundle(
         best.model, book, fitted_on=design.training, classes=classes, risk_classes=order, out_of_fold=best.hazards
     )
-    return bundle, None if book.shape == "cells" else profile_scores(bundle, book, history)
+    return bundle, None if book.shape == "cells" or book.study.data.subject else profile_scores(bundle, book, history)
 
 
 def _simulate(
@@ -145,12 +145,12 @@ def _simulate(
         return history
     log.info("Replaying history against %s", history.label)
     found = replay_board(book, history, board, experience.expected)
-    _tell(logging.WARNING, found.warnings)
+    _tell(book, logging.WARNING, found.warnings)
     return found
 
 
 def _try_offers(bundle: Bundle, book: Book, design: Design, board: Leaderboard) -> OfferChecks:
     log.info("Trying birthdays, blanks and worse values on the hold-out")
     found = check_bundle(bundle, book, board.best.candidate, design.training)
-    _tell(logging.WARNING, found.safety.warnings if found.safety else ())
+    _tell(book, logging.WARNING, found.safety.warnings if found.safety else ())
     return found

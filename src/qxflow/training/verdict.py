@@ -48,7 +48,9 @@ def gain_claimed(findings: Findings) -> bool:
 def conclusion(findings: Findings) -> str:
     """The result, led by any reason why it is no evidence."""
     worse = " It predicts worse than age, sex and smoker status alone." if findings.worse_than_baseline else ""
-    return " ".join(filter(None, [_result(findings) + worse, true_change(findings)]))
+    about = findings.book.study.data.about
+    subject = f"These models are of {about.many}." if about.name else None
+    return " ".join(filter(None, [subject, _result(findings) + worse, true_change(findings)]))
 
 
 def _result(findings: Findings) -> str:
@@ -144,6 +146,7 @@ def model_warnings(findings: Findings) -> list[str]:
     """What a user should know about the models before relying on the best."""
     board, best = findings.board, findings.best_model
     found = [f"{name} was not fitted: {reason}" for name, reason in board.failures.items()]
+    found = list(map(findings.book.study.worded, found))
     if findings.worse_than_baseline:
         found.append(f"{best} predicts worse than age, sex and smoker status alone. Do not rely on it.")
     elif board.baseline and board.baseline is not board.best and not findings.beats_baseline:
@@ -165,4 +168,4 @@ def model_warnings(findings: Findings) -> list[str]:
 def data_warnings(findings: Findings) -> list[str]:
     of_replay = findings.replay.warnings if isinstance(findings.replay, Replay) else ()
     every = [*map(str, findings.leaks), *findings.checked.warnings, *findings.experience.warnings, *of_replay]
-    return list(dict.fromkeys(every))
+    return list(map(findings.book.study.worded, dict.fromkeys(every)))

@@ -72,7 +72,9 @@ def design_for(book: Book) -> Design:
     with_deaths = int((book.deaths[training] > 0).sum())
     if with_deaths < tuning.folds:
         raise InputError(
-            f"only {with_deaths} rows outside the hold-out have a death, too few for {tuning.folds} folds",
+            book.study.worded(
+                f"only {with_deaths} rows outside the hold-out have a death, too few for {tuning.folds} folds"
+            ),
             file=book.source,
             fix="Use more data or fewer `tuning.folds`, and check `eligibility` and `tuning.out_of_time_from`.",
         )
