@@ -20,7 +20,7 @@ def command(
         str | None, typer.Option(metavar="TABLE", help="To graduate towards; by default, the study's.")
     ] = None,
     select_years: Annotated[int | None, typer.Option(help="By default the basis's, or 25. 0 is ultimate.")] = None,
-    classes: Annotated[bool, typer.Option(help="Also a table for each risk class.")] = True,
+    no_classes: Annotated[bool, typer.Option("--no-classes", help="No table for each risk class.")] = False,
     only: Annotated[
         str | None, typer.Option(metavar="A,B", help="Write some groups, as in male,nonsmoker,UPNT.")
     ] = None,
@@ -32,7 +32,7 @@ def command(
     from qxflow.report import RATE_ENDINGS, table_report, write_rates, write_report
 
     check_ending(out, RATE_ENDINGS)
-    spec = TableSpec().changed(basis=basis, select_years=select_years, classes=classes, only=split_names(only))
+    spec = TableSpec().changed(basis=basis, select_years=select_years, classes=not no_classes, only=split_names(only))
     table = make_table(source, data, spec)
     check_outputs(out, report)
     write_rates(table, out)

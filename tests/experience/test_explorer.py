@@ -119,4 +119,4 @@ def test_the_post_level_term_cells_can_be_mailed(shared, page, show):
     assert show(result).stat().st_size < 5e6
     assert_equal(view(page), result.table, 2)
     page.get_by_label("Then by (2)").select_option("–")
-    expect(page.locator("#explorer tbody tr").first).to_contain_text("60.29%")
+    expect(page.locator("#explorer tbody tr").nth(1)).to_contain_text("60.29%")

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import censuses
 import httpx
 import polars as pl
 import pytest
@@ -104,6 +105,21 @@ def test_market_impaired_and_scorecard(small_study, qxflow, tmp_path):
     scores = registry.load_bundle("simulated-scorecard").score(pl.read_parquet(study.with_suffix(".parquet")))
     assert scores["life_score"].n_unique() > 10
     assert tracked("simulated") >= {"market", "impaired", "scorecard"}
+
+
+@pytest.mark.slow
+def test_a_lapse_models_life_and_a_table(write_study, qxflow, tmp_path):
+    quick = {"models": ["poisson_glm"], "tuning": {"trials": 0, "folds": 2}, "gate": {"auto_promote": True}}
+    study = write_study(censuses.census(8000), censuses.DATA | {"whole_years": True}, features=["mode"], **quick)
+    done = qxflow("train", study, "--decrement", "lapse")
+    assert "Registered small-lapse version 1" in done.stdout and "deaths" not in done.stdout + done.stderr
+    assert "Skipped" in qxflow("retrain").stdout
+    assert "small-lapse/2 passed the gate" in qxflow("retrain", "--force").stdout
+    assert registry.model_names() == ["small-lapse"] and registry.load_bundle("small-lapse").model.yearly_chances
+    code = f"from qxflow.flows.table import table; table({str(study)!r}, out={str(tmp_path / 'out')!r})"
+    subprocess.run([sys.executable, "-c", code], check=True)
+    assert {path.name for path in (tmp_path / "out").iterdir()} >= {"table.csv", "table.xlsx", "table.xml", "fit.csv"}
+    assert "table" in tracked("small")
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 """Reading a study's file into a book."""
 
+import re
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -21,7 +22,7 @@ from qxflow.errors import InputError, Problems, describe_rows
 from qxflow.files import RawTable, Source, codes, fold_name, match_name, read_raw, source_hash
 from qxflow.formulas import parse
 from qxflow.ledger import one_job
-from qxflow.study import Study, Verbatim
+from qxflow.study import AN_EXIT, Study, Verbatim
 
 _MANY_ON_ANNIVERSARIES = 0.05
 _ELIGIBILITY = {"filter": pl.String, **dict.fromkeys(("removed", "of_which_unknown"), pl.Int64)}
@@ -195,6 +196,10 @@ def _notes(book: Book) -> list[str]:
     for role, rates in (("sex", "the mean of both sexes' rates"), ("smoker", "the table's rates for all lives")):
         if role in roles.columns and (rows := roles["row"].filter(roles[role].is_null()).to_list()):
             notes.append(f"'{study.data.mapped[role]}' is unknown in {describe_rows(rows)}; there {rates} apply.")
+    if not study.data.decrements and (
+        exits := [one for one in study.data.death_values if re.search(AN_EXIT, one.lower())]
+    ):
+        notes.append(f"'{exits[0]}' counts as death. To study it as what it is, list it under `data.decrements`.")
     if "weight" in roles.columns and (rows := roles["row"].filter(roles["weight"] == 0).to_list()):
         notes.append(f"'{study.data.weight}' is 0 in {describe_rows(rows)}, which count for nothing.")
     if book.shape == "cells" and (deaths := roles["deaths"].sum()) > (years := roles["exposure"].sum()):

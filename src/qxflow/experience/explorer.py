@@ -82,7 +82,7 @@ def _tells(book: Book, name: str) -> float:
 
 
 def _with_further(summing: Summing, groupings: list[Grouping]) -> tuple[list[Grouping], list[str]]:
-    """And the names of those left out. They are judged on a sample, in which a cell holds fewer people than it does in the book."""
+    """And the names of those left out. They are judged on a sample, whose cells hold fewer people than the book's."""
     book = summing.book
     book = book if book.shape == "cells" else book.take(np.arange(0, len(book), len(book) // _SAMPLE + 1))
     periods, chosen = periods_of(book, summing.split_for(groupings), book.study.experience.period), list(groupings)

@@ -175,7 +175,7 @@ def open_study(study: str | Path | Mapping[str, Any] | Study, data: Source = Non
     frame = plain_frame(data) if data is not None and is_frame(data) else None
     file = data if frame is None else FRAME
     if isinstance(study, Study):
-        study = study.model_dump(mode="json", by_alias=True)
+        study = study.model_dump(mode="json", by_alias=True, exclude_unset=True)
     if isinstance(study, Mapping):
         return OpenStudy(_settled(_with_data({"name": "study", **as_keys(study)}, file), _OF_A_MAPPING, frame), frame)
     if is_frame(study):

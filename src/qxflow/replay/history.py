@@ -8,7 +8,7 @@ import polars as pl
 from qxflow.data import Book, places_on_scales
 from qxflow.errors import describe_rows
 from qxflow.replay.manual import ManualResult, apply_manual, load_manual
-from qxflow.study import RiskClasses, Study, Verbatim
+from qxflow.study import RiskClasses, Study
 from qxflow.underwriting import class_order
 
 POINTS_MANUAL, UNDERWRITERS = "the points manual", "the underwriters"
@@ -40,7 +40,7 @@ class NoHistory:
 
 def find_history(book: Book) -> History | NoHistory:
     if book.study.data.subject:
-        return NoHistory(Verbatim("Risk classes are for deaths from all causes."))
+        return NoHistory("Risk classes are for mortality from all causes.")
     if book.shape == "cells":
         return NoHistory("Grouped cells hold no individual applicants to sort into classes.")
     if "underwriter_class" in book.roles.columns:

@@ -104,7 +104,11 @@ def _review(book: Book, checks: pl.DataFrame, warnings: Sequence[str]) -> Checke
 def _find_classes(book: Book) -> History | NoHistory:
     history = find_history(book)
     if isinstance(history, NoHistory):
-        log.info("The risk-class simulation is skipped. %s", history.reason)
+        log.log(
+            logging.DEBUG if book.study.data.subject else logging.INFO,
+            "The risk-class simulation is skipped. %s",
+            history.reason,
+        )
     else:
         _tell(book, logging.INFO, history.notes)
     check_offers(book, history.order if isinstance(history, History) else None)

@@ -20,6 +20,7 @@ from qxflow.records.decisions import DecisionLog, Entry
 from qxflow.service.scoring import application_inputs, replies
 from qxflow.simulator import simulate_book
 from qxflow.study import Study
+from qxflow.tables.subjects import with_subject
 
 FOLDER = Path(__file__).with_name(f"format-{FORMAT_VERSION}")
 FOLDER.mkdir()
@@ -44,9 +45,17 @@ with tempfile.TemporaryDirectory() as scratch:
     for name in (*MODEL_NAMES, "baseline", "scorecard"):
         small = {"n_trees": 8} if hasattr(model_class(name), "n_trees") else {}
         models[name] = create_for_study(name, book.study, **small)
-    for name, model in models.items():
-        bundle = build_bundle(model.fit(book.inputs(), taught.outcome()), book)
-        bundle.study = Study.model_validate(simulated.study(path.name) | keys)
+    # Every third survivor is taken to have lapsed.
+    left = frame.with_columns(left=pl.when(pl.col("died") == 0, pl.int_range(pl.len()) % 3 == 0).then(pl.lit("L")))
+    named = book.study.data.changed(cause="left", decrements={"lapse": "L"})
+    lapses = load_book(with_subject(book.study.model_copy(update={"data": named}), "lapse"), data=left)
+    fitted = {
+        "lapse_glm": (create_for_study("poisson_glm", lapses.study).fit(lapses.inputs(), lapses.outcome()), lapses)
+    }
+    fitted |= {name: (model.fit(book.inputs(), taught.outcome()), book) for name, model in models.items()}
+    for name, (model, own) in fitted.items():
+        bundle = build_bundle(model, own)
+        bundle.study = own.study.model_copy(update={"data": own.study.data.model_copy(update={"path": path.name})})
         bundle.save(Path(scratch, name))
         shutil.make_archive(str(FOLDER / name), "xztar", Path(scratch, name), owner="root", group="root")
         found = bundle.score(applicants, reasons=True, intervals=True)
