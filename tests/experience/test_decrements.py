@@ -250,3 +250,27 @@ def test_words_are_changed_once_and_never_the_users_own(subject, said):
     own = " in 'death', `data.death_values`, /srv/deaths/a.csv, deaths.csv and Death benefit"
     assert subject.worded("Deaths: 3 deaths, and a death" + own, ["Death benefit"]) == said + own
     assert subject.worded(said) == said
+
+
+def test_weights_and_calendar_years_leave_a_shock_lapse_as_it_is():
+    days = [date.fromordinal(date(2010, 1, 1).toordinal() + day) for day in range(0, 730, 5)]
+    rows = [
+        (day, day.replace(year=day.year + 10) if n < 3 else None, "L" if n < 3 else "A")
+        for day in days
+        for n in range(5)
+    ]
+    study = opened(SMALL | {"whole_years": True, "report_date": "ended"}, policies(*rows))
+    for options in ({"year_weights": "2020:0.5,2021:0"}, {"year_weights": "2020:0"}, {}):
+        found = study.experience(["calendar_year", "policy_year"][bool(options) :], decrement="lapse", **options)
+        assert found.table.filter(policy_year=10)["q_observed"].to_numpy() == pytest.approx(0.6)
+    assert any(
+        "no exposure in 1999" in text for text in study.experience(decrement="lapse", year_weights="1999:0").warnings
+    )
+
+
+def test_lapses_are_counted_by_policy_and_lapses_listed_as_deaths_are_pointed_out():
+    frame = policies(*[("2020-01-01", "2021-04-01", "Lapse")] * 4).with_columns(who=1)
+    both = opened(SMALL | {"decrements": {"lapse": ["Lapse"]}, "life": "who"}, frame).experience(decrement="lapse")
+    assert "4 lapses" in both.conclusion
+    as_deaths = opened(SMALL | {"decrements": {}, "death_values": ["Lapse"]}, frame).experience()
+    assert any("list it under `data.decrements`" in text for text in as_deaths.warnings)

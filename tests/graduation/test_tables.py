@@ -193,3 +193,46 @@ def test_one_group_can_be_written_alone(study, command, tmp_path):
     command(f"table {study} --only male,UPNT --out one.xml")
     assert len(MortXML((tmp_path / "one.xml").read_text()).Tables) == 2
     assert "Did you mean 'UPNT'" in command(f"table {study} --only UPT --out one.xml", status=2).said
+
+
+@pytest.mark.parametrize("options", [{"select_years": 0}, {"select_years": 1}, {"select_years": 2, "only": "UPNT"}])
+def test_a_short_select_period_states_the_studys_own_level_and_its_workbook_reads_back(options, study, tmp_path):
+    opened = qxflow.open_study(study)
+    found = opened.table(**options, classes="only" in options).found
+    assert found.level == pytest.approx(opened.experience().total["ae"][0])
+    write_rates(found, path := tmp_path / "table.xlsx")
+    rate = found.rates.filter(sex="male", smoker="nonsmoker", attained_age=60)["q"][-1]
+    assert load_basis(str(path)).q(50, 11, "male", "nonsmoker") == rate
+
+
+def test_no_smoker_is_below_the_best_class_and_all_classes_lie_among_their_own():
+    cells = drawn_cells(lambda age, year, male: 1.0, 200.0)
+    names = pl.format("{} {}", "smoker", pl.int_range(pl.len()) // 4 % 2)
+    cells = cells.with_columns(
+        kind=names, deaths=pl.when(smoker="smoker").then(pl.col("deaths") // 5).otherwise("deaths")
+    )
+    classes = {status: [f"{status} 0", f"{status} 1"] for status in ("nonsmoker", "smoker")}
+    keys = {"data": CELLS | {"underwriter_class": "kind"}, "features": [], "risk_classes": classes}
+    rates = qxflow.open_study(keys, cells).table().rates
+    wide = rates.with_columns(name=pl.format("{}/{}", "smoker", "class")).pivot(
+        "name", index=["sex", *PLACE], values="q"
+    )
+    assert (wide["smoker/smoker 0"] >= wide["nonsmoker/nonsmoker 0"]).all() and faults_of_shape(rates) == []
+    lowest, highest = wide["nonsmoker/nonsmoker 0"] - 1e-8, wide["nonsmoker/nonsmoker 1"] + 1e-8
+    assert wide[f"nonsmoker/{ALL_CLASSES}"].is_between(lowest, highest).all()
+
+
+def test_a_table_is_not_quietly_taken_for_what_it_is_not(table, study, command, tmp_path):
+    for ending in ("csv", "xml"):
+        write_rates(table, tmp_path / f"t.{ending}")
+    (tmp_path / "lives.csv").write_text("age,sex,smoker,class\n50,M,yes,UPNT\n")
+    terms = "lives.csv --term 5 --sum-assured 1 --interest 0 --out p.csv"
+    assert "no class 'UPNT' for that sex and smoker status" in command(f"price t.csv {terms}", 2).said
+    assert "table of mortality" in command(f"price vbt2015 {terms} --lapse t.xml", 2).said
+    assert "as mortality does" in command(f"price vbt2015 {terms} --lapse t.csv").said
+    one_class = f"experience {study} --basis t.csv#part=UPNT --out ae.csv"
+    assert (
+        "extend" not in command(one_class, 2).said
+        and "another group's" in command(f"{one_class} --outside extend").said
+    )
+    assert "is ALB, and `data.age_basis` is nearest" in command(f"experience {study} --basis 3269 --out ae.csv").said

@@ -47,7 +47,7 @@ def date_faults(table: RawTable, given: Mapping[str, pl.Series], spec: DataSpec)
     if spec.subject:
         lacking = given["exit"].eq_missing(spec.subject) & is_open & ~died
         yield lacking, f"these {spec.about.many} have no exit date", "Fill in their dates, or your best estimates."
-    if "report_date" in given:
+    if "report_date" in given and spec.about.is_death:
         yield given["report_date"] < exit_date, "it was reported before the exit date, {}", "Correct the dates."
     if (status := table.find(spec.status or "")) is not None:
         keys = codes.category_key(status)

@@ -145,7 +145,7 @@ def _in_the_study(book: Book, reader: ColumnReader, given: dict[str, pl.Series],
         _check_dates(reader, given, eligible)
         inside = (book.roles["first_day"] <= book.roles["last_day"]).fill_null(True)
         if book.study.data.whole_years:
-            _note_part_years(reader, given, (book.roles["event"] & inside).fill_null(False).to_numpy() | ~eligible)
+            _note_part_years(reader, given, book.roles["event"].fill_null(False).to_numpy() | ~eligible)
         if not in_window:
             idle = {name: pl.col(name) * inside for name in ("entry", "duration")}
             book = replace(book, roles=book.roles.with_columns(**idle, event=pl.col("event") & inside))

@@ -31,6 +31,9 @@ class TableBasis:
         notes, about = self.table.notes, book.study.data.about
         if about.name and any(one.is_mortality for one in self.table.tables):
             notes.append(f"{self.name} is of all deaths, so the A/E is the share of those that {about.many} came to.")
+        if rows := book.roles["row"].filter(self.table.has_none_for(self.table.lines(book.roles))).to_list():
+            other = "they take another group's, so their A/E means little"
+            notes.append(f"{self.name} has no rates for the sex and smoker status of {describe_rows(rows)}; {other}.")
         if self.table.classes:
             own = sum((members for members, _ in self.table.of_classes(book.roles)), np.zeros(len(book))) > 0
             others = f" In {describe_rows(book.roles['row'].filter(~own).to_list())}, those for all classes do."

@@ -32,7 +32,7 @@ class Reporting:
 def find_reporting(book: Book) -> Reporting | None:
     """By Kaplan-Meier in reverse time (Lynden-Bell, 1971), since a recent death can only have had a short delay."""
     data, many = book.study.data, book.study.data.about.many
-    if not data.report_date or data.study_end is None:
+    if not (data.report_date and data.study_end and data.about.is_death):
         return None
     own = book.roles.filter("event")
     dated = own.drop_nulls("report_date")
@@ -53,12 +53,11 @@ def find_reporting(book: Book) -> Reporting | None:
     # Where all who could show a delay do, the estimate would be that nothing is ever reported sooner.
     staying = np.where((count < at_risk) | (count.cumsum() == count), 1 - count / np.maximum(at_risk, 1), 1)
     reported = np.append(np.cumprod(staying[::-1])[::-1][1:], 1)
+    half, most = np.searchsorted(reported, [0.5, 0.95])
     notes = [
-        f"Late reports are allowed for: half of {many} are reported within {np.searchsorted(reported, 0.5):,} "
-        "days, and "
-        f"95% within {np.searchsorted(reported, 0.95):,}. `exposure` and `expected` are of the part that would "
-        "have been "
-        f"reported by {extracted}, and `unreported` estimates the {many} still to come."
+        f"Late reports are allowed for: half of {many} are reported within {half:,} days, and 95% within {most:,}. "
+        f"`exposure` and `expected` are of the part that would have been reported by {extracted}, and `unreported` "
+        f"estimates the {many} still to come."
     ]
     if delay.max() > 0.8 * room.max():
         notes.append(

@@ -55,7 +55,10 @@ class Experience:
         """Of the whole book, such as `ae` or `q_observed`."""
         total = self.total.fill_null(float("nan")).row(0, named=True)
         ends = (total[f"{name}{end}{suffix}"] for end in ("", "_lower", "_upper"))
-        return Estimate(next(ends), next(ends), next(ends), total.get("observed_deaths", total["deaths"]))
+        study = self.book.study  # a person dies once, but each of their policies can lapse
+        by_policy = not (self.subject.is_death or study.data.weight or study.experience.year_weights)
+        count = total["deaths"] if by_policy else total.get("observed_deaths", total["deaths"])
+        return Estimate(next(ends), next(ends), next(ends), count)
 
     def regrouped(self, by: Sequence[str]) -> "Experience":
         """The same study, on the same bases, by other columns."""

@@ -3,7 +3,7 @@
 from qxflow.exposure.expected import Outside, calendar_years, expected_deaths, with_expected
 from qxflow.exposure.export import exported_periods
 from qxflow.exposure.periods import policy_years
-from qxflow.exposure.table import periods_of, pseudo_table, pseudo_tables, slices
+from qxflow.exposure.table import periods_of, pseudo_table, pseudo_tables, slices, years_ending
 
 __all__ = [
     "Outside",
@@ -16,4 +16,5 @@ __all__ = [
     "pseudo_tables",
     "slices",
     "with_expected",
+    "years_ending",
 ]

@@ -49,7 +49,8 @@ def with_expected(
         rate, exposure = 1 - (1 - rate) ** span, np.minimum(exposure / span, 1)
     expected, beyond = rate * exposure, ~basis.covered.take(cells)
     if outside == "stop" and beyond.any():
-        fix = "Choose a table that covers them, or set `experience.outside` to extend."
+        extend = "" if basis.has_none_for(lines[beyond]).any() else ", or set `experience.outside` to extend"
+        fix = f"Choose a table that covers them{extend}."
         raise outside_error(book, basis, life[beyond], year[beyond], fix)
     column = pl.Series(expected)
     if outside == "blank" and beyond.any():

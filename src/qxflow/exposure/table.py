@@ -7,7 +7,7 @@ import polars as pl
 
 from qxflow.data import Book, are_nearest, whole_age
 from qxflow.errors import InputError, UnsupportedError
-from qxflow.exposure.expected import Outside, with_expected, yearly_periods
+from qxflow.exposure.expected import Outside, calendar_years, with_expected, yearly_periods
 from qxflow.exposure.periods import dated_periods, merge_calendar_periods, policy_years
 from qxflow.study import Period, Split
 from qxflow.tables import Basis
@@ -29,7 +29,10 @@ def periods_of(book: Book, split: Split = "policy", period: Period = "year", spa
     # The SOA's annual rate method. Lapses crowd at anniversaries, so a part of a year has no rate of its own.
     annual = not book.study.data.about.is_death and period == "year"
     spans = spans and not annual
-    if book.shape == "census":
+    if book.shape == "census" and annual and book.study.data.whole_years and split != "policy":
+        table = dated_periods(roles, "policy", months)
+        table = table.with_columns(calendar_year=years_ending(table, book))
+    elif book.shape == "census":
         table = dated_periods(roles, split, months, book.study.data.study_end if spans else None, annual)
     elif split != "policy":
         fix = "Give a census with `issue_date` and `exit_date`, or split by policy year."
@@ -44,6 +47,14 @@ def periods_of(book: Book, split: Split = "policy", period: Period = "year", spa
     at_issue = whole_age(roles["age"].to_numpy(), are_nearest(roles, book.study.data.age_basis))
     before_issue = pl.Series(at_issue.astype(np.int32) - 1)
     return table.insert_column(2, (before_issue.gather(table["life"]) + table["policy_year"]).alias("attained_age"))
+
+
+def years_ending(table: pl.DataFrame, book: Book) -> pl.Series:
+    """The calendar year in which each row's policy year ends."""
+    if book.shape != "census":
+        return pl.Series(calendar_years(table, book, "`experience.year_weights`") + 1)
+    on_new_years_day = book.roles["issue_date"].dt.ordinal_day() == 1
+    return (book.roles["issue_date"].dt.year() - on_new_years_day).gather(table["life"]) + table["policy_year"]
 
 
 def slices(book: Book, period: Period = "year") -> Iterator[Book]:

@@ -1,6 +1,6 @@
 """From a study or a model to a table's rates and its fit."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import TYPE_CHECKING
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from qxflow.bundle import Bundle
 
 _SELECT_YEARS, _FEWEST_DEATHS, _MOST_CLASSES, _DECIMALS, _MUCH_MOVED = 25, 10, 30, 8, 0.02
+_SLACK = 1e-9
 
 
 class TableSpec(Section):
@@ -63,7 +64,9 @@ class GraduatedTable:
     @property
     def conclusion(self) -> str:
         deaths, (own, scaled, cells) = self.cells["deaths"].sum(), self.chi_squares
-        kind = f"select for {self.select_years} years" if self.select_years else "ultimate"
+        kind = (
+            f"select for {self.select_years} year{'s' * (self.select_years > 1)}" if self.select_years else "ultimate"
+        )
         whose = f"that the model expects of {self.source}" if self.from_model else f"of {self.source}"
         text = (
             f"The table is {kind}, by age {self.age_basis} birthday, and gives the {deaths:,.0f} deaths {whose}, "
@@ -115,7 +118,7 @@ def _basis(study: Study, spec: TableSpec) -> Basis:
         raise InputError(
             "Cells by attained age show no selection", fix="Map `data.policy_year`, or leave the option out."
         )
-    return replace(basis, ultimate=True) if spec.select_years == 0 else basis
+    return basis
 
 
 def _graduated(
@@ -130,11 +133,12 @@ def _graduated(
     if len(classes) > _MOST_CLASSES or key_of(ALL_CLASSES) in map(key_of, classes):
         problem = f"There are over {_MOST_CLASSES} classes, or one is called '{ALL_CLASSES}'"
         raise InputError(problem, fix="Check `data.underwriter_class`, or give --no-classes.")
-    whole = _Set.of(frame.with_columns(pl.lit(None, pl.String).alias("class")), basis, years, None)
     classed = _Set.of(frame.drop_nulls("class"), basis, years, cells.order) if len(classes) > 1 else None
-    rates = whole.rates
-    if classed:
-        rates = pl.concat([rates.with_columns(pl.lit(ALL_CLASSES).alias("class")), classed.rates])
+    within = None if frame["class"].has_nulls() else classed
+    whole = _Set.of(frame.with_columns(pl.lit(None, pl.String).alias("class")), basis, years, None, within)
+    rates = pl.concat(
+        [whole.rates.with_columns(pl.lit(ALL_CLASSES).alias("class")), *([classed.rates] if classed else [])]
+    )
     finest = classed or whole
     warnings = [*cells.notes, *basis.notes, *_limits(frame, years, basis, max(whole.moved, finest.moved))]
     return GraduatedTable(
@@ -159,43 +163,69 @@ def _graduated(
 class _Set:
     """The tables of some groups, which are graduated together and keep their deaths together."""
 
-    rates: pl.DataFrame
+    grid: Grid
+    forces: np.ndarray
     cells: pl.DataFrame
     level: float
     moved: float
     parameters: float
 
+    @property
+    def rates(self) -> pl.DataFrame:
+        return _rows(self.grid, self.forces)
+
+    def span(self, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+        """For each of those groups, the least and the greatest force among its classes, widened to keep their order."""
+        own = [self.forces[[one[:2] == group[:2] for one in self.grid.groups]] for group in grid.groups]
+        lowest, highest = np.array([one.min(axis=0) for one in own]), np.array([one.max(axis=0) for one in own])
+        for low, high in grid.ordered_pairs(None) * 2:
+            lowest[low], highest[high] = np.minimum(lowest[low], lowest[high]), np.maximum(highest[low], highest[high])
+        return lowest, highest
+
     @classmethod
-    def of(cls, cells: pl.DataFrame, basis: Basis, select_years: int, order: RiskClasses | None) -> "_Set":
+    def of(
+        cls,
+        cells: pl.DataFrame,
+        basis: Basis,
+        select_years: int,
+        order: RiskClasses | None,
+        within: "_Set | None" = None,
+    ) -> "_Set":
+        """Its rates are held `within` those of the same lives' classes."""
         cells = cells.group_by(KEYS).sum().sort(KEYS, nulls_last=True)
         grid = Grid.of(cells, basis, select_years, order)
         base, places = grid.forces_on(basis), grid.places(cells)
-        if select_years >= basis.select_years:
+        if select_years >= basis.select_years or not select_years:
             base[..., -1] = grid.forces_on(replace(basis, ultimate=True))[..., 0]
         deaths, exposure = (grid.total(cells, f"precise_{name}") for name in ("deaths", "exposure"))
         surface = fit_surface(grid, deaths, exposure, base, order)
         shaped = in_shape(grid, surface.forces, exposure, grid.ordered_pairs(order))
+        lowest, highest = within.span(grid) if within else (np.zeros(grid.shape), np.full(grid.shape, np.inf))
 
         def expected(forces: np.ndarray) -> np.ndarray:
             if "initial" in cells.columns:
-                return cells["initial"].to_numpy() * _chance(forces[places])
-            return cells["exposure"].to_numpy() * -np.log1p(-_chance(forces[places]))
+                return cells["initial"].to_numpy() * _chance(forces)
+            return cells["exposure"].to_numpy() * -np.log1p(-_chance(forces))
 
-        def level_of(forces: np.ndarray) -> float:
-            return float(
-                np.exp(brentq(lambda log: expected(forces * np.exp(log)).sum() - cells["deaths"].sum(), -15, 15))
-            )
+        def level_of(scaled: Callable[[float], np.ndarray]) -> float:
+            total = cells["deaths"].sum()
+            return float(np.exp(brentq(lambda log: expected(scaled(np.exp(log))).sum() - total, -15, 15)))
 
-        forces, level = shaped * level_of(shaped), level_of(base)
+        def held(level: float) -> np.ndarray:
+            return np.clip(shaped * level, lowest * (1 - _SLACK), highest * (1 + _SLACK))
+
+        issued = cells.with_columns(age=pl.col("age") - pl.col("policy_year") + 1)
+        on_basis = basis.force[basis.lines(issued), cells["policy_year"] - 1]
+        forces, level = held(level_of(lambda level: held(level)[places])), level_of(lambda level: on_basis * level)
         fitted = cells.with_columns(
             group=places[0],
             credibility=surface.credibility[places[0]],
-            expected=expected(forces),
-            precise_expected=pl.col("precise_exposure") / pl.col("exposure") * expected(forces),
-            on_basis=expected(base * level),
+            expected=expected(forces[places]),
+            precise_expected=pl.col("precise_exposure") / pl.col("exposure") * expected(forces[places]),
+            on_basis=expected(on_basis * level),
         )
         moved = np.nansum(np.abs(shaped - surface.forces) * exposure) / 2 / deaths.sum()
-        return cls(_rows(grid, forces), fitted, level, float(moved), surface.parameters)
+        return cls(grid, forces, fitted, level, float(moved), surface.parameters)
 
 
 def _chance(forces: np.ndarray) -> np.ndarray:

@@ -85,4 +85,10 @@ class Grid:
             for status, scale in zip(SMOKERS, order.scales if order else (), strict=False):
                 there = [(sex, smoker, one) for one in scale if (sex, smoker, one) in number]
                 pairs += pairwise(there) if smoker in (status, None) else ()
+        for sex in SEXES if order else ():  # the two scales share no class, but their best can be compared
+            best = [
+                next((group for name in scale if (group := (sex, status, name)) in number), None)
+                for status, scale in zip(SMOKERS, order.scales if order else (), strict=False)
+            ]
+            pairs += [(best[0], best[1])] if best[0] and best[1] else []
         return sorted({(number[low], number[high]) for low, high in pairs if low in number and high in number})

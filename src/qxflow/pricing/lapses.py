@@ -10,7 +10,7 @@ from qxflow.files import Source
 from qxflow.ledger import warn_once
 from qxflow.pricing.sources import Mortality, as_sex
 from qxflow.study import Terms
-from qxflow.tables import Basis, load_basis, names_a_table
+from qxflow.tables import Basis, for_exits, load_basis, names_a_table
 
 if TYPE_CHECKING:
     from qxflow.bundle import Applicants, Bundle
@@ -58,11 +58,7 @@ def open_lapses(terms: Terms, path: Source, sheet: str | None) -> TableLapses | 
     if not (source := terms.lapse_from):
         return None
     if not source.startswith("model:") and names_a_table(source):
-        basis = load_basis({"table": source, "decrement": "lapse"})
-        if any(table.is_mortality for table in basis.tables):
-            raise InputError(
-                f"{basis.name} is a table of mortality", fix="Give one of lapses, or rates such as 0.08,0.05."
-            )
+        basis = for_exits(load_basis({"table": source, "decrement": "lapse"}), "lapses")
         warn_once(basis.notes)
         return TableLapses(basis)
     from qxflow.bundle import read_lives

@@ -104,17 +104,20 @@ def _roles(table: RawTable) -> pl.DataFrame:
     return pl.DataFrame(roles)
 
 
-def _classes(table: RawTable, basis: Basis) -> pl.DataFrame:
+def _classes(table: RawTable, roles: pl.DataFrame, basis: Basis) -> pl.DataFrame:
     """For a table by class. An empty class takes the rates for all classes, and an unknown one is refused."""
     given = next((one for one in map(table.find, _CLASS_NAMES) if one is not None), None)
     if given is None:
         table.note(f"The file has no column `class`, so the rates of {basis.name} for all classes apply.")
         return pl.DataFrame()
-    roles = pl.DataFrame({"underwriter_class": (names := parse_categories(table, given))})
+    roles = roles.with_columns(underwriter_class=(names := parse_categories(table, given)))
     known = sum((members for members, _ in basis.of_classes(roles)), np.zeros(len(table))) > 0
     if (unknown := names.is_not_null().to_numpy() & ~known).any():
         table.refuse(
-            given, unknown, f"{basis.name} has no class {{}}", "Correct it, or leave it empty for all classes."
+            given,
+            unknown,
+            f"{basis.name} has no class {{}} for that sex and smoker status",
+            "Correct it, or leave it empty for all classes.",
         )
     return roles
 
@@ -126,7 +129,7 @@ def _on_table(basis: Basis, table: RawTable, roles: pl.DataFrame, ids: pl.Series
         table.refuse(roles["age"], outside, f"{basis.name} has no rate at age {{}} for that sex and smoker status", fix)
     rates, covered = basis.rates[lines, : _years(age, least_years)], basis.covered[lines]
     if basis.classes:
-        for members, own in basis.of_classes(_classes(table, basis)):
+        for members, own in basis.of_classes(_classes(table, roles, basis)):
             rates[members] = own.rates[lines[members], : rates.shape[1]]
     absent = [role for role in ("sex", "smoker") if role not in roles.columns and _differs_by(basis, role)]
     doubts = pl.Series([f"The file has no {' or '.join(absent)} column, so mixed rates apply"] * len(table))

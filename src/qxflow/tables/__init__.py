@@ -7,7 +7,7 @@ from qxflow.tables.curves import read_curve
 from qxflow.tables.graduation import graduate, whittaker_henderson
 from qxflow.tables.hmd import title_of
 from qxflow.tables.improvement import LARGEST_RATE, Improvement, load_improvement
-from qxflow.tables.loading import basis_for, basis_spec, load_basis, names_a_table
+from qxflow.tables.loading import basis_for, basis_spec, for_exits, load_basis, names_a_table
 from qxflow.tables.rates import AGES, HIGHEST_Q, YEARS, RateTable, force_of
 from qxflow.tables.subjects import with_subject
 from qxflow.tables.writing import as_xtbml, rate_sheets
@@ -29,6 +29,7 @@ __all__ = [
     "basis_spec",
     "code_of",
     "column_called",
+    "for_exits",
     "force_of",
     "graduate",
     "load_basis",

@@ -70,10 +70,26 @@ class Basis:
         return {key: replace(self, tables=[one.classes.get(key, one) for one in self.tables]) for key in keys}
 
     def of_classes(self, roles: pl.DataFrame) -> Iterator[tuple[np.ndarray, "Basis"]]:
-        """The lives of each `underwriter_class` that has rates of its own, with those."""
-        if self.classes and "underwriter_class" in roles.columns:
-            keys = map_distinct(roles["underwriter_class"], class_key, pl.String)
-            yield from ((keys.eq_missing(key).to_numpy(), own) for key, own in self.classes.items() if key in keys)
+        """The lives of each `underwriter_class` that has rates for their sex and smoker status, with those."""
+        if not (self.classes and "underwriter_class" in roles.columns):
+            return
+        keys, group = map_distinct(roles["underwriter_class"], class_key, pl.String), self.lines(roles) // AGES
+        for key, own in self.classes.items():
+            has = np.array([self._has(key, *one) for one in itertools.product(SEXES, SMOKERS, AGE_BASES)])
+            yield keys.eq_missing(key).to_numpy() & has[group], own
+
+    def _has(self, key: str, sex: str | None, smoker: str | None, age_basis: str) -> bool:
+        if not (places := self.choices[f"{sex}/{smoker}/{age_basis}"]) and sex is None:
+            return all(self._has(key, one, smoker, age_basis) for one in SEXES[:2])
+        return any(key in self.tables[place].classes for place in places)
+
+    def has_none_for(self, lines: np.ndarray) -> np.ndarray:
+        """Whether there is no rate at any age for each line's sex and smoker status."""
+        return np.asarray(~self.covered.reshape(-1, AGES * YEARS).any(axis=1))[lines // AGES]
+
+    @property
+    def rises_like_mortality(self) -> bool:
+        return bool(np.median(self.rates[80::AGES, 0]) > 10 * np.median(self.rates[40::AGES, 0]))
 
     def _group(self, sex: str | None, smoker: str | None, age_basis: str) -> tuple[np.ndarray, np.ndarray]:
         places = self.choices.get(f"{sex}/{smoker}/{age_basis}", ())

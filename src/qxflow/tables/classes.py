@@ -44,19 +44,29 @@ def rows_of(document: Document, source: str, options: TableOptions) -> RawTable 
     return None if frame is None else RawTable(frame, np.arange(1, len(frame) + 1), source, options)
 
 
+def _names_its_groups(table: RawTable) -> bool:
+    """Whether each of several sheets is told from the others by its own columns of sex and smoker status."""
+    columns = [name for name in GROUP if name in table.frame.columns]
+    if not columns or SHEET not in table.frame.columns or table.frame[columns[-1]].has_nulls():
+        return False
+    return table.frame.select(columns).n_unique() == table.frame[SHEET].n_unique()
+
+
 def split_classes(table: RawTable) -> tuple[RawTable, dict[str, RawTable]]:
     """The rates for all lives, or the class that `part` chooses; and with no such choice, those of each class."""
     if (names := column_like(table, "(risk_)?class")) is None:
         return table, {}
     keys, options = map_distinct(names, class_key, pl.String), keys_of(table)
-    if (whole := key_of(ALL_CLASSES)) not in keys.drop_nulls():
+    if (whole := key_of(ALL_CLASSES)) not in keys.drop_nulls() and (
+        keys.n_unique() > 1 or not _names_its_groups(table)
+    ):
         return table, {}
     plain = replace(table, frame=table.frame.drop(names.name, SHEET, strict=False), options=options.changed(part=None))
     parts = {
         key: plain.filter(keys.eq_missing(key).to_numpy()) for key in keys.drop_nulls().unique(maintain_order=True)
     }
     if not options.part:
-        return parts.pop(whole), parts
+        return parts.pop(whole if whole in parts else keys[0]), parts
     if class_key(options.part) not in parts:
         fix = suggest(options.part, names.drop_nulls().unique().cast(pl.String))
         raise InputError(f"has no class '{options.part}'", file=table.source, fix=fix)

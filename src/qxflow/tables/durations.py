@@ -64,7 +64,8 @@ def _rate_column(table: RawTable, of_exits: bool) -> str:
     filled = [column.name for column in table.frame if column.cast(pl.String).str.contains(r"\d").any()]
     if asked := [name for word in parts_asked(table) if (name := match_name(word, filled))]:
         return asked[0]
-    for pattern in (f"{_RATES[0]}|{_OF_EXITS}" if of_exits else _RATES[0], *_RATES[1:] * of_exits):
+    is_their_study = of_exits and "q_blended" in table.frame.columns  # a plain study of deaths has no such column
+    for pattern in (f"{_RATES[0]}|{_OF_EXITS}" if of_exits else _RATES[0], *_RATES[1:] * is_their_study):
         names = [name for name in filled if re.fullmatch(pattern, bare_name(name))]
         if len(names) == 1:
             if pattern in _RATES[1:]:

@@ -50,7 +50,7 @@ def tables_in(table: RawTable, name: str, of_exits: bool) -> dict[Group, RateTab
     if not of_exits:
         found = {group: with_doubts(one) if one.is_by_age else one for group, one in found.items()}
     of_classes = {key: _by_age(part, name) for key, part in classes.items()}
-    told = [text for text in table.notes if not (classes and text.startswith("The sheets "))]
+    told = [text for text in table.notes if not (whole is not table and text.startswith("The sheets "))]
     return {
         group: replace(
             one,

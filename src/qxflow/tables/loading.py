@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -48,7 +49,10 @@ def _read(name: str, options: TableOptions, of_exits: bool) -> dict[Group, RateT
         if not (document := find_document(name)):
             return read_rate_tables(name, options, of_exits)
         if (rows := rows_of(document, shown(name), keys := options.with_keys_of(name))) is not None:
-            return tables_in(rows, document.name, of_exits)
+            return {
+                group: replace(one, is_mortality=True)
+                for group, one in tables_in(rows, document.name, of_exits).items()
+            }
         return {(None, None): (exits_in if of_exits else mortality_in)(document, shown(name), keys)}
     fix = f"Give {VBT}, an SOA table id, a CSV or XTbML file, rates such as 0.08,0.05, or model:NAME."
     raise InputError(f"'{name}' is no table", fix=fix)
@@ -121,7 +125,19 @@ def basis_for(study: Study, given: Any = None) -> Basis:
         raise InputError(f"{basis.name} is by age, and no age is mapped", fix="Map `data.age`, or give `basis: none`.")
     if not basis.is_by_age and data.by_attained_age and max(one.select.shape[1] for one in basis.tables) > 1:
         raise InputError(f"{basis.name} is by policy year, which the cells do not give", fix="Map `data.policy_year`.")
-    if data.causes_of_death is not None and not data.about.is_death and any(one.is_mortality for one in basis.tables):
-        fix = f"Give rates of {data.about.one}, or `none`."
-        raise InputError(f"{basis.name} is a table of mortality, and no basis for {data.about.many}", fix=fix)
+    if data.causes_of_death is not None and not data.about.is_death:
+        return for_exits(basis, data.about.many)
+    other = "ALB" if data.age_basis == "nearest" else "ANB"
+    if re.search(rf"\b{other}\b", basis.name) and not data.age_basis_column:
+        return replace(
+            basis, remarks=[*basis.remarks, f"{basis.name} is {other}, and `data.age_basis` is {data.age_basis}."]
+        )
     return basis
+
+
+def for_exits(basis: Basis, many: str) -> Basis:
+    """Refuse a published table of mortality, and doubt one that looks like it."""
+    if any(table.is_mortality for table in basis.tables):
+        raise InputError(f"{basis.name} is a table of mortality, and no basis for {many}", fix=f"Give rates of {many}.")
+    doubt = f"{basis.name} rises with age as mortality does. Check that its rates are of {many}."
+    return replace(basis, remarks=[*basis.remarks, doubt]) if basis.rises_like_mortality else basis
