@@ -11,12 +11,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
 CAUSES = ("cancer", "heart", "death")
-TIMES = np.arange(1.0, 16)
+TIMES, FOLDS = np.arange(1.0, 16), 5
 
 
 def ours(folder: Path) -> None:
@@ -32,7 +33,7 @@ def ours(folder: Path) -> None:
     book = load_book(load_study(SHARED / "studies" / "nhanes.yaml", **named))
     X, y, fold = book.inputs(), book.roles.select("duration", cause="exit"), book.columns["fold"].to_numpy()
     found, seconds = np.zeros((len(X), len(CAUSES), len(TIMES))), []
-    for number in np.unique(fold):
+    for number in range(FOLDS):
         began = time.process_time()
         model = CauseSpecific(create("blend", n_jobs=1)).fit(X.filter(fold != number), y.filter(fold != number))
         seconds.append(time.process_time() - began)
@@ -44,27 +45,27 @@ def ours(folder: Path) -> None:
     np.savez(folder / "ours", X=numbers, event=event, duration=y["duration"], fold=fold, found=found, seconds=seconds)
 
 
-def theirs(folder: Path) -> None:
+def on_a_fold(folder: Path, number: int) -> dict[str, float]:
     import pandas as pd
     from hazardous import SurvivalBoost
     from hazardous.metrics import integrated_brier_score_incidence
 
     given = np.load(folder / "ours.npz")
-    X, fold, y = given["X"], given["fold"], pd.DataFrame({name: given[name] for name in ("event", "duration")})
-    rows = []
-    for number in np.unique(fold):
-        own, began = fold == number, time.process_time()
-        model = SurvivalBoost(show_progressbar=False, random_state=0).fit(X[~own], y[~own])
-        row = {"fit, blend": given["seconds"][number], "fit, SurvivalBoost": time.process_time() - began}
-        found = {
-            "blend": given["found"][own],
-            "SurvivalBoost": model.predict_cumulative_incidence(X[own], TIMES)[:, 1:],
-        }
-        for (place, cause), (name, one) in itertools.product(enumerate(CAUSES[:2]), found.items()):
-            row[f"{cause}, {name}"] = integrated_brier_score_incidence(y[~own], y[own], one[:, place], TIMES, place + 1)
-        rows.append(row)
-        print(f"Fold {number}:", pd.Series(row).round(6).to_dict(), flush=True)
-    print("Mean:", pd.DataFrame(rows).mean().round(6).to_dict())
+    X, own, y = given["X"], given["fold"] == number, pd.DataFrame({name: given[name] for name in ("event", "duration")})
+    began = time.process_time()
+    model = SurvivalBoost(show_progressbar=False, random_state=0).fit(X[~own], y[~own])
+    row = {"fit, blend": given["seconds"][number], "fit, SurvivalBoost": time.process_time() - began}
+    found = {"blend": given["found"][own], "SurvivalBoost": model.predict_cumulative_incidence(X[own], TIMES)[:, 1:]}
+    for (place, cause), (name, one) in itertools.product(enumerate(CAUSES[:2]), found.items()):
+        row[f"{cause}, {name}"] = integrated_brier_score_incidence(y[~own], y[own], one[:, place], TIMES, place + 1)
+    print(f"Fold {number}:", pd.Series(row).round(6).to_dict(), flush=True)
+    return row
+
+
+def theirs(folder: Path) -> None:
+    with ProcessPoolExecutor() as pool:
+        rows = list(pool.map(on_a_fold, itertools.repeat(folder), range(FOLDS)))
+    print("Mean:", {name: round(float(np.mean([row[name] for row in rows])), 6) for name in rows[0]})
 
 
 if __name__ == "__main__" and len(sys.argv) > 1:

@@ -274,3 +274,14 @@ def test_lapses_are_counted_by_policy_and_lapses_listed_as_deaths_are_pointed_ou
     assert "4 lapses" in both.conclusion
     as_deaths = opened(SMALL | {"decrements": {}, "death_values": ["Lapse"]}, frame).experience()
     assert any("list it under `data.decrements`" in text for text in as_deaths.warnings)
+
+
+def test_cells_of_lapses_are_never_studied_as_deaths_and_their_causes_lie_within_the_deaths():
+    cells = pl.DataFrame({"age": [50], "years": [1000], "all": [30], "cancer": [10], "left": [170]})
+    data = {"age": "age", "exposure": "years", "exposure_kind": "central"}
+    with pytest.raises(InputError, match="hold no deaths"):
+        opened(data | {"deaths": "left", "decrements": {"lapse": "left"}}, cells).experience()
+    data |= {"deaths": "all", "decrements": {"lapse": "left", "cancer": "cancer"}, "causes_of_death": "cancer"}
+    study = opened(data, cells, experience={"credibility": {"method": "buhlmann"}})
+    shares = [study.experience(decrement=name).total["q_dependent"][0] for name in (None, "cancer", "lapse")]
+    assert shares == pytest.approx(np.array([0.15, 0.05, 0.85]) * -np.expm1(-0.2))

@@ -2,6 +2,7 @@
 
 from qxflow.data import calendar
 from qxflow.data.ages import LONGEST_LIFE, MAX_AGE, are_nearest, check_ages, whole_age
+from qxflow.data.anniversaries import on_anniversaries
 from qxflow.data.book import Book
 from qxflow.data.checks import book_faults, check_book, column_of, goes_with_outcome
 from qxflow.data.classes import NUMBERED_CLASS, classes_by_status, order_by_name, places_on_scales, standard_place
@@ -16,7 +17,7 @@ from qxflow.data.inputs import (
     with_derived,
 )
 from qxflow.data.leaks import Leak, declared_at_issue, examine_inputs, likely_leaks, named_like_an_outcome
-from qxflow.data.loading import load_book, on_anniversaries, salvage_book
+from qxflow.data.loading import load_book, salvage_book
 from qxflow.data.names import ROLE_NAMES, SEX_FLAGS, named_as
 from qxflow.data.outcome import Outcome, as_outcome, number_lives
 from qxflow.data.people import (

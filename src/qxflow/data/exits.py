@@ -30,7 +30,11 @@ def find_exits(table: RawTable, spec: DataSpec, died: pl.Series, coded: Mapping[
     _note_the_absent(table, spec, coded)
     causes = [name for name in spec.decrements if _is_a_cause(table, spec, name, kind, died, next(iter(coded)))]
     unnamed = kind.is_null() & died.fill_null(False)
-    if causes and spec.cause and (unknown := unnamed & codes.category_key(coded[spec.cause]).is_null()).any():
+    if (
+        causes
+        and spec.cause in coded
+        and (unknown := unnamed & codes.category_key(coded[str(spec.cause)]).is_null()).any()
+    ):
         rows = describe_rows(table.rows[unknown.to_numpy()].tolist())
         table.note(f"'{spec.cause}' is empty for the deaths in {rows}, which count under no named cause.")
     if spec.shape == "lives":
@@ -65,12 +69,11 @@ def _is_a_cause(table: RawTable, spec: DataSpec, name: str, kind: pl.Series, die
         return False
     is_cause = stated or int(dead.sum()) > int(alive.sum())
     if (odd := alive if is_cause else dead).any():
-        problem = f"'{name}' is {'a' if is_cause else 'no'} cause of death, yet these lives "
-        fix = "Correct them, or check `data.decrements`."
-        rows = table.rows[odd.to_numpy()].tolist()
-        raise InputError(
-            problem + (("did not die") if is_cause else "died"), file=table.source, column=column, rows=rows, fix=fix
+        found = (
+            "a cause of death, yet these lives did not die" if is_cause else "no cause of death, yet these lives died"
         )
+        rows, fix = table.rows[odd.to_numpy()].tolist(), "Correct them, or check `data.decrements`."
+        raise InputError(f"'{name}' is {found}", file=table.source, column=column, rows=rows, fix=fix)
     return is_cause
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from qxflow.data import census
+from qxflow.data.anniversaries import part_year_notes
 from qxflow.data.book import Book
 from qxflow.data.checks import book_faults
 from qxflow.data.columns import DATE_ROLES as DATE_ROLES
@@ -24,7 +25,6 @@ from qxflow.formulas import parse
 from qxflow.ledger import one_job
 from qxflow.study import AN_EXIT, Study, Verbatim
 
-_MANY_ON_ANNIVERSARIES = 0.05
 _ELIGIBILITY = {"filter": pl.String, **dict.fromkeys(("removed", "of_which_unknown"), pl.Int64)}
 _ELIGIBILITY |= {"deaths_removed": pl.Float64, "remaining": pl.Int64}
 
@@ -165,12 +165,9 @@ def _in_the_study(book: Book, reader: ColumnReader, given: dict[str, pl.Series],
 def _note_part_years(reader: ColumnReader, given: dict[str, pl.Series], counted: np.ndarray) -> None:
     spec = reader.study.data
     cut = census_roles(spec.model_copy(update={"whole_years": False}), given)
-    if lost := int(
-        ((cut["event"] & (cut["first_day"] <= cut["last_day"])).fill_null(False).to_numpy() & ~counted).sum()
-    ):
-        reader.table.note(
-            f"Under `data.whole_years`, {lost:,} {spec.about.many} in part years are left out, with those years."
-        )
+    in_window = (cut["event"] & (cut["first_day"] <= cut["last_day"])).fill_null(False).to_numpy()
+    if lost := int((in_window & ~counted).sum()):
+        reader.table.note(f"Under `data.whole_years`, {lost:,} {spec.about.many} in part years are left out.")
 
 
 def _check_dates(reader: ColumnReader, given: dict[str, pl.Series], eligible: np.ndarray) -> None:
@@ -196,9 +193,8 @@ def _notes(book: Book) -> list[str]:
     for role, rates in (("sex", "the mean of both sexes' rates"), ("smoker", "the table's rates for all lives")):
         if role in roles.columns and (rows := roles["row"].filter(roles[role].is_null()).to_list()):
             notes.append(f"'{study.data.mapped[role]}' is unknown in {describe_rows(rows)}; there {rates} apply.")
-    if not study.data.decrements and (
-        exits := [one for one in study.data.death_values if re.search(AN_EXIT, one.lower())]
-    ):
+    exits = [one for one in study.data.death_values if re.search(AN_EXIT, one.lower())]
+    if exits and not study.data.decrements:
         notes.append(f"'{exits[0]}' counts as death. To study it as what it is, list it under `data.decrements`.")
     if "weight" in roles.columns and (rows := roles["row"].filter(roles["weight"] == 0).to_list()):
         notes.append(f"'{study.data.weight}' is 0 in {describe_rows(rows)}, which count for nothing.")
@@ -207,36 +203,7 @@ def _notes(book: Book) -> list[str]:
             f"There are {deaths:,.0f} {study.data.about.many} in only {years:,.0f} years. Check that exposure is "
             "in years."
         )
-    return [*notes, *_part_years(book), *people_notes(book)]
-
-
-def on_anniversaries(book: Book) -> float:
-    """The share of the subject's exits that end a policy year, if it is enough to matter."""
-    if book.shape == "cells" or book.study.data.about.is_death or not book.roles["event"].any():
-        return 0.0
-    times = book.roles["duration"].filter(book.roles["event"]).to_numpy()
-    # Times in whole quarters put a quarter of them there.
-    share, steps = float(_is_whole(times).mean()), len(np.unique((times % 1).round(4)))
-    return share if share >= _MANY_ON_ANNIVERSARIES + (steps > 1) / steps else 0.0
-
-
-def _is_whole(years: np.ndarray) -> np.ndarray:
-    return np.abs(years - years.round()) < 1e-6
-
-
-def _part_years(book: Book) -> list[str]:
-    if not (share := on_anniversaries(book)):
-        return []
-    staying = book.roles.filter(pl.col("exit").is_null())["duration"].to_numpy()
-    if (cut := int((~_is_whole(staying)).sum() + (~_is_whole(book.roles["entry"].to_numpy())).sum())) < 0.02 * len(
-        book
-    ):
-        return []
-    fix = "Set `data.whole_years: true`" if book.shape == "census" else "Cut the follow-up at an anniversary"
-    return [
-        f"{share:.0%} of {book.study.data.about.many} fall on an anniversary, and the study cuts {cut:,} policy years "
-        f"short, which biases their rates. {fix} to study whole policy years alone."
-    ]
+    return [*notes, *part_year_notes(book), *people_notes(book)]
 
 
 def _codes_as_numbers(book: Book, table: RawTable) -> list[str]:

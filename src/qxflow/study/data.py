@@ -127,13 +127,12 @@ class DataSpec(ReadOptions):
             counts[DEATH] = self.deaths
         if self.subject:
             count, *amount = self.decrements[self.subject]
-            found |= {
-                "deaths": count,
-                "death_amount": amount[0] if amount else count == self.deaths and self.death_amount,
-            }
-        return {role: name for role, name in found.items() if name} | {
-            EXITS + key: name for key, name in counts.items()
-        }
+            as_deaths = self.death_amount if count == self.deaths else None
+            found |= {"deaths": count, "death_amount": amount[0] if amount else as_deaths}
+        elif DEATH not in counts:
+            found["deaths"] = None
+        found |= {EXITS + key: name for key, name in counts.items()}
+        return {role: name for role, name in found.items() if name}
 
     @property
     def outcomes(self) -> list[str]:

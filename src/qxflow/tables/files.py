@@ -48,7 +48,10 @@ def tables_in(table: RawTable, name: str, of_exits: bool) -> dict[Group, RateTab
     whole, classes = split_classes(table)
     found = read_by_duration(whole, name, of_exits) if is_by_duration(whole) else _by_age(whole, name)
     if not of_exits:
-        found = {group: with_doubts(one) if one.is_by_age else one for group, one in found.items()}
+        level = "It has the same rates at every age. Check that they are of deaths."
+        found = {
+            group: with_doubts(one) if one.is_by_age else replace(one, notes=(level,)) for group, one in found.items()
+        }
     of_classes = {key: _by_age(part, name) for key, part in classes.items()}
     told = [text for text in table.notes if not (whole is not table and text.startswith("The sheets "))]
     return {

@@ -99,13 +99,12 @@ def _assemble(spec: BasisSpec, age_basis: str, ultimate: bool) -> Basis:
     if not tables:
         raise InputError("The basis has no rates for the sex that its tables are mapped to", fix="Check `basis`.")
     titles = (next(iter(read[name].values())).name if name in read else vbt_title(name) for name in names.values())
-    title = " / ".join(dict.fromkeys(titles)) + (
-        (" ultimate") if (ultimate or spec.ultimate) and any(table.is_by_age for table in tables) else ""
-    )
+    ultimate = ultimate or spec.ultimate
+    title = " / ".join(dict.fromkeys(titles)) + " ultimate" * (ultimate and any(table.is_by_age for table in tables))
     title = title if spec.multiple == 1 else f"{spec.multiple:.0%} of {title}"
     # Where the study maps a table to each smoker status, none is left to the ordinary one.
     remarks = [text for key, name in names.items() if name not in read and "_" not in key for text in vbt_notes(name)]
-    return Basis(title, tables, choices, age_basis, spec.multiple, ultimate or spec.ultimate, remarks=remarks)
+    return Basis(title, tables, choices, age_basis, spec.multiple, ultimate, remarks=remarks)
 
 
 def basis_for(study: Study, given: Any = None) -> Basis:

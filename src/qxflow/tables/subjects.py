@@ -24,11 +24,14 @@ def with_subject(study: Study, decrement: str | None = None) -> Study:
     if "" not in own and "basis" in study.model_fields_set and study.basis != Study.model_fields["basis"].default:
         warn_once([f"The study's `basis` is taken to be for deaths. If it is for {name}, give it `decrement: {name}`."])
     exposure = settings.exposure if "exposure" in settings.model_fields_set else "initial"
+    credibility = settings.credibility and settings.credibility.changed(
+        method="limited_fluctuation"
+    )  # VM-20 is of deaths
     keys = {key: Study.model_fields[key].default for key in _OF_UNDERWRITING} | {
         "name": study.name if study.data.subject and study.name.endswith(f"-{name}") else f"{study.name}-{name}",
         "data": data,
         "basis": own.pop(next(iter(own))) if own else BasisSpec(table=NO_BASIS),
-        "experience": settings.model_copy(update={"bases": own, "exposure": exposure}),
+        "experience": settings.model_copy(update={"bases": own, "exposure": exposure, "credibility": credibility}),
         "input_dictionary": False,
         "risk_classes": RiskClasses(nonsmoker=("any",), smoker=("any",)),
     }

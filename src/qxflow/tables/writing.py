@@ -63,9 +63,8 @@ def _table(root: Element, description: str, **axes: pl.Series) -> Element:
     _fill(about, TableDescription=description)
     for name, places in axes.items():
         axis = SubElement(about, "AxisDef", id=name)
-        SubElement(axis, "ScaleType", tc="3" if name == "Age" else "2").text = (
-            "Age" if name == "Age" else ("Ordinal Date")
-        )
+        code, kind = ("3", "Age") if name == "Age" else ("2", "Ordinal Date")
+        SubElement(axis, "ScaleType", tc=code).text = kind
         _fill(axis, AxisName=name, MinScaleValue=places.min(), MaxScaleValue=places.max(), Increment=1)
     return SubElement(table, "Values")
 
