@@ -11,6 +11,7 @@ import pandas as pd
 import polars as pl
 import pytest
 import yaml
+from playwright.sync_api import expect
 from polars.testing import assert_frame_equal
 
 import qxflow
@@ -155,5 +156,6 @@ def test_a_users_text_stays_text_in_the_notebook(keys_and_lives, page):
     label = '"><script>parent.document.title = "taken"</script> &amp;'
     found = qxflow.open_study(keys, lives.assign(plan=np.where(lives["age"] > 55, label, "b"))).experience("plan")
     page.set_content(f"<title>notebook</title>{found._repr_html_()}")
-    assert page.frame_locator("iframe").get_by_role("cell", name=label).count() == 1
+    # In the study's table, and in the explorer
+    expect(page.frame_locator("iframe").get_by_role("cell", name=label)).to_have_count(2)
     assert page.title() == "notebook"
