@@ -52,7 +52,7 @@ def test_more_referrals_are_an_alert(check):
     assert alert.message.startswith("100.0% of the batch is referred, against 2")
 
 
-@pytest.mark.parametrize(("lives", "batches"), [(2000, 100), (30, 20)])
+@pytest.mark.parametrize(("lives", "batches"), [pytest.param(2000, 100, marks=pytest.mark.slow), (30, 20)])
 def test_untouched_batches_rarely_warn(lives, batches, check):
     assert (
         sum(any(alert.severity != "info" for alert in check(seed, lives=lives)) for seed in range(batches))
