@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     )
     from qxflow.files.dates import PLACEHOLDERS, parse_dates, refuse_errors
     from qxflow.files.decoding import decoded
-    from qxflow.files.excel import SHEET, first_sheet
+    from qxflow.files.excel import first_sheet
     from qxflow.files.frames import Source, factors_of, is_frame, plain_frame, source_name
     from qxflow.files.measurements import (
         PAIR,
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     )
     from qxflow.files.numbers import NOT_A_NUMBER_FIX, parse_numbers, try_numbers
     from qxflow.files.plain import plain_columns
-    from qxflow.files.raw import FRAME, RawTable, as_polars, fold_name, match_name, no_such_column, snake_name
+    from qxflow.files.raw import FRAME, SHEET, RawTable, as_polars, fold_name, match_name, no_such_column, snake_name
     from qxflow.files.reading import WORKBOOK_MAGIC, read_batches, read_raw, read_table
     from qxflow.files.sources import local, local_path, source_hash
     from qxflow.files.values import ids_of, parse_categories, parse_ids, typed, whole_ids

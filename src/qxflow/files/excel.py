@@ -13,12 +13,9 @@ import numpy as np
 import polars as pl
 
 from qxflow.errors import SHEET_STEP, InputError, suggest
-from qxflow.files.raw import HEADER_WITHIN, RawTable, column_names, find_header, fold_name, match_name
+from qxflow.files.raw import HEADER_WITHIN, SHEET, RawTable, column_names, find_header, fold_name, match_name
 from qxflow.files.sheet_parts import UNCALCULATED, SheetMarks, check_limits, sheet_marks
 from qxflow.study import ReadOptions
-
-SHEET = "(sheet)"
-"""The column that names each row's sheet, where several are joined."""
 
 Lines = list[tuple[str | None, ...]]
 

@@ -16,6 +16,8 @@ from qxflow.study import ReadOptions
 
 HEADER_WITHIN = 50
 FRAME = "the frame"
+SHEET = "(sheet)"
+"""The column that names each row's sheet, where several are joined."""
 INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 
 

@@ -38,6 +38,14 @@ class BookExperience:
         return float(self.by_year["central_exposure"].sum())
 
 
+def _by_year(table: pl.DataFrame) -> pl.DataFrame:
+    """Added in the rows' order, so that two runs agree to the last digit, which polars's threads do not promise."""
+    years, place = np.unique(table["policy_year"].to_numpy(), return_inverse=True)
+    return pl.DataFrame(
+        {"policy_year": years, **{name: np.bincount(place, table[name].to_numpy()) for name in _TOTALS}}
+    )
+
+
 def book_experience(book: Book) -> BookExperience:
     basis, rows, totals = basis_for(book.study), 0, []
     expected, outside, warnings, years = [], [], basis.notes, list[pl.DataFrame]()
@@ -46,11 +54,11 @@ def book_experience(book: Book) -> BookExperience:
         expected.append(np.bincount(table["life"].to_numpy(), table["expected"].to_numpy(), len(part)))
         outside += part.roles["row"].gather(table["life"].filter(table["outside_table"]).unique().sort()).to_list()
         rows += len(table)
-        totals.append(table.group_by("policy_year").agg(pl.col(_TOTALS).cast(pl.Float64).sum()))
+        totals.append(_by_year(table))
         if not outcome.is_simple:
             years.append(table.select("policy_year", "deaths", "expected", row=pl.col("life") + done))
         done += len(part)
-    by_year = pl.concat(totals).group_by("policy_year").sum().sort("policy_year")
+    by_year = _by_year(pl.concat(totals))
     if years:
         split = pl.concat(years)
         own = outcome[split["row"].to_numpy()]
