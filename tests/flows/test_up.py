@@ -34,6 +34,7 @@ def test_the_demo_with_no_server_running(installed, home, tmp_path):
     assert "Mortality model: simulated" in (home / "qxflow-demo" / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_forms_the_runs_and_their_links_in_both_uis(installed, small_study, platform, page, home):
     study = small_study(folder=home)
     up = platform(installed, "--retrain-cron", "off", "--monitor-cron", "off")
