@@ -40,7 +40,7 @@ def command(
     """Compare actual with expected deaths, or lapses, by count and by amount."""
     from qxflow.data import load_book
     from qxflow.errors import InputError
-    from qxflow.experience import book_incidence, experience_study, graduated_table, with_options
+    from qxflow.experience import experience_study, graduated_table, with_options
     from qxflow.files import check_ending, check_not_input, check_outputs, write_table
     from qxflow.report import EXPERIENCE_ENDINGS, write_experience
     from qxflow.study import load_study
@@ -58,7 +58,7 @@ def command(
     result = experience_study(book := load_book(settled))
     warn(result.warnings)
     check_outputs(out, graduate, incidence)
-    chances = book_incidence(book) if incidence else None
+    chances = result.incidence if incidence else None
     if incidence and chances is None:
         raise InputError("Incidence needs lives or a census, with exits", fix="Name them under `data.decrements`.")
     rates = graduated_table(book, smoothing) if graduate else None

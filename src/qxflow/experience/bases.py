@@ -35,7 +35,7 @@ class TableBasis:
             other = "they take another group's, so their A/E means little"
             notes.append(f"{self.name} has no rates for the sex and smoker status of {describe_rows(rows)}; {other}.")
         if self.table.classes:
-            own = sum((members for members, _ in self.table.of_classes(book.roles)), np.zeros(len(book))) > 0
+            own = self.table.in_a_class(book.roles)
             others = f" In {describe_rows(book.roles['row'].filter(~own).to_list())}, those for all classes do."
             notes.append(
                 f"{self.name} has rates by class, which apply by `data.underwriter_class`.{others * (not own.all())}"
@@ -44,8 +44,8 @@ class TableBasis:
 
     def expect(self, periods: pl.DataFrame, book: Book, outside: Outside, kind: str) -> tuple[np.ndarray, np.ndarray]:
         """Each period's expected deaths, and whether its rate comes from extending the basis."""
-        found, table = with_expected(periods, book, self.table, outside, kind, by_class=True), self.table
-        going_on = (found["policy_year"] > table.select_years) & (table.select_years > 1 and not table.is_by_age)
+        found = with_expected(periods, book, self.table, outside, kind, by_class=True)
+        going_on = found["policy_year"] > self.table.last_listed_year
         return found["expected"].to_numpy(), (found["outside_table"] | going_on).to_numpy()
 
 

@@ -1,5 +1,6 @@
 """A/E by count and by amount."""
 
+import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ from qxflow.experience.bases import AnyBasis, NoBasis, open_basis
 from qxflow.experience.figures import Method, figures
 from qxflow.experience.groups import Grouping
 from qxflow.experience.sums import CONTROL, Summing, keys_for
+from qxflow.experience.survival import book_incidence
 from qxflow.experience.weighting import Weighting
 from qxflow.metrics import Estimate
 from qxflow.study import Credibility, Subject
@@ -42,6 +44,10 @@ class Experience:
     @property
     def method(self) -> Method:
         return method_of(self.summing or summing_for(self.book))
+
+    @functools.cached_property
+    def incidence(self) -> pl.DataFrame | None:
+        return book_incidence(self.book)
 
     @property
     def credibility_in_words(self) -> str:

@@ -11,7 +11,7 @@ from scipy.optimize import isotonic_regression
 from qxflow.graduation.grid import Grid
 
 RISING_FROM = 30
-_SWEEPS, _APART = 60, 10.0
+_SWEEPS, _MOST_FORCE = 60, 5.0
 
 
 def in_shape(grid: Grid, forces: np.ndarray, exposure: np.ndarray, pairs: Sequence[tuple[int, int]]) -> np.ndarray:
@@ -23,7 +23,7 @@ def in_shape(grid: Grid, forces: np.ndarray, exposure: np.ndarray, pairs: Sequen
     adult = np.broadcast_to(grid.in_table & (grid.ages >= RISING_FROM)[:, None], grid.shape)
     steps: list[Callable[[np.ndarray], np.ndarray]] = [partial(_rising, weight, adult, axis) for axis in (1, 2)]
     steps += [partial(_ordered, weight, layer) for layer in _layers(pairs)]
-    found, corrections = forces.clip(max=_APART / 2), [0.0] * len(steps)
+    found, corrections = forces.clip(max=_MOST_FORCE), [0.0] * len(steps)
     for _ in range(_SWEEPS):
         for place, step in enumerate(steps):
             moved = step(given := found + corrections[place])

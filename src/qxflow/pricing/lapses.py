@@ -34,7 +34,7 @@ class TableLapses:
             lacking = describe_rows((rows[~covered[:, 0]] + 1).tolist()).replace("row", "applicant")
             fix = "Give rates from policy year 1, for each sex, smoker status and age."
             raise InputError(f"{self.name} has no first-year lapse rate for {lacking}", fix=fix)
-        going_on = not self.basis.is_by_age and 1 < self.basis.select_years < terms.term
+        going_on = terms.term > self.basis.last_listed_year
         return self.basis.rates[lines, : terms.term], np.asarray(~covered.all(axis=1) | going_on)
 
 

@@ -111,8 +111,7 @@ def _classes(table: RawTable, roles: pl.DataFrame, basis: Basis) -> pl.DataFrame
         table.note(f"The file has no column `class`, so the rates of {basis.name} for all classes apply.")
         return pl.DataFrame()
     roles = roles.with_columns(underwriter_class=(names := parse_categories(table, given)))
-    known = sum((members for members, _ in basis.of_classes(roles)), np.zeros(len(table))) > 0
-    if (unknown := names.is_not_null().to_numpy() & ~known).any():
+    if (unknown := names.is_not_null().to_numpy() & ~basis.in_a_class(roles)).any():
         table.refuse(
             given,
             unknown,

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from matplotlib.ticker import PercentFormatter
 
-from qxflow.experience import CONTROL, Experience, SurvivalComparison, book_incidence, compare_survival
+from qxflow.experience import CONTROL, Experience, SurvivalComparison, compare_survival
 from qxflow.report.drawing import PALETTE, canvas, finish, log_axis
 from qxflow.report.explorer import explorer_blocks
 from qxflow.report.incidence import incidence_blocks
@@ -150,7 +150,7 @@ def _usual_grouping(data: DataSpec) -> list[str]:
 
 
 def experience_report(result: Experience, graduated: pl.DataFrame | None = None) -> Report:
-    book, texts, incidence = result.book, [one.text for one in result.by], book_incidence(result.book)
+    book, texts, incidence = result.book, [one.text for one in result.by], result.incidence
     one_way = (
         [result]
         if len(texts) == 1

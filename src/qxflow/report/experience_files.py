@@ -4,7 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
-from qxflow.experience import Experience, book_incidence
+from qxflow.experience import Experience
 from qxflow.files import TABLE_ENDINGS, check_ending, workbook, write_sheet, write_table
 from qxflow.report.outputs import Outputs
 
@@ -41,8 +41,8 @@ def _write_workbook(result: Experience, path: str | Path, graduated: pl.DataFram
     with workbook(path) as book:
         write_sheet(book, "Experience", result.table, formats)
         write_sheet(book, "Total", result.total, formats)
-        if (incidence := book_incidence(result.book)) is not None:
-            write_sheet(book, "Incidence", incidence)
+        if result.incidence is not None:
+            write_sheet(book, "Incidence", result.incidence)
         if graduated is not None:
             write_sheet(book, "Graduated", graduated, {"q": "0.00000", "q_raw": "0.00000", "exposure": "#,##0.0"})
         write_sheet(book, "Notes", pl.DataFrame({"note": about}))
@@ -54,7 +54,7 @@ def experience_outputs(result: Experience, graduated: pl.DataFrame | None = None
     book = result.book
     return Outputs(
         experience_report(result, graduated),
-        {"experience": result.table, "graduated": graduated, "incidence": book_incidence(book)},
+        {"experience": result.table, "graduated": graduated, "incidence": result.incidence},
         files={"experience.xlsx": lambda path: _write_workbook(result, path, graduated)},
         parameters={
             "by": ",".join(book.study.experience.by),

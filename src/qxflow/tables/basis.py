@@ -78,6 +78,15 @@ class Basis:
             has = np.array([self._has(key, *one) for one in itertools.product(SEXES, SMOKERS, AGE_BASES)])
             yield keys.eq_missing(key).to_numpy() & has[group], own
 
+    def in_a_class(self, roles: pl.DataFrame) -> np.ndarray:
+        """Whether each life is among `of_classes`."""
+        return np.logical_or.reduce([np.zeros(len(roles), bool), *(members for members, _ in self.of_classes(roles))])
+
+    @property
+    def last_listed_year(self) -> int:
+        """Of rates by duration alone, the year whose rate goes on. A level rate, and rates by age, have no end."""
+        return self.select_years if self.select_years > 1 and not self.is_by_age else YEARS
+
     def _has(self, key: str, sex: str | None, smoker: str | None, age_basis: str) -> bool:
         if not (places := self.choices[f"{sex}/{smoker}/{age_basis}"]) and sex is None:
             return all(self._has(key, one, smoker, age_basis) for one in SEXES[:2])
