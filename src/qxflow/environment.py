@@ -1,6 +1,7 @@
 """What qxflow takes from the environment: where state lives, how many threads to use, and no telemetry."""
 
 import os
+from contextvars import ContextVar
 from pathlib import Path
 
 _NO_TELEMETRY = {
@@ -15,6 +16,9 @@ _NO_TELEMETRY = {
     "GX_ANALYTICS_ENABLED": "false",
 }
 _ROWS_FOR_THREADS = 15_000
+
+thread_share = ContextVar("thread_share", default=0)
+"""The threads left to a job that runs beside others."""
 
 
 def keep_data_local() -> None:
@@ -53,6 +57,8 @@ def threads_for(rows: int) -> int:
 
 def threads() -> int:
     """Threads that one fit may use: `QXFLOW_THREADS`, `OMP_NUM_THREADS`, or else the cores open to this process."""
+    if share := thread_share.get():
+        return share
     for name in ("QXFLOW_THREADS", "OMP_NUM_THREADS"):
         stated = os.environ.get(name, "")
         if stated.isdigit() and int(stated) > 0:

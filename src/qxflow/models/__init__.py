@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from qxflow.models.fitting.cohorts import Cohorts
     from qxflow.models.fitting.newton import Fit, fit_penalised
     from qxflow.models.fitting.soundness import unseen_years, years_in_words
+    from qxflow.models.groundwork import Groundwork
     from qxflow.models.guides.start import Start, open_start
     from qxflow.models.guides.trust import Trust
     from qxflow.models.reference.builtin import Builtin, load_builtin
@@ -42,6 +43,7 @@ __all__ = [
     "Cohorts",
     "Factor",
     "Fit",
+    "Groundwork",
     "Input",
     "MortalityModel",
     "Reference",

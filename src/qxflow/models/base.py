@@ -2,42 +2,41 @@
 
 import copy
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, Self, dataclass_transform
 
 import numpy as np
 from pydantic import Field
 from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
-from threadpoolctl import threadpool_limits
 
 from qxflow.data import Outcome, as_outcome
 from qxflow.environment import threads_for
 from qxflow.errors import InputError, UnsupportedError
 from qxflow.files import as_polars
-from qxflow.metrics import Clock, cumulative_at, expected_from, learn_clock, timed
+from qxflow.metrics import Clock, cumulative_at, expected_from, timed
 from qxflow.models.core import SIGNS, ModelCore
-from qxflow.models.encoding import encode, learn_inputs, order_levels
+from qxflow.models.encoding import encode
 from qxflow.models.fitting.lives import Lives
 from qxflow.models.fitting.soundness import (
     check_fit,
-    on_scale_of_deaths,
     samples_survivors,
-    unseen_years,
-    years_in_words,
 )
 from qxflow.models.fitting.space import Range
+from qxflow.models.groundwork import Groundwork, lay_groundwork
 from qxflow.models.guides.trust import Trust
 from qxflow.models.shaping.holding import LEAST_HAZARD, fit_in_shape, held_hazards, hold_again
 from qxflow.models.shaping.narrowing import learn_narrowings
-from qxflow.tables import AGES, YEARS, Basis, force_of, load_basis
+from qxflow.parallel import one_blas_thread, side_by_side
+from qxflow.tables import YEARS, Basis, force_of
 
 Count = Annotated[int, Field(ge=1)]
 Share = Annotated[float, Field(gt=0, le=1)]
 Penalty = Annotated[float, Field(ge=0)]
 
-_MOST_HAZARD, _BATCH = 10.0, 20_000
+_MOST_HAZARD, _BATCH = 10.0, 5000
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
@@ -110,32 +109,23 @@ class MortalityModel(ModelCore, BaseEstimator):
 
         For cells it has `deaths` and central `exposure`.
         """
-        frame, outcome = as_polars(X), as_outcome(y)
-        self._check(len(frame), outcome)
-        for name in [name for name in vars(self) if name not in self.get_params(deep=False)]:
+        return self.fit_on(self.groundwork(X, y))
+
+    def groundwork(self, X: Any, y: Any, rows: np.ndarray | None = None) -> Groundwork:
+        """With a mask of `rows`, the others are not looked at."""
+        return lay_groundwork(self, X, y, rows)
+
+    def fit_on(self, groundwork: Groundwork) -> Self:
+        """`fit`, from the groundwork of its `X` and `y`."""
+        lives, outcome, parameters = groundwork.lives, groundwork.lives.outcome, self.get_params(deep=False)
+        self._check(outcome)
+        for name in [name for name in vars(self) if name not in parameters]:
             delattr(self, name)
-        self.notes_: list[str] = []
+        for name, value in groundwork.learnt.items():
+            setattr(self, name, value)
+        self.notes_ = list(self.notes_)
         self.levelled_, self.flag_signs_ = np.zeros((0, 3)), dict[str, int]()
         self.debits_ = None
-        self.basis_ = (
-            self.basis
-            if isinstance(self.basis, Basis)
-            else load_basis(self.basis or "vbt2015", ultimate=outcome.by_attained_age)
-        )
-        self.encoding_, matrix = learn_inputs(frame, self.trend_adjust, self.categorical)
-        del X, frame  # often a copy of most of a large book, which can go now that it is encoded
-        self.by_attained_age_ = outcome.by_attained_age
-        if outcome.weight is not None:
-            self.notes_.append("Its lives count by their sample weights.")
-        observed = outcome.time_in(0, np.inf) * outcome.weights > 0
-        if not observed.all():
-            matrix, outcome = np.asfortranarray(matrix[observed]), outcome[observed]
-        self.rows_ = len(outcome)
-        self.ages_ = self._age_range(matrix, outcome)
-        lives = Lives(matrix, outcome, self.lines(matrix), np.ones(len(outcome)))
-        outcome = self._learn_times(on_scale_of_deaths(lives, self.table_force))
-        lives = replace(lives, outcome=outcome)
-        order_levels(self.encoding_, matrix, outcome.deaths, lives.expected(self.table_force))
         if self.monotone and not self.takes_monotone:
             self.notes_.append("It takes no monotone constraints, so those of the study do not hold for it.")
         if self.learns_by_heart and samples_survivors(outcome):
@@ -143,64 +133,35 @@ class MortalityModel(ModelCore, BaseEstimator):
                 "Survivors weigh far more than deaths here, and on such a sample its trees overstate the mortality of "
                 "new lives. Check its A/E out of fold; the linear models and `blend` keep their level."
             )
-        with threadpool_limits(self.threads):
-            fit_in_shape(self, lives)
-            self.notes_ += check_fit(type(self).__name__, self._own_hazards(matrix), outcome, _MOST_HAZARD)
+
+        def hazards(rows: np.ndarray) -> np.ndarray:
+            return np.asarray(self.hazards_of(lives.matrix[rows], min(self.years_, YEARS)))
+
+        with one_blas_thread():
+            self._fit_whole(lives)
+            self.notes_ += check_fit(type(self).__name__, hazards, outcome, _MOST_HAZARD)
         return self
 
-    def _learn_times(self, outcome: Outcome) -> Outcome:
-        """Note which durations the data covers, and give the outcome on the model's clock."""
-        self.years_ = int(outcome.last_year.max()) + 1
-        self.unseen_years_ = unseen_years(outcome, self.years_)
-        self.first_year_ = min(set(range(self.years_)) - set(self.unseen_years_))
-        if self.unseen_years_:
-            self.notes_.append(
-                f"Nobody, or next to nobody, was observed in policy {years_in_words(self.unseen_years_)}, "
-                "so rates there are flagged as beyond the data."
-            )
-        if (longest := outcome.duration.max()) < 0.9:
-            self.notes_.append(f"Follow-up ends after {365.25 * longest:.0f} days, so even a year's q is extrapolated.")
-        clock = learn_clock(outcome)
-        self.clock_ = [clock.times, clock.shares] if clock else None
-        if clock is None:
-            return outcome
-        self.notes_.append(
-            f"Deaths crowd into the start of the first year, so it follows them within that year: "
-            f"{clock(np.array(30 / 365.25)):.0%} of the year's hazard falls in the first 30 days."
-        )
-        return clock.retimed(outcome)
+    def _fit_whole(self, lives: Lives) -> None:
+        fit_in_shape(self, lives)
 
-    def _own_hazards(self, matrix: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        return lambda rows: np.asarray(self.hazards_of(matrix[rows], min(self.years_, YEARS)))
+    def _whole_hazards(self, matrix: np.ndarray, years: int) -> np.ndarray:
+        return held_hazards(self, matrix, years)
 
     @property
     def clock(self) -> Clock | None:
         return Clock(*self.clock_) if self.clock_ else None
 
-    def _check(self, rows: int, outcome: Outcome) -> None:
+    def _check(self, outcome: Outcome) -> None:
         name = type(self).__name__
         for column, way in (self.monotone or {}).items():
             if way not in SIGNS:
                 fix = "Give 'increasing' or 1, or 'decreasing' or -1."
                 raise InputError(f"{way!r} is no direction for `monotone`", column=column, fix=fix)
-        if rows != len(outcome):
-            raise InputError(f"X has {rows:,} rows and y has {len(outcome):,}", fix="Give a row of each for each life.")
-        if not outcome.deaths[outcome.size * outcome.weights > 0].any():
-            raise InputError("There are no deaths to fit a model to", fix="Check the `event` column.")
         if outcome.cells and not self.takes_cells:
             raise UnsupportedError(f"{name} needs each life's time of death, which grouped cells do not hold")
         if outcome.has_late_entry and not outcome.cells and not self.takes_late_entry:
             raise UnsupportedError(f"{name} cannot honour late entry")
-
-    def _age_range(self, matrix: np.ndarray, outcome: Outcome) -> list[float] | None:
-        """The lowest and highest ages at issue, and the highest attained."""
-        if "age" not in self.inputs_ or self.encoding_[self.inputs_.index("age")].levels is not None:
-            return None
-        age = self.ages_of(matrix)
-        if age.min() < 0 or age.max() >= AGES:
-            self.notes_.append("The column `age` does not hold ages in years, so the basis table is not used.")
-            return None
-        return [float(age.min()), float(age.max()), float((age + outcome.last_year).max())]
 
     def narrowed(self, X: Any, y: Any, shares: np.ndarray, strengths: Sequence[float]) -> list[Self]:
         """Copies with each of these shares taken off each group's excess of log hazard, within cohorts.
@@ -230,14 +191,17 @@ class MortalityModel(ModelCore, BaseEstimator):
         if not 1 <= years <= YEARS:
             raise InputError(f"Predictions cannot run for {years} years", fix=f"Ask for 1 to {YEARS}.")
         hazards = np.empty((len(matrix), years))
-        for start in range(0, len(matrix), _BATCH):
+
+        def fill(start: int) -> None:
             part = matrix[start : start + _BATCH]
             if self.by_attained_age_ and self.ages_:
                 ageing = np.array([name == "age" for name in self.inputs_], dtype=np.float32)
-                found = np.column_stack([held_hazards(self, part + year * ageing, 1) for year in range(years)])
+                found = np.column_stack([self._whole_hazards(part + year * ageing, 1) for year in range(years)])
             else:
-                found = held_hazards(self, part, years)
+                found = self._whole_hazards(part, years)
             hazards[start : start + _BATCH] = np.clip(found, LEAST_HAZARD, _MOST_HAZARD)
+
+        side_by_side([partial(fill, start) for start in range(0, len(matrix), _BATCH)], self.n_jobs)
         return timed(hazards, self.clock)
 
     def forces_of(self, matrix: np.ndarray, years: int) -> np.ndarray:

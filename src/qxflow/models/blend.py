@@ -3,8 +3,7 @@ did not see.
 """
 
 import functools
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar
 
 import lightgbm
@@ -13,17 +12,20 @@ from pydantic import Field
 
 from qxflow.metrics import expected_from
 from qxflow.models.base import Count, Penalty, Share, estimator
-from qxflow.models.boosted_lightgbm import grow, margins, poisson_settings
+from qxflow.models.boosted_lightgbm import grow, poisson_settings
 from qxflow.models.fitting.additive import BEND, BY_AGE, FLAG, FLAG_BY_AGE, GAP, LINE, Additive
 from qxflow.models.fitting.boosting import Booster
-from qxflow.models.fitting.contrasts import find_contrasts, with_contrasts
+from qxflow.models.fitting.contrasts import Contrasts, find_contrasts
 from qxflow.models.fitting.discrete import DiscreteTimeModel
+from qxflow.models.fitting.flat_trees import FlatTrees
 from qxflow.models.fitting.linear import Term
 from qxflow.models.fitting.lives import Lives, band_edges
 from qxflow.models.fitting.newton import fit_penalised, gram, own_pull, shrunk_step
-from qxflow.models.fitting.smooth import score_values, smooth_terms
+from qxflow.models.fitting.smooth import smooth_terms
 from qxflow.models.fitting.space import Range
-from qxflow.models.guides.guided import Guided
+from qxflow.models.fitting.terms import TermTable
+from qxflow.models.guides.guided import Guide, Guided
+from qxflow.parallel import side_by_side
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 
@@ -54,6 +56,23 @@ def _holds_year_by_year(hazards: np.ndarray, table: np.ndarray, lives: Lives) ->
     """Whether a fit that was made by band is, year by year, about as good as the table that it started from."""
     allowance = 0.05 * lives.outcome.deaths.sum() + 5
     return bool(_levelled(hazards, lives)[0] > _levelled(table, lives)[0] - allowance)
+
+
+@dataclass(frozen=True)
+class _FirstStep:
+    """All that comes before the trees, which trials share.
+
+    `deaths` and `expected` are faded, and each `score` is as if its person had not been seen.
+    """
+
+    lives: Lives
+    deaths: np.ndarray
+    expected: np.ndarray
+    score: np.ndarray
+    binned: Any
+    guides: list[tuple[Guide, np.ndarray]]
+    learnt: tuple[int | None, list[Term], float, list[list[int]]]
+    notes: list[str]
 
 
 @estimator
@@ -92,21 +111,34 @@ class Blend(Booster, DiscreteTimeModel, Guided):
         "min_deaths": Range(3.0, 30.0),
         "feature_share": Range(0.15, 0.5),
         "tree_share": Range(0.3, 1.0, log=False),
-        "fade": Range(0.0, 0.5, log=False),
     }
 
     def _fit(self, lives: Lives) -> None:
         self._prepare(lives)
-        given = lives.sample(self.max_rows, self.start, self.random_state, self.notes_)
+        own = self.use_basis, self.max_rows, self.fade, self.contrasts, self.bins, self.learn_from_classes
+        key = "blend", own, id(self.start_from), *self.monotone_signs()
+        first = lives.once(key, lambda: self._first_step(lives))
+        self.notes_ += first.notes
+        self.age_term_, self.effects_, self.intercept_, self.contrasts_ = first.learnt
+        score = self._mix(first.score, self._fit_trees(first))
+        self._calibrate(first.lives, self._mix_guides(first.guides, first.lives, score, first.deaths, first.expected))
+
+    def _first_step(self, whole: Lives) -> _FirstStep:
+        given = whole.sample(self.max_rows, self.start, self.random_state, notes := list[str]())
         lives = replace(given, matrix=self._for_own_fit(given.matrix))
-        outcome = lives.outcome
+        outcome, barred = lives.outcome, np.flatnonzero(self.monotone_signs()).tolist()
         weight = np.maximum(1 + np.arange(self.years_) - np.floor(outcome.entry.min()), 1) ** -self.fade
         weight /= np.average(weight[outcome.last_year], weights=outcome.deaths)
         deaths, expected = outcome.deaths * weight[outcome.last_year], lives.expected(self.start * weight)
-        offset = np.log(np.maximum(expected, 1e-12))
-        smooth = self._fit_smooth(lives, deaths, offset)
-        trees = self._fit_trees(lives, deaths, offset + self.head_start * smooth)
-        self._calibrate(lives, self._fit_guides(given, self._mix(smooth, trees), deaths, expected))
+        score = self._fit_smooth(lives, deaths, np.log(np.maximum(expected, 1e-12)))
+        self.contrasts_ = find_contrasts(self.effects_, lives.matrix, self.contrasts, barred)
+        features = Contrasts(self.effects_, self.contrasts_).added_to(lives.matrix)
+        binned = lightgbm.Dataset(features, deaths, params=self._tree_settings()).construct()
+        learnt = self.age_term_, self.effects_, self.intercept_, self.contrasts_
+        return _FirstStep(lives, deaths, expected, score, binned, self._find_guides(given, notes), learnt, notes)
+
+    def _tree_settings(self) -> dict[str, Any]:
+        return poisson_settings(self, self.monotone_signs() + [0] * len(self.contrasts_)) | {"extra_trees": True}
 
     def _mix(self, smooth: np.ndarray, trees: np.ndarray) -> np.ndarray:
         return (1 - self.tree_share * (1 - self.head_start)) * smooth + self.tree_share * trees
@@ -133,34 +165,26 @@ class Blend(Booster, DiscreteTimeModel, Guided):
         mean = np.exp(offset + fitted)
         return fitted - own_pull(design, fit.covariance, deaths - mean, mean, lives.outcome.life)
 
-    def _fit_trees(self, lives: Lives, deaths: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    def _fit_trees(self, first: _FirstStep) -> np.ndarray:
         """Grow the sets of trees, and give each row the score from the set that did not see its person."""
-        signs, matrix, person = self.monotone_signs(), lives.matrix, lives.people
-        self.contrasts_ = find_contrasts(self.effects_, matrix, self.contrasts, np.flatnonzero(signs).tolist())
-        features = with_contrasts(self.effects_, self.contrasts_, matrix)
-        settings = poisson_settings(self, signs + [0] * len(self.contrasts_)) | {"extra_trees": True}
-        claims = np.bincount(person, deaths)
-        shuffled = np.random.default_rng(self.random_state).permutation(len(claims))
-        fold = np.empty(len(claims), dtype=int)
-        fold[shuffled[np.argsort(claims[shuffled], kind="stable")]] = np.arange(len(claims)) % self.inner_folds
-        fold = fold[person]
-        data = lightgbm.Dataset(features, deaths, init_score=offset, params=settings).construct()
+        deaths, expected, settings = first.deaths, np.maximum(first.expected, 1e-12), self._tree_settings()
+        offset, risk = np.log(expected) + self.head_start * first.score, expected * np.exp(first.score)
+        fold, unseen = first.lives.folds(self.inner_folds, self.random_state), np.zeros(len(deaths))
+        features = Contrasts(self.effects_, self.contrasts_).added_to(first.lives.matrix)
         numbers = [number for number in range(self.inner_folds) if deaths[fold != number].any()]
-        subsets = [data.subset(np.flatnonzero(fold != number).tolist()).construct() for number in numbers]
-        # Trees this small share out badly among threads, so the sets grow side by side instead.
-        threads, unseen = max(self.threads // len(numbers), 1), np.zeros(len(deaths))
 
-        def grow_set(number: int, subset: Any) -> bytes:
+        def grow_set(number: int) -> bytes:
+            seen = np.flatnonzero(fold != number)
+            kept, weight = self._thinned(deaths[seen], risk[seen], number)
+            data = first.binned.subset(seen[kept].tolist()).construct()
+            data.set_init_score(offset[seen[kept]] + np.log(weight))
             seeds = dict.fromkeys(("feature_fraction_seed", "extra_seed"), (self.random_state + number) % 2**31)
-            trees = grow(settings | seeds | {"num_threads": threads}, subset, self.n_trees)
-            if (fold == number).any():
-                unseen[fold == number] = margins(
-                    lightgbm.Booster(model_str=trees.decode()), features[fold == number], threads
-                )
+            trees = grow(settings | seeds | {"num_threads": 1}, data, self.n_trees)
+            unseen[fold == number] = FlatTrees([trees]).total(features[fold == number])
             return trees
 
-        with ThreadPoolExecutor(self.threads) as pool:
-            self.trees_ = list(pool.map(grow_set, numbers, subsets))
+        # Trees this small share out badly among threads, so the sets grow side by side instead.
+        self.trees_ = side_by_side([functools.partial(grow_set, number) for number in numbers], self.threads)
         return unseen
 
     @functools.cached_property
@@ -212,7 +236,7 @@ class Blend(Booster, DiscreteTimeModel, Guided):
         without, level = _levelled(hazards, lives)
         if not terms or not np.ptp(self.durations_):
             return level
-        design = np.array([score_values(term, lives.matrix) for term in terms], dtype=np.float32).T
+        design = np.array([one.astype(np.float32) for one in TermTable(terms).each(lives.matrix)]).T
         first, second = (expected_from(hazards * self.durations_**power, outcome) * lives.weight for power in (1, 2))
         residual = outcome.deaths * self.durations_[outcome.last_year] - first
         slopes = shrunk_step(gram(design, second), residual @ design, _WANING_PENALTY)
@@ -229,9 +253,6 @@ class Blend(Booster, DiscreteTimeModel, Guided):
                 return its_level
         return level
 
-    def _waning(self, matrix: np.ndarray) -> np.ndarray:
-        return np.exp(np.outer(Additive(self.waning_, 0).predict(matrix), self.durations_))
-
     def _ratios(self, score: np.ndarray, age: np.ndarray) -> np.ndarray:
         slope, by_time, by_age, bend, of_time, of_age, age_by_time, level = self.calibration_
         trust = np.maximum((1 + slope + by_age * age)[:, None] + by_time * self.durations_, 0)
@@ -239,11 +260,14 @@ class Blend(Booster, DiscreteTimeModel, Guided):
         with_duration = np.outer(of_time + age_by_time * age, self.durations_)
         return np.exp((trust * score[:, None] + in_every_year + with_duration).clip(-30, 30))
 
+    @functools.cached_property
+    def _parts(self) -> tuple[TermTable, Contrasts, FlatTrees, TermTable]:
+        contrasts = Contrasts(self.effects_, self.contrasts_)
+        return TermTable(self.effects_), contrasts, FlatTrees(self.trees_), TermTable(self.waning_)
+
     def _hazards(self, given: np.ndarray, lines: np.ndarray) -> np.ndarray:
-        matrix = self._for_own_fit(given)
-        smooth = Additive(self.effects_, _BENDS, self.age_term_).predict(matrix) + self.intercept_
-        features = with_contrasts(self.effects_, self.contrasts_, matrix)
-        trees = sum(margins(booster, features, self.threads) for booster in self.boosters) / len(self.boosters)
-        score = self._guided(given, self._mix(smooth, np.asarray(trees)))
+        (effects, contrasts, trees, waning), matrix = self._parts, self._for_own_fit(given)
+        smooth = effects.total(matrix, self.age_term_) + self.intercept_
+        score = self._guided(given, self._mix(smooth, trees.total(contrasts.added_to(matrix)) / len(self.trees_)))
         ratios = self._ratios(score, self._age_scale(matrix))
-        return self.start[lines] * ratios * self._waning(matrix)
+        return self.start[lines] * ratios * np.exp(np.outer(waning.total(matrix, None), self.durations_))

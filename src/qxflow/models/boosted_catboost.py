@@ -9,24 +9,22 @@ import catboost
 import numpy as np
 
 from qxflow.models.base import Count, Share, estimator
-from qxflow.models.fitting.boosting import Booster
-from qxflow.models.fitting.discrete import TreesOnRows
-from qxflow.models.fitting.lives import Lives, Rows
+from qxflow.models.fitting.boosting import BoostedRows, Booster
 
 
 @estimator
-class CatBoost(Booster, TreesOnRows):
+class CatBoost(BoostedRows):
     """Poisson boosting of symmetric trees, with the log of expected deaths as offset. They have no `min_deaths`."""
 
-    learning_rate: Share = 0.07
+    n_trees: Count = 150
+    learning_rate: Share = 0.14
     depth: Count = 5
 
     space = {name: values for name, values in Booster.space.items() if name != "min_deaths"}
 
-    def _fit_rows(self, lives: Lives, rows: Rows) -> None:
-        features, signs = self._features(lives.matrix, rows.life, rows.band), self._signs()
-        self.trees_ = b""
-        if not np.ptp(np.nan_to_num(features), axis=0).any() or not np.ptp(rows.deaths):
+    def _grow(self, features: np.ndarray, deaths: np.ndarray, offset: np.ndarray) -> None:
+        self.trees_, signs = b"", self._signs()
+        if not np.ptp(np.nan_to_num(features), axis=0).any() or not np.ptp(deaths):
             return  # CatBoost refuses data with nothing to split
         settings = {
             "loss_function": "Poisson",
@@ -43,7 +41,7 @@ class CatBoost(Booster, TreesOnRows):
             "logging_level": "Silent",
             **({"monotone_constraints": signs, "model_shrink_rate": 0} if any(signs) else {}),
         }
-        pool = catboost.Pool(features, rows.deaths, baseline=np.log(rows.expected), thread_count=self.threads)
+        pool = catboost.Pool(features, deaths, baseline=offset, thread_count=self.threads)
         with tempfile.TemporaryDirectory() as folder:
             catboost.CatBoost(settings).fit(pool).save_model(str(path := Path(folder, "trees.cbm")))
             self.trees_ = path.read_bytes()

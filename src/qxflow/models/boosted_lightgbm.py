@@ -7,9 +7,8 @@ import lightgbm
 import numpy as np
 
 from qxflow.models.base import estimator
-from qxflow.models.fitting.boosting import Booster
-from qxflow.models.fitting.discrete import TreesOnRows
-from qxflow.models.fitting.lives import Lives, Rows
+from qxflow.models.fitting.boosting import BoostedRows, Booster
+from qxflow.models.fitting.flat_trees import FlatTrees
 
 
 def poisson_settings(model: Booster, signs: list[int]) -> dict[str, Any]:
@@ -41,24 +40,21 @@ def grow(settings: dict[str, Any], data: Any, trees: int) -> bytes:
     return lightgbm.train(settings, data, trees, keep_training_booster=True).model_to_string().encode()
 
 
-def margins(booster: Any, features: np.ndarray, threads: int) -> np.ndarray:
-    # For a few rows, waking threads costs more than they save.
-    return booster.predict(features, raw_score=True, num_threads=threads if len(features) > 2000 else 1)
-
-
 @estimator
-class LightGBM(Booster, TreesOnRows):
+class LightGBM(BoostedRows):
     """Poisson boosting with the log of expected deaths as offset."""
 
-    def _fit_rows(self, lives: Lives, rows: Rows) -> None:
-        data = lightgbm.Dataset(
-            self._features(lives.matrix, rows.life, rows.band), rows.deaths, init_score=np.log(rows.expected)
-        )
+    def _grow(self, features: np.ndarray, deaths: np.ndarray, offset: np.ndarray) -> None:
+        data = lightgbm.Dataset(features, deaths, init_score=offset)
         self.trees_ = grow(poisson_settings(self, self._signs()), data, self.n_trees)
 
     @functools.cached_property
     def booster(self) -> Any:
         return lightgbm.Booster(model_str=self.trees_.decode())
 
+    @functools.cached_property
+    def flat(self) -> FlatTrees:
+        return FlatTrees([self.trees_])
+
     def _margins(self, features: np.ndarray) -> np.ndarray:
-        return margins(self.booster, features, self.threads)
+        return self.flat.total(features)

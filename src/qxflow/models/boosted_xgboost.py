@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 import xgboost
 
-from qxflow.models.base import estimator
-from qxflow.models.fitting.boosting import Booster
-from qxflow.models.fitting.discrete import TreesOnRows
-from qxflow.models.fitting.lives import Lives, Rows
+from qxflow.models.base import Count, Share, estimator
+from qxflow.models.fitting.boosting import BoostedRows, Booster
 
 
 @estimator
@@ -42,13 +40,13 @@ class XGBoostTrees(Booster):
 
 
 @estimator
-class XGBoost(XGBoostTrees, TreesOnRows):
+class XGBoost(XGBoostTrees, BoostedRows):
     """Poisson boosting with the log of expected deaths as offset."""
 
-    def _fit_rows(self, lives: Lives, rows: Rows) -> None:
-        features = self._features(lives.matrix, rows.life, rows.band)
-        data = xgboost.QuantileDMatrix(
-            features, rows.deaths, base_margin=np.log(rows.expected), max_bin=self.bins, nthread=self.threads
-        )
+    n_trees: Count = 150
+    learning_rate: Share = 0.1
+
+    def _grow(self, features: np.ndarray, deaths: np.ndarray, offset: np.ndarray) -> None:
+        data = xgboost.QuantileDMatrix(features, deaths, base_margin=offset, max_bin=self.bins, nthread=self.threads)
         # XGBoost's Poisson objective multiplies the Hessian by e to the step limit, so that is kept small.
         self._boost(data, self._signs(), {"objective": "count:poisson", "max_delta_step": 0.5, "base_score": 1.0})

@@ -1,7 +1,7 @@
 """A model before it is held to the dictionary: its own hazards, and how the basis table carries them past the data."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,10 +18,16 @@ SIGNS: dict[str | int, int] = {"increasing": 1, "decreasing": -1, 1: 1, -1: -1, 
 class ModelCore:
     """`MortalityModel` gives it its parameters, and sets what it has learnt."""
 
+    basis: Basis | str | int | None
+    trend_adjust: Sequence[str]
+    categorical: Sequence[str]
     monotone: Mapping[str, Any] | None
     dictionary: Mapping[str, Mapping[str, Any]] | None
     random_state: int
 
+    notes_: list[str]
+    rows_: int
+    clock_: list[np.ndarray] | None
     basis_: Basis
     encoding_: list[Input]
     by_attained_age_: bool
@@ -117,20 +123,31 @@ class ModelCore:
         year = np.arange(years)
         return (year < self.years_in_data(matrix)[:, None]) & ~np.isin(year, self.unseen_years_)
 
+    def _within_ages(self, matrix: np.ndarray) -> np.ndarray:
+        """With each age at issue that is outside the data moved to the nearest within it."""
+        if not self.ages_:
+            return matrix
+        place = self.inputs_.index("age")
+        if ((ages := matrix[:, place].clip(self.ages_[0], self.ages_[1])) != matrix[:, place]).any():
+            matrix = matrix.copy(order="K")
+            matrix[:, place] = ages
+        return matrix
+
+    def _anchors(self, matrix: np.ndarray, years: int) -> np.ndarray:
+        """For each life and year, the nearest year in which its own hazard holds. Ages must be within the data."""
+        last = np.full(len(matrix), self.years_ - 1)
+        if self.ages_ and self.levels_off and not self.follows_basis:
+            last = np.clip(np.ceil(self.ages_[2] - self.ages_of(matrix)), self.first_year_, last).astype(int)
+        return np.clip(np.arange(years), self.first_year_, last[:, None])
+
     def _with_tail(self, matrix: np.ndarray, years: int) -> np.ndarray:
         lines = inner_lines = self.lines(matrix)
-        last = np.full(len(matrix), self.years_ - 1)
-        if self.ages_ and not self.follows_basis:
-            lowest, highest, oldest = self.ages_
-            matrix, place = matrix.copy(order="K"), self.inputs_.index("age")
-            matrix[:, place] = matrix[:, place].clip(lowest, highest)
-            inner_lines = self.lines(matrix)
-            if self.levels_off:
-                last = np.clip(np.ceil(oldest - self.ages_of(matrix)), self.first_year_, last).astype(int)
-        hazards, year = self._hazards(matrix, inner_lines), np.arange(years)
-        if last.min() >= years - 1 and not self.first_year_ and np.array_equal(lines, inner_lines):
+        if not self.follows_basis:
+            inner_lines = self.lines(matrix := self._within_ages(matrix))
+        hazards, year, anchor = self._hazards(matrix, inner_lines), np.arange(years), self._anchors(matrix, years)
+        if (anchor == year).all() and np.array_equal(lines, inner_lines):
             return hazards[:, :years]
-        anchor, force = np.clip(year, self.first_year_, last[:, None]), self.table_force
+        force = self.table_force
         return (
             np.take_along_axis(hazards, anchor, 1) * force[lines[:, None], year] / force[inner_lines[:, None], anchor]
         )

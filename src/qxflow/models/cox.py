@@ -39,7 +39,9 @@ class Cox(LinearCox):
         # lifelines takes a pass in Python for each step and each distinct time. So it starts from Breslow's solution,
         # and gets the times as ranks among the deaths, on which alone the partial likelihood depends.
         ridge, joined = max(self.ridge, 1e-8), len(sets.times) // _MOST_TIMES + 1
-        start = solve_cox(sets, design, ridge)
+        start = solve_cox(sets, design, ridge, tolerance=0.5)
+        if self.is_pilot:
+            return self._keep(terms, start / spread, np.full(len(terms), np.nan))
         if joined > 1:
             self.notes_.append(f"Times of death were taken as tied in runs of {joined}, with Efron's correction.")
         died = lives.outcome.died

@@ -7,10 +7,11 @@ from qxflow.models.base import estimator
 from qxflow.models.boosted_xgboost import XGBoostTrees
 from qxflow.models.fitting.lives import Lives
 from qxflow.models.fitting.partial import ProportionalHazards, RiskSets
+from qxflow.models.fitting.recalibration import Recalibrated
 
 
 @estimator
-class CoxXGBoost(XGBoostTrees, ProportionalHazards):
+class CoxXGBoost(XGBoostTrees, ProportionalHazards, Recalibrated):
     """XGBoost's own Cox objective knows nothing of late entry, so the gradients come from our risk sets."""
 
     def _fit_risk(self, lives: Lives, sets: RiskSets) -> None:

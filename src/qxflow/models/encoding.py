@@ -1,7 +1,7 @@
 """From raw frames to a matrix of numbers. All that it learns comes from the lives that it is fitted on."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -95,20 +95,19 @@ def _median(values: np.ndarray) -> float:
 
 
 def learn_inputs(
-    frame: pl.DataFrame, trend_adjust: Collection[str], categorical: Collection[str]
+    frame: pl.DataFrame, trend_adjust: Collection[str], categorical: Collection[str], rows: np.ndarray | None = None
 ) -> tuple[list[Input], np.ndarray]:
-    """The inputs of a frame, and the frame encoded."""
-    table = RawTable.of(frame, "X")
-    inputs = [_describe(table, column, column.name in categorical) for column in frame if column.name != TREND_YEAR]
-    if not inputs:
+    """The inputs of a frame, and the frame encoded. A mask of `rows` is applied to one column at a time."""
+    names = [name for name in frame.columns if name != TREND_YEAR]
+    if not names:
         raise InputError("X has no columns", fix="Give at least `age`.")
-    for name in trend_adjust:
-        if not any(one.name == name and one.levels is None for one in inputs):
-            raise InputError(
-                "is no numeric input, so it has no trend", column=name, fix="Remove it from `trend_adjust`."
-            )
-    matrix = np.empty((len(frame), len(inputs)), dtype=np.float32, order="F")
-    for place, one in enumerate(inputs):
+    keep, inputs = None if rows is None else pl.Series(rows), []
+    years = [name for name in frame.columns if trend_adjust and name in (TREND_YEAR, "issue_year")]
+    whole = RawTable.of(frame if keep is None else frame[names[0]].filter(keep).to_frame(), "X")
+    matrix = np.empty((len(whole), len(names)), dtype=np.float32, order="F")
+    for place, name in enumerate(names):
+        table = whole if keep is None else replace(whole, frame=frame[list({name, *years})].filter(keep))
+        inputs.append(one := _describe(table, table.frame[name], name in categorical))
         values = one.values(table)
         known = values[~np.isnan(values)]
         one.typical = (
@@ -116,9 +115,14 @@ def learn_inputs(
         )
         one.keeps_gaps = len(values) - len(known) >= _ENOUGH_GAPS
         one.is_flag = one.levels is None and len(known) > 0 and bool(((known == 0) | (known == 1)).all())
-        if one.name in trend_adjust:
+        if name in trend_adjust and one.levels is None:
             one.trend = _trend(values, _year_of(table))
         matrix[:, place] = _finished(one, values, table)
+    for name in trend_adjust:
+        if not any(one.name == name and one.levels is None for one in inputs):
+            raise InputError(
+                "is no numeric input, so it has no trend", column=name, fix="Remove it from `trend_adjust`."
+            )
     return inputs, matrix
 
 

@@ -1,5 +1,6 @@
 """A generalised additive model."""
 
+import functools
 from typing import Annotated, Literal
 
 import numpy as np
@@ -48,5 +49,9 @@ class GAM(LinkedModel):
         ).coefficients
         self.effects_, self.by_band_ = additive.effects(beta), by_band @ beta[len(kinds) : -1] + beta[-1]
 
+    @functools.cached_property
+    def smooth(self) -> Additive:
+        return Additive(self.effects_, self.bends)
+
     def _log_ratios(self, matrix: np.ndarray) -> np.ndarray:
-        return Additive(self.effects_, self.bends).predict(matrix)[:, None] + self.by_band_
+        return self.smooth.predict(matrix)[:, None] + self.by_band_

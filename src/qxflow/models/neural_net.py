@@ -7,14 +7,16 @@ import numpy as np
 from qxflow.models.base import Count, Penalty, Share, estimator
 from qxflow.models.fitting.discrete import DiscreteTimeModel
 from qxflow.models.fitting.lives import Lives, Rows
-from qxflow.models.fitting.smooth import score_values, smooth_terms
+from qxflow.models.fitting.recalibration import Recalibrated
+from qxflow.models.fitting.smooth import smooth_terms
 from qxflow.models.fitting.space import Range
+from qxflow.models.fitting.terms import TermTable
 
 _BATCHES_AN_EPOCH = 60
 
 
 @estimator
-class NeuralNet(DiscreteTimeModel):
+class NeuralNet(DiscreteTimeModel, Recalibrated):
     """The mean log hazard of `n_nets` networks with `layers` of `width` units, under the Poisson likelihood.
 
     `ridge` is the penalty on the weights against the whole likelihood, so small books get smooth networks.
@@ -36,7 +38,7 @@ class NeuralNet(DiscreteTimeModel):
     }
 
     def _scores(self, matrix: np.ndarray) -> np.ndarray:
-        return np.column_stack([*(score_values(term, matrix) for term in self.terms_), np.zeros(len(matrix))])
+        return np.column_stack([*TermTable(self.terms_).each(matrix), np.zeros(len(matrix))])
 
     def _fit_rows(self, lives: Lives, rows: Rows) -> None:
         from sklearn.exceptions import ConvergenceWarning

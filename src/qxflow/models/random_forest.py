@@ -5,12 +5,13 @@ import numpy as np
 from qxflow.models.base import Penalty, estimator
 from qxflow.models.fitting.discrete import TreesOnRows
 from qxflow.models.fitting.lives import Lives, Rows
+from qxflow.models.fitting.recalibration import Recalibrated
 from qxflow.models.forests.forest import forest_mean, grow_forest, leaf_sums
 from qxflow.models.forests.settings import ForestSettings
 
 
 @estimator
-class RandomForest(ForestSettings, TreesOnRows):
+class RandomForest(ForestSettings, TreesOnRows, Recalibrated):
     """Trees split by Poisson deviance, whose leaves hold the ratio of deaths to expected deaths."""
 
     leaf_deaths: Penalty = 10.0

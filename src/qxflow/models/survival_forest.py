@@ -1,12 +1,23 @@
 """The survival tree and the random survival forest."""
 
+import copy
+from typing import cast
+
 import numpy as np
 
 from qxflow.models.base import Penalty, estimator
 from qxflow.models.fitting.lives import Lives, pooled_by_year
+from qxflow.models.fitting.recalibration import Cells, Judged, Recalibrated
 from qxflow.models.forests import kernels
 from qxflow.models.forests.forest import forest_mean, grow_forest, risk_spans
 from qxflow.models.forests.settings import ForestSettings, TreeSettings
+from qxflow.models.shaping.holding import held_hazards
+
+_FEWEST_OUT_OF_BAG = 0.9
+
+
+def _people(lives: Lives) -> np.ndarray | None:
+    return None if lives.outcome.life is None else lives.people
 
 
 @estimator
@@ -19,10 +30,13 @@ class SurvivalTree(TreeSettings):
 
     smoothing: Penalty = 2.0
 
+    counted = cast("np.ndarray | None", None)
+    """In a copy that predicts out of bag, the trees that count for each row."""
+
     def _fit(self, lives: Lives) -> None:
         outcome, everyone = lives.outcome, np.arange(len(lives), dtype=np.uint32)
         times = np.column_stack([outcome.entry, outcome.duration, outcome.last_year, outcome.size])
-        deaths, people = outcome.deaths.copy(), None if outcome.life is None else lives.people
+        deaths, people = outcome.deaths.copy(), _people(lives)
         died, exposure = kernels.yearly_totals(
             everyone, np.array([[0, len(lives)]], np.int32), times, deaths, self.years_
         )
@@ -40,9 +54,18 @@ class SurvivalTree(TreeSettings):
         )
 
     def _hazards(self, matrix: np.ndarray, lines: np.ndarray) -> np.ndarray:
-        return forest_mean(self.forest_, matrix, self.threads)
+        return forest_mean(self.forest_, matrix, self.threads, self.counted)
 
 
 @estimator
-class RandomSurvivalForest(ForestSettings, SurvivalTree):
+class RandomSurvivalForest(ForestSettings, SurvivalTree, Recalibrated):
     """The mean hazard of many survival trees (Ishwaran's method, as used by Maier et al., 2019)."""
+
+    def _out_of_bag(self, lives: Lives, rows: np.ndarray, weight: np.ndarray) -> Judged | None:
+        growth, people = self._growth(lives.matrix, lives.outcome.deaths.sum()), _people(lives)
+        unseen = np.column_stack([~growth.in_bag(seed, len(lives), people)[rows] for seed in growth.seeds])
+        if (some := unseen.any(axis=1)).mean() < _FEWEST_OUT_OF_BAG:
+            return None
+        blind, sample = copy.copy(self), lives.take(rows[some], weight[some])
+        blind.counted = unseen[some]
+        return Judged(Cells.of(held_hazards(blind, sample.matrix, self.years_), sample, self.table_force))

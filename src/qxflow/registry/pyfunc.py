@@ -27,7 +27,7 @@ mlflow.models.set_model(pyfunc_model())
 
 # What scoring imports. qxflow itself is on no public index, where its name could be anyone's.
 _NEEDED = (
-    *("catboost", "defusedxml", "filelock", "fsspec", "glum", "lifelines", "lightgbm", "mlflow", "numba", "numpy"),
+    *("catboost", "defusedxml", "filelock", "fsspec", "lifelines", "lightgbm", "mlflow", "numba", "numpy"),
     *("pandas", "polars", "pyarrow", "pydantic", "pyyaml", "scikit-learn", "scipy", "threadpoolctl"),
 )
 _LEFT_BEHIND = ("__pycache__", "cli", "flows", "hosting", "tasks", "expectations")

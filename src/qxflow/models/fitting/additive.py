@@ -1,12 +1,14 @@
 """A smooth additive predictor, with optional interactions with age."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from qxflow.models.fitting.linear import Term
-from qxflow.models.fitting.smooth import bend_curve, bend_values, curve_values, score_values
+from qxflow.models.fitting.smooth import bend_curve, bend_values
+from qxflow.models.fitting.terms import TermTable
 
 LINE, FLAG, GAP, BY_AGE, FLAG_BY_AGE, BEND = range(6)
 
@@ -33,17 +35,21 @@ class Additive:
                 columns.append((place, BY_AGE if term["kind"] == "score" else FLAG_BY_AGE))
         return columns
 
+    @functools.cached_property
+    def table(self) -> TermTable:
+        return TermTable(self.terms)
+
     def _age(self, matrix: np.ndarray) -> np.ndarray:
         # Centred where the deaths are, so that a main effect is the effect there.
-        return np.zeros(len(matrix)) if self.age is None else score_values(self.terms[self.age], matrix) - 1
+        return np.zeros(len(matrix)) if self.age is None else TermTable([self.terms[self.age]]).values(matrix)[0] - 1
 
     def design(self, matrix: np.ndarray, extra: int = 0) -> np.ndarray:
         """The columns of `layout` in single precision, then `extra` empty ones."""
-        layout, age = self.layout(), self._age(matrix)
+        layout, age, each = self.layout(), self._age(matrix), self.table.each(matrix)
         design, previous = np.zeros((len(matrix), len(layout) + extra), dtype=np.float32, order="F"), None
-        for column, (place, kind) in enumerate(layout):
+        for column, (_, kind) in enumerate(layout):
             if kind in (LINE, FLAG, GAP):
-                design[:, column] = values = score_values(self.terms[place], matrix)
+                design[:, column] = values = next(each)
             elif kind != BEND:
                 design[:, column] = values * age
             elif previous != BEND:
@@ -64,10 +70,4 @@ class Additive:
 
     def predict(self, matrix: np.ndarray) -> np.ndarray:
         """The predictor, where `terms` are those from `effects`. It builds no design."""
-        total, age = np.zeros(len(matrix)), self._age(matrix)
-        for term in self.terms:
-            values = score_values(term, matrix)
-            total += values * (term["slope"] + term["slope_by_age"] * age)
-            if "curve" in term:
-                total += curve_values(term["curve"], values)
-        return total
+        return self.table.total(matrix, self.age)

@@ -1,7 +1,7 @@
 """Discrete-time models: a multiple of a starting hazard for each life and duration band."""
 
 import functools
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -51,9 +51,15 @@ class DiscreteTimeModel(MortalityModel):
 
     def _prepare(self, lives: Lives) -> None:
         self.crude_ = float(lives.outcome.deaths.sum() / lives.outcome.time_in(0, np.inf).sum())
-        self.shape_ = fit_shape(lives, self.table_force, self.years_, bool(self.ages_)) if self.use_basis else None
-        if self.shape_ and self.yearly_chances:
-            self.shape_["by_year"] = steps_by_year(lives, shaped_force(self.shape_, self.table_force, self.years_))
+        self.shape_: dict[str, Any] | None = None
+        if self.use_basis:
+            self.shape_, self.start = lives.once("shape", lambda: self._reshaped(lives))
+
+    def _reshaped(self, lives: Lives) -> tuple[dict[str, Any], np.ndarray]:
+        shape = fit_shape(lives, self.table_force, self.years_, bool(self.ages_))
+        if self.yearly_chances:
+            shape["by_year"] = steps_by_year(lives, shaped_force(shape, self.table_force, self.years_))
+        return shape, shaped_force(shape, self.table_force, self.years_)
 
     def _fit(self, lives: Lives) -> None:
         self._prepare(lives)

@@ -7,6 +7,7 @@ import numpy as np
 from qxflow.models.base import estimator
 from qxflow.models.fitting.discrete import DiscreteTimeModel
 from qxflow.models.fitting.lives import Lives, Rows
+from qxflow.models.fitting.recalibration import Recalibrated
 
 
 def _log_odds(force: np.ndarray) -> np.ndarray:
@@ -14,7 +15,7 @@ def _log_odds(force: np.ndarray) -> np.ndarray:
 
 
 @estimator
-class LinkedModel(DiscreteTimeModel):
+class LinkedModel(DiscreteTimeModel, Recalibrated):
     """Poisson takes central exposure and models the force. Binomial takes initial exposure by year and models q."""
 
     rescales: ClassVar[bool] = False

@@ -1,11 +1,15 @@
 """The lives of a fit, and their rows by duration band."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Any, TypeVar
 
 import numpy as np
 
 from qxflow.data import Outcome
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -30,9 +34,27 @@ class Lives:
     outcome: Outcome
     lines: np.ndarray
     weight: np.ndarray
+    _known: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def once(self, key: Hashable, work: Callable[[], T]) -> T:
+        """The result of `work`, kept for other fits to these lives. `key` has all that they could do otherwise."""
+        if key not in self._known:
+            self._known[key] = work()
+        return self._known[key]
+
+    def take(self, rows: np.ndarray, weight: np.ndarray | float = 1.0) -> "Lives":
+        matrix = self.matrix.T[:, rows].T
+        return Lives(np.asfortranarray(matrix), self.outcome[rows], self.lines[rows], self.weight[rows] * weight)
+
+    def folds(self, count: int, seed: int) -> np.ndarray:
+        """A fold for each row, stratified on deaths. A person's rows share one."""
+        claims = np.bincount(person := self.people, self.outcome.deaths)
+        shuffled, fold = np.random.default_rng(seed).permutation(len(claims)), np.empty(len(claims), dtype=int)
+        fold[shuffled[np.argsort(claims[shuffled], kind="stable")]] = np.arange(len(claims)) % count
+        return fold[person]
 
     @property
     def people(self) -> np.ndarray:
@@ -74,28 +96,41 @@ class Lives:
             )
         return Rows(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def sample(self, most: int, force: np.ndarray, seed: int, notes: list[str]) -> "Lives":
-        """All the deaths and enough survivors to make about `most` lives, weighted to stand for them all.
-
-        A survivor's chance of being kept rises with its expected deaths, which loses the least information.
-        """
+    def drawn(self, most: int, force: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+        """The rows of all the deaths and of enough survivors to make about `most` lives, with their weights."""
         died = self.outcome.died
-        wanted = max(most - int(died.sum()), most // 2)
-        if self.outcome.cells or (~died).sum() <= 1.1 * wanted:
+        wanted = len(self) if self.outcome.cells else max(most - int(died.sum()), most // 2)
+        return thinned(died, self.expected(force), wanted, np.random.default_rng(seed))
+
+    def sample(self, most: int, force: np.ndarray, seed: int, notes: list[str]) -> "Lives":
+        """Those that are `drawn`."""
+        (rows, weight), deaths = self.drawn(most, force, seed), self.outcome.died.sum()
+        if len(rows) == len(self):
             return self
-        expected = self.expected(force)[~died]
-        pull, scale = expected + 0.3 * expected.mean(), 0.0
-        for _ in range(12):
-            certain = pull * scale >= 1
-            scale = (wanted - certain.sum()) / pull[~certain].sum()
-        chance = np.ones(len(self))
-        chance[~died] = np.minimum(pull * scale, 1)
-        kept = np.random.default_rng(seed).random(len(self)) < chance
         notes.append(
-            f"It was fitted on all {died.sum():,} deaths and {(kept & ~died).sum():,} of the {(~died).sum():,} "
+            f"It was fitted on all {deaths:,} deaths and {len(rows) - deaths:,} of the {len(self) - deaths:,} "
             "survivors, weighted to stand for them all."
         )
-        return Lives(np.asfortranarray(self.matrix[kept]), self.outcome[kept], self.lines[kept], 1 / chance[kept])
+        return self.take(rows, weight)
+
+
+def thinned(
+    died: np.ndarray, expected: np.ndarray, wanted: int, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows with a death and about `wanted` others, with weights that make those stand for them all.
+
+    A row's chance of being kept rises with its `expected` deaths, which loses the least information.
+    """
+    if (~died).sum() <= 1.1 * wanted:
+        return np.arange(len(died)), np.ones(len(died))
+    pull, scale = expected[~died] + 0.3 * expected[~died].mean(), 0.0
+    for _ in range(12):
+        certain = pull * scale >= 1
+        scale = (wanted - certain.sum()) / pull[~certain].sum()
+    chance = np.ones(len(died))
+    chance[~died] = np.minimum(pull * scale, 1)
+    rows = np.flatnonzero(random.random(len(died)) < chance)
+    return rows, 1 / chance[rows]
 
 
 def band_edges(outcome: Outcome, bands: int) -> np.ndarray:

@@ -5,12 +5,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 import polars as pl
+from scipy.sparse import csc_array
 
 from qxflow.metrics import step_value
 from qxflow.models.base import Count, MortalityModel, estimator
 from qxflow.models.fitting.linear import Term, linear_predictor, ratio_table
 from qxflow.models.fitting.lives import Lives, pooled_by_year
 from qxflow.models.fitting.newton import gram, inverse
+from qxflow.models.fitting.recalibration import Recalibrated
 
 WIDEST_LOG_RISK = 30.0
 
@@ -52,8 +54,11 @@ class RiskSets:
 
     def _means(self, design: np.ndarray, log_risk: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """The mean row of each risk set."""
-        risk = self._risk(log_risk)
-        return np.column_stack([self.totals(risk * column) for column in design.T]) * (steps / self.deaths)[:, None]
+        risk, count = self._risk(log_risk), len(self.times) + 1
+        # A life's column has its risk at the time that it leaves, and less that at the time that it joins.
+        parts = np.column_stack([-risk, risk]).ravel(), np.column_stack([self.first, self.after]).ravel()
+        change = csc_array((*parts, 2 * np.arange(len(risk) + 1)), (count, len(risk))) @ design
+        return change[::-1].cumsum(axis=0)[::-1][1:] * (steps / self.deaths)[:, None]
 
     def derivatives(self, design: np.ndarray, log_risk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The score and the information."""
@@ -70,9 +75,11 @@ class RiskSets:
         return (self.died - expected)[:, None] * design - self.died[:, None] * means[self.after] + at_risk
 
 
-def solve_cox(sets: RiskSets, design: np.ndarray, ridge: float, lasso: float = 0.0) -> np.ndarray:
+def solve_cox(
+    sets: RiskSets, design: np.ndarray, ridge: float, lasso: float = 0.0, tolerance: float = 1e-7
+) -> np.ndarray:
     """Maximise the partial likelihood less lasso · Σ|β| + ½ ridge · Σβ², by proximal Newton steps."""
-    beta = np.zeros(design.shape[1])
+    beta, design = np.zeros(design.shape[1]), np.ascontiguousarray(design)
 
     def objective(at: np.ndarray) -> float:
         return sets.likelihood(design @ at) - lasso * np.abs(at).sum() - ridge * (at @ at) / 2
@@ -85,7 +92,7 @@ def solve_cox(sets: RiskSets, design: np.ndarray, ridge: float, lasso: float = 0
         step = (_lasso_step(curvature, target, lasso) if lasso else inverse(curvature) @ target) - beta
         size = next((size for size in 0.5 ** np.arange(25) if objective(beta + size * step) >= reached), 0.0)
         beta, before = beta + size * step, reached
-        if (reached := objective(beta)) - before < 1e-7:
+        if (reached := objective(beta)) - before < tolerance:
             break
     return beta
 
@@ -147,7 +154,7 @@ class ProportionalHazards(MortalityModel):
 
 
 @estimator
-class LinearCox(ProportionalHazards):
+class LinearCox(ProportionalHazards, Recalibrated):
     """Proportional hazards with a linear predictor."""
 
     levels_off: ClassVar[bool] = False

@@ -8,9 +8,9 @@ from scipy.interpolate import BSpline
 from scipy.special import ndtri
 
 from qxflow.models.encoding import Input
-from qxflow.models.fitting.linear import Term, indicator_terms, term_values
+from qxflow.models.fitting.linear import Term, indicator_terms
 
-_SCORES = np.linspace(-3.3, 3.3, 67)
+SCORES = np.linspace(-3.3, 3.3, 67)
 _QUANTILE_SAMPLE, _SMOOTH_FROM = 50_000, 6
 
 
@@ -34,19 +34,11 @@ def _score_map(known: np.ndarray, linear: bool) -> Term:
     if linear:
         knots = known[[0, -1]]
         return {"knots": knots, "scores": (knots - known.mean()) / known.std(), "bends": True}
-    places = np.searchsorted(ndtri((np.arange(len(known)) + 0.5) / len(known)), _SCORES).clip(max=len(known) - 1)
+    places = np.searchsorted(ndtri((np.arange(len(known)) + 0.5) / len(known)), SCORES).clip(max=len(known) - 1)
     knots = np.unique([known[0], *known[places]]) if known[places[0]] == known[places[-1]] else np.unique(known[places])
     knots = knots if len(knots) > 1 else known[[0, -1]]
     middle_rank = (np.searchsorted(known, knots) + np.searchsorted(known, knots, side="right")) / 2
     return {"knots": knots, "scores": ndtri(middle_rank / len(known)), "bends": len(knots) >= _SMOOTH_FROM}
-
-
-def score_values(term: Term, matrix: np.ndarray) -> np.ndarray:
-    """A term's values; a gap scores 0."""
-    if term["kind"] != "score":
-        return term_values(term, matrix)
-    scores = np.interp(matrix[:, term["input"]], term["knots"], term["scores"])
-    return np.where(np.isnan(scores), 0.0, scores)
 
 
 @functools.cache
@@ -55,13 +47,13 @@ def _bend_shapes(count: int) -> np.ndarray:
     its penalty.
     """
     splines = BSpline.design_matrix(
-        _SCORES, np.linspace(-3.31 - 3 * 0.83, 3.31 + 3 * 0.83, 15), 3, extrapolate=True
+        SCORES, np.linspace(-3.31 - 3 * 0.83, 3.31 + 3 * 0.83, 15), 3, extrapolate=True
     ).toarray()
     differences = np.diff(np.eye(splines.shape[1]), 2, axis=0)
     roughness, directions = np.linalg.eigh(differences.T @ differences)
     directions = directions * np.sign(directions[0])  # a stored model must find the same signs on any machine
     shapes = splines @ (directions[:, 2 : 2 + count] / np.sqrt(roughness[2 : 2 + count]))
-    density, line = np.exp(-(_SCORES**2) / 4), np.column_stack([np.ones(len(_SCORES)), _SCORES])
+    density, line = np.exp(-(SCORES**2) / 4), np.column_stack([np.ones(len(SCORES)), SCORES])
     shapes -= line @ np.linalg.lstsq(line * density[:, None], shapes * density[:, None])[0]
     return shapes / np.sqrt(np.average(shapes[:, 0] ** 2, weights=density**2))
 
@@ -69,15 +61,11 @@ def _bend_shapes(count: int) -> np.ndarray:
 def bend_values(scores: np.ndarray, count: int) -> np.ndarray:
     """Shape (count, lives)."""
     shapes = _bend_shapes(count).T
-    position = (scores.clip(_SCORES[0], _SCORES[-1] - 1e-9) - _SCORES[0]) / (_SCORES[1] - _SCORES[0])
+    position = (scores.clip(SCORES[0], SCORES[-1] - 1e-9) - SCORES[0]) / (SCORES[1] - SCORES[0])
     below = position.astype(np.int64)
     return shapes.take(below, axis=1) + np.diff(shapes).take(below, axis=1) * (position - below)
 
 
 def bend_curve(coefficients: np.ndarray) -> np.ndarray:
-    """The sum of the bends on a fixed grid of scores, for `curve_values`."""
+    """The sum of the bends at each of the `SCORES`."""
     return _bend_shapes(len(coefficients)) @ coefficients
-
-
-def curve_values(curve: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    return np.interp(scores, _SCORES, curve)

@@ -31,6 +31,15 @@ class Growth:
     seed: int
     threads: int
 
+    @property
+    def seeds(self) -> list[np.random.SeedSequence]:
+        return np.random.SeedSequence(self.seed).spawn(self.trees)
+
+    def in_bag(self, seed: np.random.SeedSequence, rows: int, life: np.ndarray | None) -> np.ndarray:
+        drawn = np.random.default_rng(seed).random(rows, dtype=np.float32) < self.share
+        drawn = drawn if life is None else drawn[life]
+        return drawn if drawn.any() else ~drawn
+
 
 def _cuts(matrix: np.ndarray) -> np.ndarray:
     cuts = np.full((matrix.shape[1], BINS), np.inf, dtype=np.float32)
@@ -92,9 +101,7 @@ def grow_forest(
     )
 
     def grow(seed: np.random.SeedSequence) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        drawn = np.random.default_rng(seed).random(len(bins), dtype=np.float32) < growth.share
-        drawn = drawn if life is None else drawn[life]
-        rows = np.flatnonzero(drawn if drawn.any() else ~drawn).astype(np.uint32)
+        rows = np.flatnonzero(growth.in_bag(seed, len(bins), life)).astype(np.uint32)
         nodes = kernels.grow_tree(
             bins, rows, deaths, *scoring, limits, growth.least_score, int(seed.generate_state(1)[0])
         )
@@ -103,9 +110,7 @@ def grow_forest(
         return nodes[:, : LEFT + 1], leaf_values(rows, ranges).astype(np.float32), counts.astype(np.float32)
 
     with ThreadPoolExecutor(growth.threads) as pool:
-        trees, values, counts = zip(
-            *pool.map(grow, np.random.SeedSequence(growth.seed).spawn(growth.trees)), strict=True
-        )
+        trees, values, counts = zip(*pool.map(grow, growth.seeds), strict=True)
     lengths = [len(tree) for tree in trees]
     roots, nodes = np.cumsum([0, *lengths[:-1]]), np.concatenate(trees)
     is_leaf = nodes[:, INPUT] < 0
@@ -124,9 +129,10 @@ def leaf_sums(values: np.ndarray, rows: np.ndarray, ranges: np.ndarray) -> np.nd
     return np.diff(np.append(0, values[rows].cumsum(dtype=float))[ranges])[:, 0]
 
 
-def forest_mean(forest: Forest, matrix: np.ndarray, threads: int) -> np.ndarray:
-    """The mean over the trees of each row's leaf values."""
+def forest_mean(forest: Forest, matrix: np.ndarray, threads: int, counted: np.ndarray | None = None) -> np.ndarray:
+    """The mean over the trees of each row's leaf values. `counted` (rows, trees) can mark only some for each row."""
+    counted = np.ones((len(matrix), len(forest["roots"])), dtype=bool) if counted is None else counted
     bins, total = _binned(matrix, forest["cuts"], threads), np.zeros((len(matrix), forest["values"].shape[1]))
     trees = forest["nodes"], forest["roots"], forest["values"]
-    _in_parts(len(matrix), threads, lambda part: kernels.add_leaves(bins[part], *trees, total[part]))
-    return total / len(forest["roots"])
+    _in_parts(len(matrix), threads, lambda part: kernels.add_leaves(bins[part], *trees, counted[part], total[part]))
+    return total / counted.sum(axis=1, keepdims=True)

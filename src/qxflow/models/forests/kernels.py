@@ -234,12 +234,16 @@ def yearly_totals(
 
 
 @njit(cache=True, nogil=True)
-def add_leaves(bins: np.ndarray, nodes: np.ndarray, roots: np.ndarray, values: np.ndarray, total: np.ndarray) -> None:
-    """Add to `total` the `values` of each row's leaf in every tree. A leaf's LEFT is its place in `values`."""
+def add_leaves(
+    bins: np.ndarray, nodes: np.ndarray, roots: np.ndarray, values: np.ndarray, counted: np.ndarray, total: np.ndarray
+) -> None:
+    """Add to `total` the `values` of each row's leaf in its `counted` trees. A leaf's LEFT is its place in `values`."""
     for start in range(0, len(bins), 4096):  # a block of rows keeps each tree in the cache
-        for root in roots:
+        for tree in range(len(roots)):
             for row in range(start, min(start + 4096, len(bins))):
-                node = root
+                if not counted[row, tree]:
+                    continue
+                node = roots[tree]
                 while nodes[node, INPUT] >= 0:
                     cell = bins[row, nodes[node, INPUT]]
                     goes_left = (cell <= nodes[node, BIN]) | ((cell == GAP) & (nodes[node, GAPS_LEFT] == 1))

@@ -83,13 +83,13 @@ class Guided(MortalityModel):
     def inherited_traces(self) -> list[dict[str, Any]]:
         return [trace for guide in self.guides_ for trace in guide.get("traces", ())]
 
-    def _start(self, lives: Lives) -> list[tuple[Guide, np.ndarray]]:
+    def _start(self, lives: Lives, notes: list[str]) -> list[tuple[Guide, np.ndarray]]:
         if self.start_from is None:
             return []
         start = open_start(self.start_from)
         match = start.match(self.encoding_, lives.matrix, self.dictionary or {}, self.basis_)
         if not match.shared:
-            self.notes_.append(f"It shares no input with {start.name}, so it does not start from that.")
+            notes.append(f"It shares no input with {start.name}, so it does not start from that.")
             return []
         guide = {"kind": START, "name": start.name, "traces": start.traces or [], **vars(match)}
         return [(guide, _score(guide, lives.matrix))]
@@ -104,10 +104,20 @@ class Guided(MortalityModel):
         effects, unseen = fit_classes(smooth_terms(self.encoding_, lives.matrix), lives, smoker)
         return [({"kind": CLASSES, "effects": effects}, _CLASS_SLOPE * unseen)]
 
-    def _fit_guides(self, lives: Lives, own: np.ndarray, deaths: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    def _find_guides(self, lives: Lives, notes: list[str]) -> list[tuple[Guide, np.ndarray]]:
+        """Each with its scores."""
+        return [*self._start(lives, notes), *self._classes(lives)]
+
+    def _mix_guides(
+        self,
+        found: list[tuple[Guide, np.ndarray]],
+        lives: Lives,
+        own: np.ndarray,
+        deaths: np.ndarray,
+        expected: np.ndarray,
+    ) -> np.ndarray:
         """Mix the guides into the model's `own` score. No row's person has had a part in either."""
-        found = [*self._start(lives), *self._classes(lives)]
-        self.guides_, self.own_trust_ = [guide for guide, _ in found], [1.0, 1.0, 1.0]
+        self.guides_, self.own_trust_ = [dict(guide) for guide, _ in found], [1.0, 1.0, 1.0]
         if not found:
             return own
         cohorts, scores = self.cohorts(lives.matrix), np.column_stack([*(score for _, score in found), own])

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from qxflow.data import Outcome
 from qxflow.models.core import ModelCore
 from qxflow.models.fitting.lives import Lives
 from qxflow.models.shaping.debits import Debits, learn_debits
-from qxflow.models.shaping.levelling import find_levelled, level, with_levelled
+from qxflow.models.shaping.levelling import find_levelled, with_levelled
 from qxflow.models.shaping.narrowing import narrowed_hazards
 from qxflow.models.shaping.ranges import Ranged, ranged_inputs
 from qxflow.models.shaping.rescaling import fit_rescaling, rescaled
@@ -17,23 +19,24 @@ LEAST_HAZARD = 1e-9
 _RESCALING_LIVES = 3000
 
 
-def fit_in_shape(model: ModelCore, lives: Lives) -> None:
-    """Fit the model, and set its `flag_signs_`, `levelled_` and `debits_`."""
-    matrix, seed = lives.matrix, model.random_state
-    ranged = _needing_debits(model, matrix)
-    model.levelled_ = find_levelled(lives, model.table_force, model.encoding_, ranged, seed)
-    places = model.levelled_[:, 0].astype(int)
-    given = matrix[:, places]
-    if not model.levels_for_itself:
-        level(model.levelled_, matrix)
-    model._fit(lives)
-    matrix[:, places] = given
+def fit_in_shape(model: ModelCore, lives: Lives, among: np.ndarray | None = None) -> None:
+    """Fit the model to the lives, or to those `among` them, and set its `flag_signs_`, `levelled_` and `debits_`."""
+    matrix, encoding = lives.matrix, model.encoding_
+    ranged = _needing_debits(model, lives.once("ranged", lambda: _ranged(model, matrix)))
+    both_ways = tuple(one.place for one in ranged if len(one.sides) == 2)
+    model.levelled_ = levelled = lives.once(
+        ("levelled", both_ways), lambda: find_levelled(lives, model.table_force, encoding, ranged, model.random_state)
+    )
+    seen = lives
+    if len(levelled) and not model.levels_for_itself:
+        seen = lives.once(("with levelled", both_ways), lambda: replace(lives, matrix=with_levelled(levelled, matrix)))
+    model._fit(seen if among is None else seen.take(among))
     _hold(model, ranged, matrix, lives.outcome)
 
 
 def hold_again(model: ModelCore, matrix: np.ndarray, outcome: Outcome) -> None:
     """Learn the debits anew, after a change to the model's own hazards."""
-    _hold(model, _needing_debits(model, matrix), matrix, outcome)
+    _hold(model, _needing_debits(model, _ranged(model, matrix)), matrix, outcome)
 
 
 def _hold(model: ModelCore, ranged: list[Ranged], matrix: np.ndarray, outcome: Outcome) -> None:
@@ -49,13 +52,16 @@ def _hold(model: ModelCore, ranged: list[Ranged], matrix: np.ndarray, outcome: O
         model.debits_ = {"table": vars(debits), "rescaling": rescaling}
 
 
-def _needing_debits(model: ModelCore, matrix: np.ndarray) -> list[Ranged]:
+def _ranged(model: ModelCore, matrix: np.ndarray) -> list[Ranged]:
+    return [] if model.dictionary is None else ranged_inputs(model.dictionary, model.encoding_, matrix)
+
+
+def _needing_debits(model: ModelCore, found: list[Ranged]) -> list[Ranged]:
     """The inputs with a normal range, less those that a monotone constraint covers."""
-    found = [] if model.dictionary is None else ranged_inputs(model.dictionary, model.encoding_, matrix)
     if model.constrains_flags:
         flags = [one for one in found if model.encoding_[one.place].is_flag and len(one.sides) == 1]
         model.flag_signs_ = {model.inputs_[one.place]: one.sides[0] for one in flags}
-    signs = model.monotone_signs() if model.takes_monotone else [0] * matrix.shape[1]
+    signs = model.monotone_signs() if model.takes_monotone else [0] * len(model.encoding_)
     return [one for one in found if not signs[one.place]]
 
 

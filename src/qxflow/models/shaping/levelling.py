@@ -75,14 +75,10 @@ def find_levelled(
     return np.array(rows).reshape(-1, 3)
 
 
-def level(levelled: np.ndarray, matrix: np.ndarray) -> None:
-    """Change those values in place to the one that they count as."""
+def with_levelled(levelled: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """With those values changed to the one that they count as."""
+    matrix = matrix.copy(order="K") if len(levelled) else matrix
     for place, lowest, highest in levelled:
         column = matrix[:, int(place)]
         column[(column >= lowest) & (column <= highest)] = lowest
-
-
-def with_levelled(levelled: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    if len(levelled):
-        level(levelled, matrix := matrix.copy(order="K"))
     return matrix

@@ -1,0 +1,162 @@
+"""Calibrating a model on lives that it did not see.
+
+Its hazards go through one rising curve, with a trend in the basis table's rate and in duration. The curve corrects two
+things: a shape that cannot follow the deaths even of the fit's own lives, and what the fit has learnt by heart.
+"""
+
+import copy
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from qxflow.models.base import MortalityModel, estimator
+from qxflow.models.fitting.lives import Lives
+from qxflow.models.fitting.newton import fit_penalised
+from qxflow.models.shaping.holding import LEAST_HAZARD, fit_in_shape, held_hazards
+
+_FEWEST_DEATHS, _FEWEST_JUDGED, _MOST_JUDGED, _JUDGED_A_DEATH = 100, 15_000, 200_000, 10
+_KNOT_SHARES, _DEATHS_A_PIECE = np.array([0.05, 0.2, 0.5, 0.8, 0.95]), 20
+_PILOT_FOLDS, _RIDGE, _LEAST_SLOPE = 4, 20.0, 0.1
+_CLEAR_GAIN, _MATERIAL, _OF_CHANCE = 7.0, 0.01, 0.6
+_GRID = (0.1, 0.25)
+"""Person-years are pooled in cells this wide, in the logs of the hazard and of the table's rate."""
+
+Curve = dict[str, Any]
+"""Its `knots`, the `centre` of the table's log rates, and `coefficients` for the columns of `_columns`."""
+
+
+def _columns(curve: Curve, logs: np.ndarray, table: np.ndarray, year: np.ndarray) -> list[Any]:
+    """The log hazard's pieces between the knots; then the trends, and the level."""
+    knots = curve["knots"]
+    ends = zip([-np.inf, *knots], [*knots, np.inf], strict=True)
+    pieces = [logs.clip(low, high) - np.clip(knots[len(knots) // 2], low, high) for low, high in ends]
+    return [*pieces, table - curve["centre"], np.log1p(year) - 1.5, np.ones(1)]
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Pooled person-years, with the mean log hazard and log table rate of each."""
+
+    logs: np.ndarray
+    table: np.ndarray
+    year: np.ndarray
+    deaths: np.ndarray
+    expected: np.ndarray
+
+    @classmethod
+    def of(cls, hazards: np.ndarray, lives: Lives, force: np.ndarray) -> "Cells":
+        outcome, years = lives.outcome, hazards.shape[1]
+        time = np.column_stack([outcome.time_in(year, year + 1) for year in range(years)])
+        life, year = np.nonzero(time)
+        hazard = hazards[life, year].clip(LEAST_HAZARD, 1 / LEAST_HAZARD)
+        logs, table = np.log(hazard), np.log(force[:, :years])[lives.lines[life], year]
+        across, down = (
+            ((one - one.min()) / width).astype(int) for one, width in zip((logs, table), _GRID, strict=True)
+        )
+        cell = (across * (down.max() + 1) + down) * years + year
+        expected, deaths = hazard * time[life, year] * lives.weight[life], outcome.deaths[life]
+        used = np.flatnonzero(totals := np.bincount(cell, expected))
+        means = (np.bincount(cell, expected * values)[used] / totals[used] for values in (logs, table))
+        died = np.bincount(cell, deaths * (outcome.last_year[life] == year))
+        return cls(next(means), next(means), used % years, died[used], totals[used])
+
+    def knots(self) -> np.ndarray:
+        order, deaths = np.argsort(self.logs), self.deaths.sum()
+        shares = _KNOT_SHARES[np.minimum(_KNOT_SHARES, 1 - _KNOT_SHARES) * deaths >= min(_DEATHS_A_PIECE, deaths / 2)]
+        return np.unique(self.logs[order][np.searchsorted(self.deaths[order].cumsum(), shares * deaths)])
+
+    def design(self, curve: Curve) -> np.ndarray:
+        return np.column_stack(np.broadcast_arrays(*_columns(curve, self.logs, self.table, self.year)))
+
+    def fit(self, curve: Curve, ridge: np.ndarray) -> np.ndarray:
+        return fit_penalised(self.design(curve), self.deaths, np.log(self.expected), ridge, tolerance=1e-4).coefficients
+
+    def under(self, curve: Curve, coefficients: np.ndarray) -> np.ndarray:
+        return self.expected * np.exp(self.design(curve) @ coefficients)
+
+
+@dataclass(frozen=True)
+class Judged:
+    """A fit's cells on its lives. If it has seen them, a `pilot` has some as it gives them and as one that has not."""
+
+    cells: Cells
+    pilot: tuple[Cells, Cells] | None = None
+
+
+def learn_curve(judged: Judged, by_table: bool) -> Curve:
+    """Empty unless the fit is clearly off in shape, or would expect materially other deaths of lives unseen.
+
+    That is by 1%, and by 0.6 of the standard error that the number of its deaths leaves in any level.
+    """
+    cells, deaths = judged.cells, judged.cells.deaths.sum()
+    curve: Curve = {"knots": cells.knots(), "centre": float(np.average(cells.table, weights=cells.deaths))}
+    pieces = len(curve["knots"]) + 1
+    ridge = np.array([*[_RIDGE] * pieces, _RIDGE if by_table else 1e12, _RIDGE, 0])
+    found, excess = cells.fit(curve, ridge), 0.0
+    gain = cells.deaths @ (cells.design(curve) @ found) - deaths + cells.expected.sum()
+    if judged.pilot:
+        # The two fits are to the same deaths, so chance mostly cancels from their difference.
+        (seen, unseen), share = judged.pilot, judged.pilot[0].deaths.sum() / deaths
+        found += unseen.fit(curve, ridge * share) - seen.fit(curve, ridge * share)
+        excess = np.log(unseen.expected.sum() / seen.expected.sum())
+    if gain < _CLEAR_GAIN and abs(excess) < max(_MATERIAL, _OF_CHANCE / np.sqrt(deaths)):
+        return {}
+    wanted = cells.under(curve, found).sum()
+    found[:pieces] = np.maximum(found[:pieces], _LEAST_SLOPE - 1)
+    found[pieces] *= by_table
+    found[-1] += np.log(wanted / cells.under(curve, found).sum())
+    return curve | {"coefficients": found}
+
+
+@estimator
+class Recalibrated(MortalityModel):
+    """With `calibrate`, its hazards are corrected where they clearly miss the deaths of lives that it did not see."""
+
+    calibrate: bool = True
+
+    recalibration_ = Curve()  # a model stored in format 1 has none
+
+    is_pilot = False
+    """Whether this is a copy of which only the hazards are wanted."""
+
+    def _fit_whole(self, lives: Lives) -> None:
+        unfitted = copy.copy(self)
+        fit_in_shape(self, lives)
+        if not self.calibrate or lives.outcome.cells or lives.outcome.observed_deaths < _FEWEST_DEATHS:
+            return
+        most = int(np.clip(_JUDGED_A_DEATH * lives.outcome.died.sum(), _FEWEST_JUDGED, _MOST_JUDGED))
+        rows, weight = lives.drawn(most, self.table_force, self.random_state + 1)
+        judged = self._out_of_bag(lives, rows, weight) or self._with_a_pilot(unfitted, lives, rows, weight)
+        # A trend in the table's rate could undo a constraint on age.
+        self.recalibration_ = learn_curve(judged, by_table="age" not in (self.monotone or {}))
+        if self.recalibration_:
+            self.notes_.append("Its hazards are calibrated on lives that it did not see.")
+
+    def _out_of_bag(self, lives: Lives, rows: np.ndarray, weight: np.ndarray) -> Judged | None:
+        """Where the fitted model can itself predict these weighted rows as if it had not seen them."""
+        return None
+
+    def _with_a_pilot(self, pilot: Self, lives: Lives, rows: np.ndarray, weight: np.ndarray) -> Judged:
+        """The pilot is fitted without a quarter of the people."""
+        held = lives.folds(_PILOT_FOLDS, self.random_state) == 0
+        pilot.is_pilot, pilot.notes_, pilot.years_ = True, [], int(lives.outcome.last_year[~held].max()) + 1
+        fit_in_shape(pilot, lives, ~held)
+        sample, force = lives.take(rows, weight), self.table_force
+        seen, some = held_hazards(self, sample.matrix, self.years_), sample.take(held[rows])
+        pair = seen[held[rows]], held_hazards(pilot, some.matrix, self.years_)
+        return Judged(Cells.of(seen, sample, force), (Cells.of(pair[0], some, force), Cells.of(pair[1], some, force)))
+
+    def _whole_hazards(self, matrix: np.ndarray, years: int) -> np.ndarray:
+        hazards = held_hazards(self, matrix, years)
+        if not (curve := self.recalibration_):
+            return hazards
+        # An age or a year outside the data gets the multiple of the nearest within it, and so keeps the table's slope.
+        inner, force = self._within_ages(matrix), self.table_force
+        lines, anchor = self.lines(inner), self._anchors(inner, years)
+        table, within = force[lines[:, None], anchor], hazards if inner is matrix else held_hazards(self, inner, years)
+        logs = np.log(np.maximum(within * (table / force[lines, :years]), LEAST_HAZARD))
+        columns = _columns(curve, logs, np.log(table), anchor)
+        return hazards * np.exp(
+            sum(slope * column for slope, column in zip(curve["coefficients"], columns, strict=True))
+        )
