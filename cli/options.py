@@ -64,7 +64,7 @@ def show_result(result: Any) -> None:
 def check_first(
     job: str, study: Path, data: str | None, models: list[str] | None = None, decrement: str | None = None
 ) -> None:
-    """Tell every mistake before a server is started. The flow gives the warnings."""
+    """Tell every mistake before the flow is started. The flow gives the warnings."""
     from qxflow.checking import check_study
     from qxflow.memory import release_memory
 
@@ -77,6 +77,5 @@ def check_first(
 
 def run_on_study(flow: str, study: Path, data: str | None, out: Path | None, **parameters: Any) -> None:
     """Run a flow that takes a study, and print its result."""
-    check_first(flow, study, data)
     paths = {"study": absolute(study), "data": absolute_if_given(data), "out": absolute_if_given(out)}
-    show_result(run_flow(flow, **paths, **parameters))
+    show_result(run_flow(flow, lambda: check_first(flow, study, data), **paths, **parameters))

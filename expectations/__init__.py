@@ -1,5 +1,6 @@
 """Great Expectations: the shipped suites, as JSON, and running them and the user's own on a book."""
 
+from qxflow.expectations.running import load_library
 from qxflow.expectations.validation import validate
 
-__all__ = ["validate"]
+__all__ = ["load_library", "validate"]

@@ -66,8 +66,15 @@ def _quietly() -> Iterator[None]:
 
 
 @_quietly()
+def load_library() -> Any:
+    import great_expectations
+
+    return great_expectations
+
+
+@_quietly()
 def _run(listed: list[dict[str, Any]], frame: pl.DataFrame, path: Path) -> list[Any]:
-    import great_expectations as gx
+    gx = load_library()
     from great_expectations.data_context.types.base import ProgressBarsConfig
 
     for name in ("great_expectations", ProgressBarsConfig.__module__):  # the second sets a level of its own

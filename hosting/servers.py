@@ -7,6 +7,7 @@ import sys
 import time
 import urllib.request
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
 
@@ -52,6 +53,12 @@ class Server:
         except subprocess.TimeoutExpired:
             self.process.kill()
 
+    def let_go(self) -> None:
+        """Start one that is held."""
+        assert self.process.stdin
+        with suppress(OSError):  # `check` tells why it has stopped
+            os.write(self.process.stdin.fileno(), b"\n")
+
     def check(self) -> None:
         if self.process.poll() is not None:
             last = "\n".join(self.log.read_text(encoding="utf-8", errors="replace").splitlines()[-8:])
@@ -63,7 +70,7 @@ class Server:
             self.check()
             if time.monotonic() > deadline:
                 raise TimeoutError(f"The {self.name} did not answer at {address}. See {self.log}.")
-            time.sleep(0.2)
+            time.sleep(0.1)
 
 
 def is_healthy(address: str) -> bool:
@@ -110,8 +117,8 @@ def configure_prefect() -> None:
         os.environ[name] = ",".join(filter(None, [os.environ.get(name), LOOPBACK]))
 
 
-def prefect_server(port: int, *, temporary: bool) -> Server:
-    """Start a Prefect server. A temporary one has no UI and schedules nothing."""
+def prefect_server(port: int, *, temporary: bool, held: bool = False) -> Server:
+    """Start a Prefect server. A temporary one has no UI and schedules nothing. A `held` one waits to be let go."""
     env = {
         # Prefect's default lets any web page that the user has open call the API, and so run code.
         "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": f"http://{LOOPBACK}:{port},http://localhost:{port}",
@@ -127,6 +134,7 @@ def prefect_server(port: int, *, temporary: bool) -> Server:
     else:
         env |= {"PREFECT_UI_STATIC_DIRECTORY": str(state_folder("prefect-ui"))}
     words = ["uvicorn", "--factory", "prefect.server.api.server:create_app", "--host", LOOPBACK, "--port", port]
+    words = ["--held", "prefect.server.api.server", *words] if held else words
     return Server("Prefect server", *words, "--log-level", "warning", "--timeout-graceful-shutdown", 3, env=env)
 
 

@@ -3,8 +3,9 @@
 import logging
 import os
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import takewhile
 from typing import TypeVar
 
 from qxflow.errors import InputError
@@ -20,23 +21,34 @@ _RECORDING_SECONDS = 5
 
 
 @contextmanager
-def with_a_server(prepare: Callable[[], T]) -> Iterator[T]:
-    """Gives what `prepare` returns. That may import Prefect, and is called while the server starts."""
+def with_a_server(
+    prepare: Callable[[], T], check: Callable[[], object] = lambda: None, meanwhile: Iterable[Callable[[], object]] = ()
+) -> Iterator[T]:
+    """Gives what `prepare` returns. That may import Prefect, and is called while the server starts.
+
+    The server is loaded during `check`, but touches no database unless that passes. As much is done of `meanwhile` as
+    fits in the rest of the wait.
+    """
     servers.configure_prefect()
     # The command reports errors itself, and Prefect's traceback of a bad input file would only bury the message.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     if address := _running_server():
+        check()
         os.environ["PREFECT_API_URL"] = address
         yield prepare()
         return
-    log.info("Starting a temporary Prefect server (with `qxflow up` running, commands start sooner)")
-    with ExitStack() as stack:
+    port = servers.claim_port() or 0
+    with servers.prefect_server(port, temporary=True, held=True) as server, ExitStack() as stack:
+        check()
+        log.info("Starting a temporary Prefect server (with `qxflow up` running, commands start sooner)")
+        os.environ["PREFECT_API_URL"] = address = servers.api_address(port)
         # Two servers that start at once would both try to create the database.
         with exclusive("the start of Prefect"):
-            port = servers.claim_port() or 0
-            os.environ["PREFECT_API_URL"] = address = servers.api_address(port)
-            server = stack.enter_context(servers.prefect_server(port, temporary=True))
+            server.let_go()
             prepared = prepare()
+            for work in takewhile(lambda _: not servers.is_healthy(address), meanwhile):
+                with suppress(Exception):  # the flow does the same, and tells of any fault
+                    work()
             server.wait_until_healthy(address)
         stack.callback(_let_prefect_finish)
         yield prepared

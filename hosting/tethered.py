@@ -1,9 +1,11 @@
 """Runs a module as a server that cannot outlive its parent: `python -m qxflow.hosting.tethered MODULE ARGUMENT...`.
 
 The parent holds this process's standard input open. When it closes it, or dies, the server and all below it stop.
+With `--held LIBRARY` before the module, it imports that library, and goes on only once the parent has written a byte.
 """
 
 import contextlib
+import importlib
 import os
 import runpy
 import signal
@@ -13,12 +15,14 @@ import time
 
 import psutil
 
+from qxflow.memory import collect_seldom
+
 GRACE_SECONDS = 8
 
 
-def _stop_when_released(tether: int) -> None:
+def _stop_when_released(tether: int, told: threading.Event) -> None:
     while os.read(tether, 1024):
-        pass
+        told.set()
     children = psutil.Process().children(recursive=True)
     for child in children:
         with contextlib.suppress(psutil.Error):
@@ -33,10 +37,15 @@ def _stop_when_released(tether: int) -> None:
 
 
 def main() -> None:
-    tether = os.dup(0)
+    collect_seldom()
+    tether, told = os.dup(0), threading.Event()
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    threading.Thread(target=_stop_when_released, args=[tether], daemon=True).start()
+    threading.Thread(target=_stop_when_released, args=[tether, told], daemon=True).start()
     sys.argv = sys.argv[1:]
+    if sys.argv[0] == "--held":
+        importlib.import_module(sys.argv[1])
+        told.wait()
+        sys.argv = sys.argv[2:]
     runpy.run_module(sys.argv[0], run_name="__main__", alter_sys=True)
 
 

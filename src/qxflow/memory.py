@@ -1,4 +1,4 @@
-"""Handing freed memory back to the system between the steps of a large job."""
+"""When memory is freed, and handing it back to the system between the steps of a large job."""
 
 import contextlib
 import ctypes
@@ -18,3 +18,8 @@ def release_memory(rows: int) -> None:
     if sys.platform == "linux":
         with contextlib.suppress(OSError, AttributeError):  # only glibc has it
             ctypes.CDLL(None).malloc_trim(0)
+
+
+def collect_seldom() -> None:
+    """For a process of qxflow's own. By default Python would spend much of its large imports looking for cycles."""
+    gc.set_threshold(50_000, 20, 20)

@@ -6,7 +6,7 @@ from qxflow.registry.champion import Approval, aliases_locked, approvals, move_c
 from qxflow.registry.links import run_page
 from qxflow.registry.pyfunc import pyfunc_model
 from qxflow.registry.runs import Run, end_runs_of, ending, start_run
-from qxflow.registry.store import tracking_uri
+from qxflow.registry.store import client, tracking_uri
 from qxflow.registry.versions import (
     CHALLENGER,
     CHAMPION,
@@ -35,6 +35,7 @@ __all__ = [
     "approvals",
     "as_argument",
     "attach",
+    "client",
     "current_name",
     "describe",
     "end_runs_of",
