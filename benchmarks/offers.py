@@ -27,11 +27,12 @@ from qxflow.study import load_study
 from qxflow.study.modelling import BUILTIN
 from qxflow.study.underwriting import Intervals
 from qxflow.tables import basis_for
-from qxflow.training.candidates import build_candidate, risk_of
+from qxflow.training.candidates import build_candidates, risk_of
 from qxflow.training.rankings import ranking_of
+from qxflow.training.tuning import in_this_process
 from qxflow.tuning import out_of_fold
-from qxflow.tuning.folds import design_for, fit_fold
-from qxflow.tuning.searching import Search
+from qxflow.tuning.folds import FoldFitter, design_for
+from qxflow.tuning.racing import Search
 
 
 def bundled(book: Book, name: str) -> tuple[Bundle, pl.DataFrame]:
@@ -39,7 +40,7 @@ def bundled(book: Book, name: str) -> tuple[Bundle, pl.DataFrame]:
     design = design_for(book)
     if name.startswith(BUILTIN):
         return load_bundle(name).for_lives(book.columns), book.columns.filter(~design.training)
-    best = build_candidate(design, name, Search({}, [], None), lambda jobs: [fit_fold(design, job) for job in jobs])
+    best = build_candidates(design, {name: Search()}, in_this_process(design, FoldFitter(design)))[name]
     bundle = build_bundle(best.model, book, fitted_on=design.training, out_of_fold=best.hazards)
     return bundle, book.columns.filter(~design.training)
 

@@ -47,6 +47,7 @@ def retrain(
     force: bool = False,
     out: str | None = None,
     decrement: str | None = None,
+    budget: int | None = None,
 ) -> list[RetrainResult]:
     """Train a challenger unless nothing has changed, and compare it with the champion.
 
@@ -58,11 +59,12 @@ def retrain(
         force: Train even if nothing has changed.
         out: Folder for the pilot's report, with the training run's in `training`.
         decrement: One of the study's decrements, such as lapse, whose model is retrained.
+        budget: In place of trials, the number that the leading models share. By default, the study's.
     """
-    if not study and (data or models or trials is not None or out or decrement):
+    if not study and (data or models or trials is not None or budget is not None or out or decrement):
         raise InputError("Data, models, trials, a decrement and a folder go with one study", fix="Name the study.")
     jobs = (
-        [Job(study, data, models, trials, decrement=decrement)]
+        [Job(study, data, models, trials, decrement=decrement, budget=budget)]
         if study
         else filter(None, map(last_job, registry.model_names()))
     )
@@ -86,13 +88,18 @@ def _retrain(study: Study, asked: Job, force: bool, out: str | None) -> RetrainR
         log.info("%s", skipped := f"Skipped: the data and the study are unchanged since {challenger}.")
         return RetrainResult(study.name, "skipped", skipped)
     folder = output_folder(out, "retrain", study.name)
-    if challenger is None and is_accelerated(study) and not asked.models and asked.trials is None:
+    if (
+        challenger is None
+        and is_accelerated(study)
+        and not asked.models
+        and asked.trials is None
+        and asked.budget is None
+    ):
         built = accelerate(asked.study, asked.data, asked.share, out=str(folder / "training"))
         challenger = registry.resolve(str(built.version))
     elif challenger is None:
-        trained = train(
-            asked.study, asked.data, asked.models, asked.trials, str(folder / "training"), decrement=asked.decrement
-        )
+        into = str(folder / "training")
+        trained = train(asked.study, asked.data, asked.models, asked.trials, into, None, asked.decrement, asked.budget)
         challenger = registry.resolve(f"{trained.name}/{trained.version}")
     champion = registry.find(study.name, registry.CHAMPION)
     if champion is None or champion.version == challenger.version:

@@ -37,6 +37,7 @@ def train(
     out: str | None = None,
     scheduler: str | None = None,
     decrement: str | None = None,
+    budget: int | None = None,
 ) -> TrainResult:
     """Tune mortality models on a study's lives, replay history with them, and register the best.
 
@@ -48,15 +49,16 @@ def train(
         out: Folder for report.html, summary.json and simulation.csv. By default, a new one under reports.
         scheduler: Address of a Dask scheduler whose workers fit the trials and folds.
         decrement: One of the study's decrements, such as lapse. Its model is registered as NAME-lapse.
+        budget: In place of trials, the number that the leading models share. By default, the study's.
     """
     stated = read_study(study, data, decrement)
-    settled = with_overrides(stated, models, trials)
+    settled = with_overrides(stated, models, trials, budget)
     folder = output_folder(out, "train", settled.name)
     book = read_book(settled, check=False)
     check_outputs(*(folder / f"{name}.csv" for name in SIMULATION_TABLES))  # before any time goes into fitting
     validation = as_task("validate", validate, book)
     prepared = prepare(book, validation.results, validation.warnings, as_task)
-    again = Job(study, stated.data.path if data else None, models, trials, decrement=stated.data.subject)
+    again = Job(study, stated.data.path if data else None, models, trials, decrement=stated.data.subject, budget=budget)
     tags = {"study_hash": study_hash(stated), **again.tags()}
 
     with training_run(book, flow_run.id or "") as run:

@@ -1,9 +1,9 @@
-"""Running fold fits: here, one after another, or on the workers of a Dask cluster."""
+"""Running fold fits: here, side by side, or on the workers of a Dask cluster."""
 
 import contextvars
 import functools
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -12,49 +12,62 @@ from qxflow.data import Book, load_book
 from qxflow.errors import InputError
 from qxflow.study import Study
 from qxflow.tasks.steps import step
-from qxflow.training import each_outcome
-from qxflow.tuning import Design, FoldJob, FoldResult, RunJobs, design_for, fit_fold
+from qxflow.training import in_this_process, outcome_of
+from qxflow.tuning import HOLDOUT, Design, FoldFitter, FoldJob, FoldResult, RunJobs, design_for
 
 _CONNECT_SECONDS, _FIRST_WORKER_SECONDS = 15, 120
 
 
 def _run_name(parameters: dict[str, Any]) -> str:
-    return f"{parameters['job'].model} fold {parameters['job'].fold + 1}"
+    job = parameters["job"]
+    return f"{job.model} final fit" if job.fold == HOLDOUT else f"{job.model} fold {job.fold + 1}"
 
 
 @dataclass(frozen=True)
 class Runner:
-    """`slots` is the number of jobs that can run at once."""
+    """`slots` is the number of jobs that it should be given at once."""
 
     run_jobs: RunJobs
     slots: int
 
 
 @step(name="fit fold", task_run_name=_run_name)
-def fit_fold_here(design: Design, job: FoldJob) -> FoldResult:
-    return fit_fold(design, job)
+def fit_fold_here(fitter: FoldFitter, job: FoldJob) -> FoldResult:
+    return fitter(job)
 
 
 @step(name="fit fold", task_run_name=_run_name)
 def fit_fold_on_worker(study_json: str, data_hash: str, job: FoldJob) -> FoldResult:
-    return fit_fold(_design_on_worker(study_json, data_hash), job)
+    return _fitter_on_worker(study_json, data_hash)(job)
 
 
 @functools.lru_cache(maxsize=1)
-def _design_on_worker(study_json: str, data_hash: str) -> Design:
+def _fitter_on_worker(study_json: str, data_hash: str) -> FoldFitter:
     book = load_book(Study.model_validate_json(study_json))
     if book.data_hash != data_hash:
         fix = "Give every worker the same file at this path, and leave it unchanged during the run."
         raise InputError("a worker read other data than the run did", file=book.source, fix=fix)
-    return design_for(book)
+    return FoldFitter(design_for(book))
 
 
 @contextmanager
-def fold_runner(book: Book, design: Design, scheduler: str | None) -> Iterator[Runner]:
-    """A runner on the Dask `scheduler`, on the one at `QXFLOW_DASK_SCHEDULER`, or else in this process."""
+def fold_runner(book: Book, design: Design, scheduler: str | None, count: Callable[[int], None]) -> Iterator[Runner]:
+    """A runner on the Dask `scheduler`, on the one at `QXFLOW_DASK_SCHEDULER`, or else in this process.
+
+    It calls `count` with 1 as each fit ends.
+    """
+
+    def counted(result: Callable[[], FoldResult]) -> FoldResult:
+        try:
+            return result()
+        finally:
+            count(1)
+
     address = scheduler or os.environ.get("QXFLOW_DASK_SCHEDULER")
     if not address:
-        yield Runner(lambda jobs: each_outcome(functools.partial(fit_fold_here, design, job) for job in jobs), 1)
+        fitter = FoldFitter(design)
+        # One slot whatever the cores, so that every machine runs the same trials.
+        yield Runner(in_this_process(design, lambda job: counted(lambda: fit_fold_here(fitter, job))), 1)
         return
     try:
         from prefect_dask import DaskTaskRunner
@@ -75,6 +88,6 @@ def fold_runner(book: Book, design: Design, scheduler: str | None) -> Iterator[R
 
         def run_jobs(jobs: Sequence[FoldJob]) -> list[FoldResult | Exception]:
             futures = [of_the_flow.run(dask.submit, fit_fold_on_worker, {**shared, "job": job}) for job in jobs]
-            return each_outcome(future.result for future in futures)
+            return [outcome_of(functools.partial(counted, future.result)) for future in futures]
 
         yield Runner(run_jobs, sum(dask.client.nthreads().values()))

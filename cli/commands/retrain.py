@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from qxflow.cli.commands.train import ModelsOption, TrialsOption
+from qxflow.cli.commands.train import BudgetOption, ModelsOption, TrialsOption
 from qxflow.cli.options import (
     OPERATE,
     DataOption,
@@ -30,12 +30,12 @@ def command(
     force: Annotated[bool, typer.Option("--force", help="Train even if nothing has changed.")] = False,
     out: ReportFolderOption = None,
     decrement: DecrementOption = None,
+    budget: BudgetOption = None,
 ) -> None:
     """Where data or study changed, train a challenger, pilot it and apply the gate."""
     paths = {name: absolute_if_given(path) for name, path in {"study": study, "data": data, "out": out}.items()}
-    results = run_flow(
-        "retrain", **paths, models=split_names(models) or None, trials=trials, force=force, decrement=decrement
-    )
+    search = {"models": split_names(models) or None, "trials": trials, "budget": budget}
+    results = run_flow("retrain", **paths, **search, force=force, decrement=decrement)
     for result in results:
         show_result(result)
     if not results:

@@ -15,7 +15,7 @@ from qxflow.errors import InputError
 from qxflow.simulator import simulate_book
 from qxflow.study import Study, load_study
 from qxflow.training.plan import with_overrides
-from qxflow.tuning.folds import FoldJob, design_for, fit_fold
+from qxflow.tuning.folds import FoldFitter, FoldJob, design_for
 from qxflow.tuning.starts import start_for, start_warnings
 from qxflow.tuning.traces import describe_traces, lives_seen
 
@@ -79,7 +79,7 @@ def test_no_class_or_death_of_a_fold_reaches_its_fit(simulated):
         event=pl.col("event") ^ unseen,
     )
     one, other = (
-        fit_fold(dataclasses.replace(design, y=y), FoldJob("blend", {"n_trees": 5}, 0)) for y in (design.y, spoilt)
+        FoldFitter(dataclasses.replace(design, y=y))(FoldJob("blend", {"n_trees": 5}, 0)) for y in (design.y, spoilt)
     )
     assert [guide.kind for guide in one.guides] == ["start", "classes", "own"]
     assert np.array_equal(one.hazards, other.hazards)

@@ -1,12 +1,14 @@
+from functools import partial
+
 import numpy as np
 import polars as pl
 import pytest
 
 from qxflow.data import load_book
+from qxflow.parallel import side_by_side
 from qxflow.study import load_study
-from qxflow.tuning import holdout_mask
-from qxflow.tuning.folds import FoldJob, design_for, fit_fold, fit_on
-from qxflow.tuning.searching import search
+from qxflow.tuning import HOLDOUT, holdout_mask
+from qxflow.tuning.folds import FoldFitter, FoldJob, design_for
 from qxflow.tuning.splits import id_hashes
 
 QUICK = {"tuning": {"folds": 3}, "features": ["ggt", "hba1c", "occupation"]}
@@ -15,10 +17,6 @@ QUICK = {"tuning": {"folds": 3}, "features": ["ggt", "hba1c", "occupation"]}
 @pytest.fixture(scope="module")
 def book(save_simulated, simulated):
     return load_book(load_study(save_simulated(simulated.frame.head(8000), **QUICK)))
-
-
-def run_on(design, fail=lambda job: False):
-    return lambda jobs: [ValueError("no") if fail(job) else fit_fold(design, job) for job in jobs]
 
 
 def test_the_hold_out_comes_from_the_id_alone(book):
@@ -40,7 +38,7 @@ def test_out_of_time_lives_reach_no_fit(save_simulated, simulated):
     assert book.roles["issue_year"].filter(design_for(book).training).max() == 2010
 
 
-@pytest.mark.parametrize("model", ["blend", "random_survival_forest", "cox"])
+@pytest.mark.parametrize("model", ["blend", "random_survival_forest", "cox", "xgboost"])
 def test_nothing_of_a_fold_or_the_hold_out_reaches_its_fit(model, book):
     design = design_for(book)
     unseen = pl.Series(design.fold <= 0)
@@ -50,23 +48,30 @@ def test_nothing_of_a_fold_or_the_hold_out_reaches_its_fit(model, book):
         .otherwise(pl.col("ggt", "hba1c"))
     )
     spoilt = type(design)(**{**vars(design), "X": X, "y": design.y.with_columns(pl.col("event") ^ unseen)})
-    before, after = (fit_fold(one, FoldJob(model, {}, 0)).hazards for one in (design, spoilt))
+    before, after = (FoldFitter(one)(FoldJob(model, {}, 0)).hazards for one in (design, spoilt))
     untouched = np.flatnonzero(design.fold == 0) % 2 == 1
     assert np.array_equal(before[untouched], after[untouched])
 
 
-def test_a_search_goes_on_from_where_it_stopped_and_is_repeatable(book):
+def test_fits_that_share_their_groundwork_are_those_made_alone(book, monkeypatch):
+    monkeypatch.setenv("QXFLOW_THREADS", "2")
     design = design_for(book)
-    first = search(design, "cox_net", run_on(design), name="a", trials=2)
-    resumed = search(design, "cox_net", run_on(design), name="a", trials=5)
-    assert resumed.trials[:2] == first.trials
-    assert len({str(trial.parameters) for trial in resumed.trials}) == 5
-    assert search(design, "cox_net", run_on(design), name="b", trials=5).trials == resumed.trials
-    assert fit_on(design, "cox_net", resumed.parameters, design.training).strength == resumed.parameters["strength"]
+    jobs = [
+        ("cox", {}),
+        ("blend", {"n_trees": 9}),
+        ("blend", {"n_trees": 5, "depth": 2}),
+        ("blend", {"fade": 0, "n_trees": 5}),
+    ]
+    jobs, shared = [FoldJob(*job, 1) for job in jobs], FoldFitter(design)
+    together = side_by_side([partial(shared, job) for job in [*jobs, *jobs]])
+    for job, first, again in zip(jobs, together[:4], together[4:], strict=True):
+        alone = FoldFitter(design)(job).hazards
+        assert np.array_equal(first.hazards, alone)
+        assert np.array_equal(again.hazards, alone)
 
 
-def test_a_failed_trial_does_not_fail_the_search(book):
-    design = design_for(book)
-    found = search(design, "cox_net", run_on(design, lambda job: job.parameters["strength"] == 1), name="a", trials=2)
-    assert [(trial.state, trial.error) for trial in found.trials] == [("fail", "ValueError: no"), ("complete", None)]
-    assert found.parameters == found.trials[1].parameters
+def test_a_models_own_encoding_is_not_shared_with_others(save_simulated, simulated):
+    keys = QUICK | {"parameters": {"cox_net": {"categorical": ["hba1c"], "trend_adjust": []}}}
+    fitter = FoldFitter(design_for(load_book(load_study(save_simulated(simulated.frame.head(4000), **keys)))))
+    models = [fitter(FoldJob(name, {}, HOLDOUT)).model for name in ("baseline", "cox_net")]
+    assert [model.encoding_[model.inputs_.index("hba1c")].levels is None for model in models] == [True, False]

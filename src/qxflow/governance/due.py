@@ -27,6 +27,7 @@ class Job:
     name: str | None = None
     share: float | None = None
     decrement: str | None = None
+    budget: int | None = None
 
     def tags(self) -> dict[str, str]:
         """What a version records, so that a schedule can run the same job again."""
@@ -35,6 +36,7 @@ class Job:
             "data_option": self.data,
             "models_option": ",".join(self.models or ()),
             "trials_option": self.trials,
+            "budget_option": self.budget,
             "share_option": self.share,
             "decrement": self.decrement,
         }
@@ -71,6 +73,7 @@ def last_job(name: str) -> Job | None:
         latest.study,
         float(tags["share_option"]) if "share_option" in tags else None,
         tags.get("decrement"),
+        int(tags["budget_option"]) if "budget_option" in tags else None,
     )
 
 
@@ -78,7 +81,9 @@ def up_to_date(study: Study, job: Job) -> Version | None:
     """The latest version, if it came from this very data and study. What counts is the file's content, not its path."""
     if (latest := _latest(study.name)) is None:
         return None
-    asked = {key: value for key, value in job.tags().items() if key in ("models_option", "trials_option")}
+    asked = {
+        key: value for key, value in job.tags().items() if key in ("models_option", "trials_option", "budget_option")
+    }
     same = {"data_hash": source_hash(study.data.path), "study_hash": study_hash(study), **asked}
     if not same.items() <= latest.tags.items():
         return None

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from numbers import Real
 from pathlib import Path, PurePath
 from typing import Any, Literal
@@ -101,19 +100,23 @@ class OpenStudy:
 
     @one_job()
     def train(
-        self, models: str | Sequence[str] | None = None, trials: int | None = None, decrement: str | None = None
+        self,
+        models: str | Sequence[str] | None = None,
+        trials: int | None = None,
+        decrement: str | None = None,
+        budget: int | None = None,
     ) -> TrainingResult:
         """The main job, but for registering."""
         names, study = listed(models) or None, with_subject(self.study, decrement)
         checking.check_study(study, self._frame, "train", names).raise_any()
-        book = self._book(training.with_overrides(study, names, trials), check=False)
+        book = self._book(training.with_overrides(study, names, trials, budget), check=False)
         validation = expectations.validate(book, self._frame)
         prepared = training.prepare(book, validation.results, validation.warnings)
-        trained = training.conclude(
-            prepared, *training.tune_models(book, partial(training.tune_model, prepared.design))
-        )
+        trained = training.conclude(prepared, *training.tune_models(book, prepared.design))
         again = (
-            replace(self._job, models=names, trials=trials, decrement=study.data.subject).tags() if self._job else {}
+            replace(self._job, models=names, trials=trials, decrement=study.data.subject, budget=budget).tags()
+            if self._job
+            else {}
         )
         return TrainingResult(trained, {"study_hash": study_hash(study), **again})
 

@@ -51,7 +51,7 @@ class TrainingResult(Result):
                 for candidate in (standing.candidate for standing in findings.board.standings):
                     with ending(run.child(candidate.name, "model")) as model_run:
                         for trial in candidate.trials:
-                            tracking.log_trial(model_run, candidate.name, trial)
+                            tracking.log_trial(model_run, trial)
                 tracking.log_training(run, findings, self._outputs, self._outputs.write(Path(scratch)))
                 self._version = tracking.register_trained(run, self._trained, self._outputs, Path(scratch), self._tags)
             self._outputs = report.as_registered(self._outputs, self._version)

@@ -81,12 +81,14 @@ def leaderboard_blocks(findings: Findings) -> list[Block]:
     board, design, tuning = findings.board, findings.design, findings.book.study.tuning
     best, seen = [board.standings.index(board.best)], board.best.validation
     sample = f" Trials ran on a random {design.in_trials.sum():,} of them." if design.tunes_on_sample else ""
+    dropped = [one.candidate.name for one in board.standings if one.candidate.dropped]
+    raced = f" Clearly behind in the race, and so not tuned further: {', '.join(dropped)}." if dropped else ""
     gaps = _gap_table(board)
     notes = [f"{one.candidate.name}: {note}" for one in board.standings for note in one.candidate.model.notes_]
     return [
         Text(
             f"Models are ranked by their log-likelihood under {tuning.folds}-fold cross-validation on {seen.lives:,} "
-            f"rows with {seen.deaths:,.0f} deaths.{sample if tuning.trials else ''} The baseline knows only age, sex "
+            f"rows with {seen.deaths:,.0f} deaths.{sample if tuning.searches else ''}{raced} The baseline knows only age, sex "
             "and smoker status. C is the share of pairs in which the life that died first had the higher hazard; "
             "same-age C counts only pairs of one whole age, sex and smoker status, which is what underwriting sorts."
         ),

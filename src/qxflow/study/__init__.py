@@ -24,7 +24,7 @@ from qxflow.study.data import (
 )
 from qxflow.study.governance import GateSpec
 from qxflow.study.inputs import RANGES, TIERS, InputKeys, InputSpec, Range
-from qxflow.study.modelling import BUILTIN
+from qxflow.study.modelling import BUILTIN, TuningSpec
 from qxflow.study.pricing import Cover, ImpairedSpec, Insurer, MarketSpec, Terms
 from qxflow.study.reading import KEY_FOLLOWS, ReadOptions, TableOptions, Words, as_list, shown, split_keys, value_of
 from qxflow.study.section import (
@@ -87,6 +87,7 @@ __all__ = [
     "TableOptions",
     "Terms",
     "Thresholds",
+    "TuningSpec",
     "UnknownKeysError",
     "Verbatim",
     "Words",

@@ -38,8 +38,8 @@ def training_run(book: Book, flow_run: str = "") -> Iterator[Run]:
         yield run
 
 
-def log_trial(model_run: Run, model: str, trial: Trial) -> None:
-    run = model_run.child(f"{model} trial {trial.number}", "trial")
+def log_trial(model_run: Run, trial: Trial) -> None:
+    run = model_run.child(f"{trial.model} trial {trial.number}", "trial")
     run.log(trial.parameters, {"log_likelihood": trial.score, "folds_run": trial.folds_run})
     run.tag("state", trial.state)
     if trial.error:

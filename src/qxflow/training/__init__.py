@@ -10,19 +10,28 @@ if TYPE_CHECKING:
     from qxflow.training.findings import Findings
     from qxflow.training.leaderboard import Leaderboard, Scores, measure
     from qxflow.training.offers import OfferChecks
-    from qxflow.training.plan import BASELINE, asked_models, check_model, refusal, with_overrides
+    from qxflow.training.plan import (
+        BASELINE,
+        DEFAULT_MODELS,
+        asked_models,
+        check_model,
+        models_to_fit,
+        refusal,
+        with_overrides,
+    )
     from qxflow.training.power import book_power
     from qxflow.training.profile import MISSING, ScoreProfile
     from qxflow.training.run import Trained, conclude, prepare
     from qxflow.training.summary import summarise
     from qxflow.training.suspicion import leaks_behind, review
-    from qxflow.training.tuning import each_outcome, trials_of, tune_model, tune_models
+    from qxflow.training.tuning import in_this_process, outcome_of, tune_models
     from qxflow.training.verdict import conclusion, data_warnings, held_back, hold_reason, leak_warning, model_warnings
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
 __all__ = [
     "BASELINE",
+    "DEFAULT_MODELS",
     "MISSING",
     "Candidate",
     "Findings",
@@ -38,20 +47,20 @@ __all__ = [
     "conclude",
     "conclusion",
     "data_warnings",
-    "each_outcome",
     "held_back",
     "hold_reason",
+    "in_this_process",
     "leak_warning",
     "leaks_behind",
     "measure",
     "model_warnings",
+    "models_to_fit",
+    "outcome_of",
     "prepare",
     "refusal",
     "review",
     "risk_of",
     "summarise",
-    "trials_of",
-    "tune_model",
     "tune_models",
     "with_overrides",
 ]

@@ -1,7 +1,6 @@
 """A tuned model with a prediction for every life from a fit that did not see it."""
 
-import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +8,7 @@ import numpy as np
 
 from qxflow.metrics import clock_of, mean_clock, timed
 from qxflow.models import MortalityModel, Trust
-from qxflow.tuning import SCORE_YEARS, Design, FoldJob, FoldResult, RunJobs, Search, Trial, fit_on
-
-_IN_SAMPLE_LIVES = 100_000
+from qxflow.tuning import HOLDOUT, SCORE_YEARS, Design, FoldJob, FoldResult, RunJobs, Search, Trial
 
 
 @dataclass(frozen=True)
@@ -20,7 +17,7 @@ class Candidate:
 
     `hazards` is (lives, years): out of fold for those lives, and from `model` for the hold-out.
     `seen_hazards` is what `model` gives the `seen_rows`, some or all of its own training lives.
-    `fold_guides` has the `guides` of each fold's fit.
+    `fold_guides` has the `guides` of each fold's fit. It was `dropped` from a race if it was clearly behind.
     """
 
     name: str
@@ -32,6 +29,7 @@ class Candidate:
     seen_hazards: np.ndarray
     fit_seconds: float
     fold_guides: Sequence[Sequence[Trust]] = ()
+    dropped: bool = False
 
 
 def risk_of(hazards: np.ndarray) -> np.ndarray:
@@ -39,32 +37,41 @@ def risk_of(hazards: np.ndarray) -> np.ndarray:
     return np.asarray(hazards)[:, :SCORE_YEARS].sum(axis=1, dtype=np.float64)
 
 
-def build_candidate(design: Design, name: str, search: Search, run_jobs: RunJobs) -> Candidate:
-    """Cross-validate the search's best parameters, unless the search just has, and make the final fit."""
+def build_candidates(
+    design: Design, searches: Mapping[str, Search], run_jobs: RunJobs
+) -> dict[str, Candidate | Exception]:
+    """Make each model's final fit, and cross-validate its best parameters unless its search just has."""
+    folds = range(design.study.tuning.folds)
+    # The quick models come first in a study, and last here, where they fill the gaps that the slow ones leave.
+    jobs = [
+        FoldJob(name, search.parameters, fold)
+        for name, search in reversed(list(searches.items()))
+        for fold in (HOLDOUT, *(() if search.folds else folds))
+    ]
+    outcomes = {(job.model, job.fold): outcome for job, outcome in zip(jobs, run_jobs(jobs), strict=True)}
+    found: dict[str, Candidate | Exception] = {}
+    for name, search in searches.items():
+        own = [*(search.folds or [outcomes.pop((name, fold)) for fold in folds]), outcomes.pop((name, HOLDOUT))]
+        error = next((one for one in own if isinstance(one, Exception)), None)
+        found[name] = error or _candidate(design, name, search, [one for one in own if isinstance(one, FoldResult)])
+    return found
+
+
+def _candidate(design: Design, name: str, search: Search, fits: list[FoldResult]) -> Candidate:
+    *results, final = fits
+    assert final.model is not None and final.seen_hazards is not None
     hazards = np.empty((len(design.X), design.years), dtype=np.float32)
-    results = search.folds or _cross_validate(design, name, search, run_jobs)
-    for fold, result in enumerate(results):
+    for fold, result in (*enumerate(results), (HOLDOUT, final)):
         hazards[design.fold == fold] = result.hazards
-    hazards = timed(hazards, mean_clock([clock_of(result.hazards) for result in results]))
-    guides = [result.guides for result in results]
-    del results
-
-    began = time.perf_counter()
-    model = fit_on(design, name, search.parameters, design.training)
-    seconds = time.perf_counter() - began
-    if not design.training.all():
-        hazards[~design.training] = model.predict_hazards(design.X.filter(~design.training), design.years)
-    draws = np.random.default_rng(design.study.seed).random(len(hazards))
-    seen = design.training & (draws < _IN_SAMPLE_LIVES / design.training.sum())
-    seen_hazards = model.predict_hazards(design.X.filter(seen), design.years).astype(np.float32)
-    parameters = {**search.parameters, **design.study.parameters.get(name, {})}
-    return Candidate(name, parameters, search.trials, model, hazards, seen, seen_hazards, seconds, guides)
-
-
-def _cross_validate(design: Design, name: str, search: Search, run_jobs: RunJobs) -> list[FoldResult]:
-    results = []
-    for outcome in run_jobs([FoldJob(name, search.parameters, fold) for fold in range(design.study.tuning.folds)]):
-        if isinstance(outcome, Exception):
-            raise outcome
-        results.append(outcome)
-    return results
+    return Candidate(
+        name,
+        {**search.parameters, **design.study.parameters.get(name, {})},
+        search.trials,
+        final.model,
+        timed(hazards, mean_clock([clock_of(result.hazards) for result in results])),
+        design.seen_rows,
+        final.seen_hazards,
+        final.fit_seconds,
+        [result.guides for result in results],
+        search.dropped,
+    )

@@ -25,7 +25,7 @@ def check_model(name: str, study: Study) -> None:
         create(name, **study.parameters[name])
 
 
-def with_overrides(study: Study, models: Sequence[str] | None, trials: int | None) -> Study:
+def with_overrides(study: Study, models: Sequence[str] | None, trials: int | None, budget: int | None = None) -> Study:
     """The study as this run takes it: with its models spelt out, and the run's own models and trials in force."""
     from qxflow.models import open_start
 
@@ -33,9 +33,12 @@ def with_overrides(study: Study, models: Sequence[str] | None, trials: int | Non
     for name in (*names, *study.parameters):
         check_model(name, study)
     check_model_keys(study)
-    if trials is not None and trials < 0:
-        raise InputError(f"The number of trials cannot be {trials}", fix="Give 0 for the default parameters, or more.")
-    tuning = study.tuning if trials is None else study.tuning.model_copy(update={"trials": trials})
+    if trials is not None and budget is not None:
+        fix = "Give `trials` for each model, or a `budget` that the leading models share."
+        raise InputError("Both `trials` and `budget` are given", fix=fix)
+    if (count := trials or budget or 0) < 0:
+        raise InputError(f"The number of trials cannot be {count}", fix="Give 0 for the default parameters, or more.")
+    tuning = study.tuning.settled(trials, budget)
     # An alias could move during the run, and trials are kept by the study's keys.
     start = study.start_from and open_start(study.start_from).name
     return study.model_copy(update={"models": names, "tuning": tuning, "start_from": start})

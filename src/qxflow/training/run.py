@@ -15,11 +15,11 @@ from qxflow.training.experience import BookExperience, book_experience
 from qxflow.training.findings import Findings
 from qxflow.training.leaderboard import Leaderboard, judge
 from qxflow.training.offers import OfferChecks, check_bundle
-from qxflow.training.plan import models_to_fit, with_overrides
+from qxflow.training.plan import with_overrides
 from qxflow.training.profile import ScoreProfile, profile_scores
 from qxflow.training.rankings import replay_board
 from qxflow.training.suspicion import CheckedBook, review
-from qxflow.training.tuning import tune_model
+from qxflow.training.tuning import tune_models
 from qxflow.tuning import Design, design_for
 
 log = logging.getLogger(__name__)
@@ -83,7 +83,7 @@ def judge_defaults(book: Book) -> Findings:
     """The verdict alone, with no validation, search or bundle: for trying it on many simulated books."""
     book = replace(book, study=with_overrides(book.study, None, trials=0))
     checked, history, design = review(book, _NO_CHECKS), find_history(book), design_for(book)
-    board = judge(book, design, [tune_model(design, name) for name in models_to_fit(book.study)], {})
+    board = judge(book, design, *tune_models(book, design))
     experience = book_experience(book)
     replay = replay_board(book, history, board, experience.expected) if isinstance(history, History) else history
     return Findings(checked, experience, design, board, replay, None)

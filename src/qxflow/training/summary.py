@@ -80,6 +80,7 @@ def _standing(standing: Standing) -> dict[str, Any]:
         "train": _scores(standing.train),
         "parameters": candidate.parameters,
         "trials": dict(Counter(trial.state for trial in candidate.trials)),
+        "dropped": candidate.dropped,
         "notes": list(candidate.model.notes_),
         "guides": [asdict(guide) for guide in candidate.model.guides],
     }

@@ -1,4 +1,4 @@
-"""The hold-out, the folds, and out-of-fold predictions. The Optuna search is in `qxflow.tuning.searching`."""
+"""The hold-out, the folds, and out-of-fold predictions. The Optuna search is in `qxflow.tuning.racing`."""
 
 from typing import TYPE_CHECKING
 
@@ -6,9 +6,9 @@ from qxflow.exports import on_first_use
 
 if TYPE_CHECKING:
     from qxflow.tuning.fingerprints import digest, search_hash, study_hash
-    from qxflow.tuning.folds import SCORE_YEARS, Design, FoldJob, FoldResult, design_for, fit_fold, fit_on, out_of_fold
+    from qxflow.tuning.folds import SCORE_YEARS, Design, FoldFitter, FoldJob, FoldResult, design_for, out_of_fold
+    from qxflow.tuning.racing import RunJobs, Search, race
     from qxflow.tuning.roster import bits_of, describe_roster, recognise
-    from qxflow.tuning.searching import RunJobs, Search, Trial, search
     from qxflow.tuning.splits import (
         HOLDOUT,
         assign_folds,
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     )
     from qxflow.tuning.starts import shared_inputs, start_for, start_warnings
     from qxflow.tuning.traces import describe_traces
+    from qxflow.tuning.trials import Trial
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
@@ -27,6 +28,7 @@ __all__ = [
     "HOLDOUT",
     "SCORE_YEARS",
     "Design",
+    "FoldFitter",
     "FoldJob",
     "FoldResult",
     "RunJobs",
@@ -38,15 +40,13 @@ __all__ = [
     "describe_traces",
     "design_for",
     "digest",
-    "fit_fold",
-    "fit_on",
     "holdout_mask",
     "id_hashes",
     "mixed",
     "out_of_fold",
     "out_of_time_mask",
+    "race",
     "recognise",
-    "search",
     "search_hash",
     "shared_inputs",
     "shuffle_keys",

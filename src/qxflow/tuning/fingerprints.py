@@ -28,5 +28,5 @@ def search_hash(study: Study, data_hash: str) -> str:
     """Changes with whatever could change a trial's score, so that trials are kept only while they still hold."""
     stated = study.model_dump(mode="json", include=_SHAPES_A_FIT, exclude={"data": {"path"}})
     stated |= study.model_dump(mode="json", include={"risk_classes"}) if study.learn_from_classes else {}
-    splits = study.tuning.model_dump(exclude={"trials", "timeout_minutes"})
+    splits = study.tuning.model_dump(exclude={"trials", "budget", "timeout_minutes"})
     return digest(__version__, study.name, data_hash, stated, splits, basis_for(study).to_dict())

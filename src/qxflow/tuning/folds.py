@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,15 @@ from qxflow.data import Book, as_outcome
 from qxflow.errors import InputError
 from qxflow.memory import release_memory
 from qxflow.metrics import clock_of, log_likelihood, mean_clock, timed
-from qxflow.models import GUIDED, MortalityModel, Start, Trust, create_for_study
+from qxflow.models import GUIDED, Groundwork, MortalityModel, Start, Trust, create_for_study
 from qxflow.study import Study
 from qxflow.tuning.splits import HOLDOUT, assign_folds, holdout_mask, id_hashes, shuffle_keys
 from qxflow.tuning.starts import start_for
 
 SCORE_YEARS = 10
 """Lives are ranked by their cumulative hazard to this duration."""
+
+_IN_SAMPLE_LIVES, _BLOCKS, _ROWS_A_CALL = 100_000, 10, 50_000
 
 
 @dataclass(frozen=True)
@@ -43,12 +45,20 @@ class Design:
         return self.fold != HOLDOUT
 
     @property
+    def seen_rows(self) -> np.ndarray:
+        """The training rows on which a final fit is judged in sample."""
+        draws = np.random.default_rng(self.study.seed).random(len(self.fold))
+        return self.training & (draws < _IN_SAMPLE_LIVES / self.training.sum())
+
+    @property
     def tunes_on_sample(self) -> bool:
         return bool(self.in_trials.sum() < self.training.sum())
 
 
 @dataclass(frozen=True)
 class FoldJob:
+    """The job of the fold `HOLDOUT` is the final fit."""
+
     model: str
     parameters: Mapping[str, Any]
     fold: int
@@ -57,12 +67,18 @@ class FoldJob:
 
 @dataclass(frozen=True)
 class FoldResult:
-    """Yearly hazards of the fold's rows, and their mean log-likelihood."""
+    """Yearly hazards of the fold's rows, their mean log-likelihood, and its totals in `blocks` of people.
+
+    The final fit is not scored. It has its `model`, and the hazards of the design's `seen_rows`.
+    """
 
     hazards: np.ndarray
-    score: float
     fit_seconds: float
+    score: float = math.nan
+    blocks: Sequence[float] = ()
     guides: Sequence[Trust] = ()
+    model: MortalityModel | None = None
+    seen_hazards: np.ndarray | None = None
 
 
 def design_for(book: Book) -> Design:
@@ -88,25 +104,49 @@ def design_for(book: Book) -> Design:
     return Design(book.study, book.inputs(), y, fold, in_trials, years, start_for(book))
 
 
-def fit_on(design: Design, model: str, parameters: Mapping[str, Any], rows: np.ndarray) -> MortalityModel:
-    """Fit a new model on the `rows` of a design. Parameters that the study fixes win over tuned ones."""
-    release_memory(len(rows))
-    chosen = {**parameters, **design.study.parameters.get(model, {})}
-    chosen |= {"start_from": design.start} if model == GUIDED else {}
-    return create_for_study(model, design.study, **chosen).fit(design.X.filter(rows), design.y.filter(rows))
+class FoldFitter:
+    """Runs a design's jobs, in any threads. Up to `tuning.max_lives`, the fits to a fold share their groundwork."""
 
+    def __init__(self, design: Design) -> None:
+        self.design, self._shared = design, dict[tuple, Groundwork]()
 
-def fit_fold(design: Design, job: FoldJob) -> FoldResult:
-    used = design.in_trials if job.on_sample else design.training
-    judged = used & (design.fold == job.fold)
-    began = time.perf_counter()
-    model = fit_on(design, job.model, job.parameters, used & ~judged)
-    seconds = time.perf_counter() - began
-    hazards = model.predict_hazards(design.X.filter(judged), design.years)
-    score = float(log_likelihood(hazards, design.y.filter(judged)).mean())
-    if not math.isfinite(score):
-        raise FloatingPointError(f"{job.model} gave a log-likelihood of {score} on fold {job.fold + 1}")
-    return FoldResult(hazards.astype(np.float32), score, seconds, model.guides)
+    def _fit(self, job: FoldJob, rows: np.ndarray) -> MortalityModel:
+        """Parameters that the study fixes win over tuned ones."""
+        design, fixed = self.design, self.design.study.parameters.get(job.model, {})
+        release_memory(len(rows))
+        chosen = {**job.parameters, **fixed} | ({"start_from": design.start} if job.model == GUIDED else {})
+        model = create_for_study(job.model, design.study, **chosen)
+        if design.tunes_on_sample and not job.on_sample:
+            self._shared.clear()
+            return model.fit_on(model.groundwork(design.X, design.y, rows))
+        key = job.fold, repr([fixed.get(one.name) for one in fields(MortalityModel)])
+        if key not in self._shared:
+            self._shared[key] = model.groundwork(design.X, design.y, rows)
+        return model.fit_on(self._shared[key])
+
+    def _hazards(self, model: MortalityModel, rows: np.ndarray) -> np.ndarray:
+        places, design = np.flatnonzero(rows), self.design
+        hazards = np.empty((len(places), design.years), dtype=np.float32)
+        for start in range(0, len(places), _ROWS_A_CALL):
+            part = slice(start, start + _ROWS_A_CALL)
+            hazards[part] = model.predict_hazards(design.X[places[part]], design.years)
+        return timed(hazards, model.clock)
+
+    def __call__(self, job: FoldJob) -> FoldResult:
+        design, began = self.design, time.perf_counter()
+        used, judged = design.in_trials if job.on_sample else design.training, design.fold == job.fold
+        model = self._fit(job, used & ~judged)
+        seconds = time.perf_counter() - began
+        if job.fold == HOLDOUT:
+            held_out, seen = self._hazards(model, judged), self._hazards(model, design.seen_rows)
+            return FoldResult(held_out, seconds, model=model, seen_hazards=seen)
+        hazards, outcome = self._hazards(model, used & judged), as_outcome(design.y.filter(used & judged))
+        likelihood = log_likelihood(hazards, outcome)
+        if not math.isfinite(score := float(likelihood.mean())):
+            raise FloatingPointError(f"{job.model} gave a log-likelihood of {score} on fold {job.fold + 1}")
+        person = np.arange(len(outcome)) if outcome.life is None else outcome.life
+        blocks = np.bincount(person % _BLOCKS, likelihood, _BLOCKS).tolist()
+        return FoldResult(hazards, seconds, score, blocks, model.guides)
 
 
 def out_of_fold(model: MortalityModel, X: pl.DataFrame, y: pl.DataFrame, fold: np.ndarray, years: int) -> np.ndarray:
