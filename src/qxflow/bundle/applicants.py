@@ -102,41 +102,41 @@ def read_applicants(
             limits.append(whys)
     if limits:
         columns[OPEN_LIMITS] = pl.select(pl.concat_list(limits).list.drop_nulls().alias(OPEN_LIMITS)).to_series()
-    return assemble(study, table, ids_of(table, data.id or "id", first), columns)
+    return assemble(study, table, ids_of(table, data.id or "id", first), pl.DataFrame(list(columns.values())))
 
 
-def assemble(study: Study, table: RawTable, ids: pl.Series, fields: Mapping[str, pl.Series]) -> Applicants:
+def assemble(study: Study, table: RawTable, ids: pl.Series, fields: pl.DataFrame) -> Applicants:
     """From the fields, each already read, to the model's inputs."""
     data, derived = study.data, {}
-    for name in pair_columns(study.derived) & {*fields}:
+    for name in pair_columns(study.derived) & {*fields.columns}:
         check_pairs(table, fields[name])
     for name, formula in study.derived.items():
         if all(column in fields or column in derived for column in parse(formula).columns):
             derived[name] = formula
-    columns = with_derived(pl.DataFrame(list(fields.values())), derived)
+    columns = with_derived(fields, derived)
     labels = cohort_inputs(study)
     roles = {"age": columns[labels["age"]].cast(pl.Float64)}
     check_ages(table, roles["age"])
     for role, read in (("sex", codes.parse_sex), ("smoker", codes.parse_smoker)):
         if given := data.mapped.get(role):
             roles[role] = read(table, columns[given]) if given in derived else columns[given]
-    inputs = {role: roles[role] for role in labels} | {
-        name: columns[column] for name, column in feature_inputs(study).items()
-    }
+    own = pl.DataFrame([values.alias(role) for role, values in roles.items()])
+    inputs, by_name = [own[role] for role in labels], columns.to_dict()
+    for name, column in feature_inputs(study).items():
+        inputs.append(by_name[name] if name == column else by_name[column].alias(name))
     if study.trend_adjust and (year := data.issue_year or data.issue_date):
-        inputs[TREND_YEAR] = columns[year] if data.issue_year else columns[year].dt.year()
-    return Applicants(ids.alias("id"), columns, pl.DataFrame(inputs), pl.DataFrame(roles))
+        inputs.append((columns[year] if data.issue_year else columns[year].dt.year()).alias(TREND_YEAR))
+    return Applicants(ids.alias("id"), columns, pl.DataFrame(inputs), own)
 
 
 def with_answers(
     study: Study, fields: Sequence[Field], applicants: Applicants, answers: Mapping[str, pl.Series]
 ) -> Applicants:
     """The same applicants with other values, already read, in some fields."""
-    columns = {
-        field.name: answers.get(field.name, applicants.columns[field.name]).alias(field.name) for field in fields
-    }
+    given = applicants.columns.to_dict()
+    columns = [answers[one.name].alias(one.name) if one.name in answers else given[one.name] for one in fields]
     table = RawTable(pl.DataFrame(), np.arange(1, len(applicants) + 1), "the applications", study.data)
-    return assemble(study, table, applicants.ids, columns)
+    return assemble(study, table, applicants.ids, pl.DataFrame(columns))
 
 
 def with_typical(study: Study, fields: Sequence[Field], applicants: Applicants, names: Collection[str]) -> Applicants:

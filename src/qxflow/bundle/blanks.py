@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from qxflow.bundle.applicants import Applicants
+from qxflow.bundle.guards import gaps_in
 from qxflow.bundle.schema import Field
 
 _ROWS_A_TRY = 20_000
@@ -19,12 +21,18 @@ Try = Callable[[np.ndarray, Answers], tuple[np.ndarray, np.ndarray]]
 def usual_gaps(fields: Sequence[Field], applicants: Applicants) -> dict[Field, np.ndarray]:
     """For each usual field that has gaps, which rows they are in."""
     columns = ((field, applicants.columns[field.name]) for field in fields if field.usual)
-    return {field: column.is_null().to_numpy() for field, column in columns if column.has_nulls()}
+    return {field: gaps_in(column) for field, column in columns if column.has_nulls()}
 
 
 def typical_answers(gaps: Mapping[Field, np.ndarray], applicants: Applicants, rows: np.ndarray) -> Answers:
     known = [field for field in gaps if field.kind != "date" and field.example is not None]
-    return {field.name: applicants.columns[field.name][rows].fill_null(field.example) for field in known}
+    return {one.name: _filled(applicants.columns[one.name], rows, [one.example], gaps[one][rows] - 1) for one in known}
+
+
+def _filled(column: pl.Series, rows: np.ndarray, answers: Sequence[Any], picks: np.ndarray) -> pl.Series:
+    """These rows with these places in the `answers`, −1 leaving a value as it is."""
+    pool = pl.Series(column.name, answers, pl.String if column.dtype == pl.String else pl.Float64)
+    return pool.append(column.cast(pool.dtype))[np.where(picks < 0, rows + len(answers), picks)]
 
 
 def answer_matters(
@@ -56,9 +64,9 @@ class _Trial:
     matters: np.ndarray
 
     def _attempt(self, rows: np.ndarray, picks: Mapping[Field, np.ndarray]) -> np.ndarray:
-        """Try the rows with these places in each field's answers, −1 leaving it as it is. Gives the hazards."""
+        """Try the rows with these places in each field's answers. Gives the hazards."""
         answers = {
-            field.name: pl.Series([*field.answers, None])[pick].fill_null(self.applicants.columns[field.name][rows])
+            field.name: _filled(self.applicants.columns[field.name], rows, field.answers, pick)
             for field, pick in picks.items()
         }
         offers, hazards = self.tried(rows, answers)

@@ -22,8 +22,8 @@ from qxflow.study import REFER, Intervals
 from qxflow.underwriting import (
     Bounds,
     Reason,
-    cohort_contributions,
     reasons_for,
+    with_own_hazards,
 )
 
 YEARS = 10
@@ -109,7 +109,8 @@ class Bundle(Parts):
         """On this bundle's own model, whatever its programme. `intervals` may replace the study's settings for them."""
         how = intervals if isinstance(intervals, Intervals) else self.study.intervals
         matrix, smoker = self.model.encode(applicants.inputs), applicants.smoker
-        hazards = np.asarray(self.model.forces_of(matrix, YEARS))
+        why, own = self._reasons(applicants, matrix) if reasons else (None, self.model.hazards_of(matrix, YEARS))
+        hazards = np.asarray(self.model.as_forces(own))
         wants_bounds = len(matrix) > 0 and (intervals or how.stress)
         bounds = self.neighbours.bounds(matrix, -np.expm1(-hazards), how) if wants_bounds else None
         stressed_risk = _risk_at_upper_bound(bounds) if bounds and how.stress else None
@@ -127,7 +128,7 @@ class Bundle(Parts):
             warnings=warnings,
             bounds=bounds,
             stressed_score=offers.stressed_score,
-            reasons=self._reasons(applicants, matrix) if reasons else None,
+            reasons=why,
             needs=dict(offers.needs),
         )
 
@@ -157,12 +158,14 @@ class Bundle(Parts):
         labels = {column: entry.label for column, entry in self.limits.known.items()} if self.limits else {}
         return {name: (column, labels.get(column) or plain_name(column)) for name, column in self.labels.items()}
 
-    def _reasons(self, applicants: Applicants, matrix: np.ndarray) -> list[list[Reason]]:
-        model, shown = self.model, matrix
-        if any(one.trend for one in model.encoding_) or any(applicants.inputs.null_count().row(0)):
-            shown = encode([replace(one, trend=[], keeps_gaps=True) for one in model.encoding_], applicants.inputs)
-        effects = cohort_contributions(model, matrix, self.life_scores.typical[applicants.cohort])
-        return [reasons_for(model, *own, self._input_names, _REASONS) for own in zip(effects, shown, strict=True)]
+    def _reasons(self, applicants: Applicants, matrix: np.ndarray) -> tuple[list[list[Reason]], np.ndarray]:
+        """With the lives' own hazards."""
+        model, shown, given = self.model, matrix, applicants.inputs
+        if any(one.trend or (not one.keeps_gaps and given[one.name].has_nulls()) for one in model.encoding_):
+            shown = encode(model.encoding_, given, as_given=True)
+        effects, hazards = with_own_hazards(model, matrix, self.life_scores.typical[applicants.cohort])
+        names = self._input_names
+        return [reasons_for(model, *own, names, _REASONS) for own in zip(effects, shown, strict=True)], hazards
 
 
 @dataclass(frozen=True)

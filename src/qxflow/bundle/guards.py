@@ -8,16 +8,25 @@ import polars as pl
 
 from qxflow.bundle.schema import OPEN_LIMITS, Field
 
+_FEW = 32
 _UNTOLD = "is where the training data has too few deaths to tell"
 _UNLISTED = "is an answer that the input dictionary has no number for"
+
+
+def gaps_in(column: pl.Series) -> np.ndarray:
+    if len(column) <= _FEW:
+        return np.array([value is None for value in column.to_list()], dtype=bool)
+    return column.is_null().to_numpy()
 
 
 def missing_share(fields: Sequence[Field], columns: pl.DataFrame) -> np.ndarray:
     """Each life's share of the optional inputs that are missing."""
     optional = [field.name for field in fields if field.is_input and not field.required and field.kind != "text"]
-    if not optional:
-        return np.zeros(len(columns))
-    return columns.select(pl.sum_horizontal(pl.col(optional).is_null())).to_series().to_numpy() / len(optional)
+    missing = np.zeros(len(columns))
+    for column in map(columns.get_column, optional):
+        if column.has_nulls():
+            missing += gaps_in(column)
+    return missing / max(len(optional), 1)
 
 
 def _outside(values: np.ndarray, limits: Sequence[float | None]) -> np.ndarray:
@@ -30,23 +39,26 @@ def impossible(field: Field, values: np.ndarray) -> np.ndarray:
 
 
 def _plainly_sound(field: Field, value: Any) -> bool:
-    """For a single application, on which arrays would take a quarter of the service's time."""
+    """For a few applications, on which arrays would take a quarter of the service's time."""
     if value is None or value in field.untold or value in field.unlisted:
-        return value is None
+        return value is None and not field.required
     if field.kind != "number":
         return value in ((0, 1) if field.kind == "flag" else field.levels)
-    ranges = (field.possible, field.familiar, field.told)
-    return all((low is None or low <= value) and (high is None or value <= high) for low, high in ranges)
+    for low, high in (field.possible, field.familiar, field.told):
+        if not ((low is None or low <= value) and (high is None or value <= high)):
+            return False
+    return True
 
 
 def doubts(fields: Sequence[Field], columns: pl.DataFrame, max_missing: float) -> Iterator[tuple[int, str]]:
     """The place of each life that must be referred, with why; a life may come more than once."""
+    few = dict(zip(columns.columns, zip(*columns.rows(), strict=True), strict=True)) if 0 < len(columns) <= _FEW else {}
     for field in fields:
+        if few and all(_plainly_sound(field, value) for value in few[field.name]):
+            continue
         column = columns[field.name]
         if field.required and column.has_nulls():
             yield from ((row, f"{field.name} is missing") for row in column.is_null().arg_true())
-        if len(column) == 1 and _plainly_sound(field, column[0]):
-            continue
         if field.kind in ("number", "flag"):
             values = column.to_numpy()
             wrong, far = impossible(field, values), _outside(values, field.familiar) & field.is_input

@@ -1,5 +1,6 @@
 """Which of a study's columns are a model's inputs, and which columns they are worked out from."""
 
+import functools
 from collections.abc import Iterable, Mapping
 
 import polars as pl
@@ -12,6 +13,9 @@ from qxflow.study import SAMPLING_ROLES, DataKeys
 COHORT_INPUTS = ("age", "sex", "smoker")
 TREND_YEAR = "(issue year)"
 """The column that gives a model each life's issue year for the trend adjustment alone."""
+
+_Names = tuple[str, ...]
+_Pairs = tuple[tuple[str, str], ...]
 
 
 def sources(names: Iterable[str], derived: Mapping[str, str]) -> list[str]:
@@ -45,14 +49,21 @@ def _reaches(name: str, barred: Iterable[str], derived: Mapping[str, str]) -> bo
 
 def feature_inputs(study: DataKeys) -> dict[str, str]:
     """The model's name for each input beyond age, sex and smoker status, with the study's name for it."""
-    mapped, derived = study.data.mapped, study.derived
-    outcomes = study.data.outcomes
+    keys = study.data.mapped.items(), study.derived.items(), study.data.outcomes, study.features, study.protected
+    return dict(_feature_inputs(*map(tuple, keys)))
+
+
+@functools.lru_cache(maxsize=64)  # the service asks for each applicant
+def _feature_inputs(
+    roles: _Pairs, formulas: _Pairs, told: _Names, features: _Names, protected: _Names
+) -> dict[str, str]:
+    mapped, derived, outcomes = dict(roles), dict(formulas), list(told)
     cohort = {fold_name(mapped[role]) for role in (*COHORT_INPUTS, "attained_age", "policy_year") if role in mapped}
-    cohort |= set() if study.data.age else {"age"}
+    cohort |= set() if "age" in mapped else {"age"}
     # A column that the outcome is worked out from is an outcome too, unless it is the age at which follow-up starts.
     outcomes += [name for name in sources(outcomes, derived) if fold_name(name) not in cohort]
     sampling = [mapped[role] for role in SAMPLING_ROLES if role in mapped]
-    for name in study.features:
+    for name in features:
         if _reaches(name, outcomes, derived):
             raise InputError("is the outcome, or comes from it", column=name, fix="Remove it from `features`.")
         if _reaches(name, sampling, derived):
@@ -61,8 +72,8 @@ def feature_inputs(study: DataKeys) -> dict[str, str]:
     barred = [*outcomes, *sampling]
     unlisted = [name for name in derived if name not in mapped.values() and not _reaches(name, barred, derived)]
     unlisted = [name for name in unlisted if not name.startswith("_")]
-    names = {fold_name(name): name for name in (*study.features, *unlisted)}
-    kept = [name for key, name in names.items() if key not in cohort and not _reaches(name, study.protected, derived)]
+    names = {fold_name(name): name for name in (*features, *unlisted)}
+    kept = [name for key, name in names.items() if key not in cohort and not _reaches(name, protected, derived)]
     return {f"{name} (feature)" if name in COHORT_INPUTS else name: name for name in kept}
 
 

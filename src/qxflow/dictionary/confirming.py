@@ -21,9 +21,11 @@ class MisfitError(Exception):
 
 def as_numbers(entry: InputSpec, values: pl.Series) -> np.ndarray:
     """A described column on its entry's scale, with NaN for a gap or an answer that it does not list."""
-    if values.dtype == pl.String:
+    if isinstance(kind := values.dtype, pl.Float64):
+        return values.to_numpy()
+    if isinstance(kind, pl.String):
         values = map_distinct(values, lambda word: (entry.answers or {}).get(key_of(word) or ""), pl.Float64)
-    return (values if values.dtype == pl.Float64 else values.cast(pl.Float64)).to_numpy()
+    return values.cast(pl.Float64).to_numpy()
 
 
 def converted(entry: InputSpec, unit: str) -> dict[str, Any]:

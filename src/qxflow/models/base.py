@@ -206,7 +206,9 @@ class MortalityModel(ModelCore, BaseEstimator):
 
     def forces_of(self, matrix: np.ndarray, years: int) -> np.ndarray:
         """The forces that give each year's q. They are the hazards, unless those are `yearly_chances`."""
-        hazards = self.hazards_of(matrix, years)
+        return self.as_forces(self.hazards_of(matrix, years))
+
+    def as_forces(self, hazards: np.ndarray) -> np.ndarray:
         return force_of(hazards) if self.yearly_chances else hazards
 
     def predict_hazards(self, X: Any, years: int) -> np.ndarray:

@@ -67,9 +67,19 @@ class ModelCore:
     def inputs_(self) -> list[str]:
         return [one.name for one in self.encoding_]
 
+    @functools.cached_property
+    def _places(self) -> dict[str, int]:
+        """Of the age, and of sex and smoker status if they have their usual levels."""
+        usual = {"sex": list(SEXES[:2]), "smoker": list(SMOKERS[:2])}
+        return {
+            one.name: place
+            for place, one in enumerate(self.encoding_)
+            if one.name == "age" or (one.name in usual and one.levels == usual[one.name])
+        }
+
     def ages_of(self, matrix: np.ndarray) -> np.ndarray:
-        place = self.inputs_.index("age")
-        return np.nan_to_num(matrix[:, place].astype(float), nan=self.encoding_[place].typical)
+        ages = matrix[:, (place := self._places["age"])].astype(float)
+        return np.where(ages == ages, ages, self.encoding_[place].typical)
 
     def age_share(self, matrix: np.ndarray) -> np.ndarray:
         """From 0 at the youngest age of the data to 1 at the oldest. It is 0 where nothing may interact with age."""
@@ -79,18 +89,14 @@ class ModelCore:
         return (self.ages_of(matrix).clip(lowest, highest) - lowest) / max(highest - lowest, 1)
 
     def cohorts(self, matrix: np.ndarray) -> Cohorts:
-        codes = []
-        for role, levels in (("sex", SEXES), ("smoker", SMOKERS)):
-            places = [
-                place for place, one in enumerate(self.encoding_) if (one.name, one.levels) == (role, list(levels[:2]))
-            ]
-            codes.append(matrix[:, places[0]] if places else np.full(len(matrix), np.nan))
+        places = (self._places.get(role) for role in ("sex", "smoker"))
+        codes = [np.full(len(matrix), np.nan) if place is None else matrix[:, place] for place in places]
         return Cohorts(self.ages_of(matrix) if self.ages_ else np.zeros(len(matrix)), *codes)
 
     def lines(self, matrix: np.ndarray) -> np.ndarray:
         """Each life's line of the basis table's grid."""
         own = self.cohorts(matrix)
-        return self.basis_.line(own.age, *(np.nan_to_num(code, nan=2).astype(int) for code in (own.male, own.smoker)))
+        return self.basis_.line(own.age, *(np.fmin(code, 2).astype(int) for code in (own.male, own.smoker)))
 
     @functools.cached_property
     def table_force(self) -> np.ndarray:
@@ -127,7 +133,7 @@ class ModelCore:
         """With each age at issue that is outside the data moved to the nearest within it."""
         if not self.ages_:
             return matrix
-        place = self.inputs_.index("age")
+        place = self._places["age"]
         if ((ages := matrix[:, place].clip(self.ages_[0], self.ages_[1])) != matrix[:, place]).any():
             matrix = matrix.copy(order="K")
             matrix[:, place] = ages

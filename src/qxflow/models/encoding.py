@@ -22,7 +22,7 @@ from qxflow.files import (
     typed,
 )
 
-MOST_LEVELS = 100
+MOST_LEVELS, _FEW_ROWS = 100, 64
 _ENOUGH_GAPS, _ENOUGH_FOR_TREND, _MEDIAN_SAMPLE, _LARGEST = 10, 30, 25_000, 1e30
 _CODED = {"sex": (SEXES, ["female", "male"]), "smoker": (SMOKERS, ["nonsmoker", "smoker"])}
 
@@ -49,16 +49,17 @@ class Input:
             return self.levels[int(value)]
         return ("yes" if value else "no") if self.is_flag else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
+    def place_of(self, word: str) -> int | None:
+        """Among the `levels`."""
+        levels = self.levels or []
+        known = _CODED[self.name][0] if self.name in _CODED and levels == _CODED[self.name][1] else {}
+        keys = (known and meaning_of(word, known)) or as_written(word), key_of(word) or ""
+        return next((levels.index(key) for key in keys if key in levels), None)
+
     def values(self, table: RawTable) -> np.ndarray:
         column = table.column(self.name, "the model")
         if self.levels is not None:
-            places = {level: place for place, level in enumerate(self.levels)}
-            known = _CODED[self.name][0] if self.name in _CODED and self.levels == _CODED[self.name][1] else {}
-
-            def place_of(word: str) -> int | None:
-                return places.get(meaning_of(word, known) or as_written(word), places.get(key_of(word) or ""))
-
-            return map_distinct(column, place_of, pl.Float64).to_numpy()
+            return map_distinct(column, self.place_of, pl.Float64).to_numpy()
         if column.dtype.is_temporal():
             column = column.cast(pl.Date).cast(pl.Int32) / 365.25 + 1970
         elif not column.dtype.is_numeric() and column.dtype not in (pl.Boolean, pl.Null):
@@ -140,12 +141,39 @@ def _finished(one: Input, values: np.ndarray, table: RawTable) -> np.ndarray:
     return values if one.keeps_gaps else np.where(np.isnan(values), one.typical, values)
 
 
-def encode(inputs: list[Input], frame: pl.DataFrame) -> np.ndarray:
+def encode(inputs: list[Input], frame: pl.DataFrame, as_given: bool = False) -> np.ndarray:
+    """`as_given` leaves gaps unfilled, and trends in."""
     table = RawTable.of(frame, "X")
+    if (plain := _plain_values(inputs, frame)) is not None:
+        for place, one in enumerate(() if as_given else inputs):
+            if one.trend:
+                plain[:, place] = _finished(one, plain[:, place], table)
+        fills = [np.nan if as_given or one.keeps_gaps else one.typical for one in inputs]
+        return np.asfortranarray(np.where(np.isnan(plain), fills, plain), dtype=np.float32)
     matrix = np.empty((len(frame), len(inputs)), dtype=np.float32, order="F")
     for place, one in enumerate(inputs):
-        matrix[:, place] = _finished(one, one.values(table), table)
+        matrix[:, place] = one.values(table) if as_given else _finished(one, one.values(table), table)
     return matrix
+
+
+def _plain_values(inputs: list[Input], frame: pl.DataFrame) -> np.ndarray | None:
+    """Each input's `values` at once, for a few rows that need no reading. A column at a time costs them far more."""
+    if not 0 < len(frame) <= _FEW_ROWS or not {pl.Float64, pl.String} >= set(kinds := list(map(type, frame.dtypes))):
+        return None
+    places = {name: place for place, name in enumerate(frame.columns)}
+    given, found = list(zip(*frame.rows(), strict=True)), []
+    for one in inputs:
+        if (place := places.get(one.name)) is None or kinds[place] is not (
+            pl.Float64 if one.levels is None else pl.String
+        ):
+            return None
+        values = given[place]
+        if one.levels is not None:
+            codes = {word: word if word is None else one.place_of(word) for word in set(values)}
+            values = tuple(map(codes.get, values))
+        found.append(values)
+    numbers = np.array(found, dtype=float).T
+    return None if (np.abs(numbers) > _LARGEST).any() else numbers
 
 
 def order_levels(inputs: list[Input], matrix: np.ndarray, deaths: np.ndarray, expected: np.ndarray) -> None:

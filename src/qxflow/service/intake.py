@@ -1,5 +1,6 @@
 """Applications as JSON: their schema, and their checking."""
 
+import functools
 import math
 import re
 from collections.abc import Sequence
@@ -14,7 +15,8 @@ from qxflow.data import pair_columns
 from qxflow.files import PAIR, RawTable, codes, fold_name
 
 LONGEST_TEXT, _LARGEST_NUMBER, _MOST_KEYS = 10_000, 1e15, 1000
-_DTYPES = {"number": pl.Float64, "flag": pl.Float64, "date": pl.Date}
+_DTYPES = {"number": pl.Float64(), "flag": pl.Float64(), "date": pl.Date()}
+_TEXT = pl.String()
 
 
 class RefusedError(Exception):
@@ -53,6 +55,8 @@ def applicant_schema(bundle: Bundle) -> dict[str, Any]:
 def _value(bundle: Bundle, field: Field, given: Any) -> Any:
     """The value as `read_field` would give it, or ValueError."""
     spec = bundle.study.data
+    if field.kind == "number" and type(given) in (int, float) and given == given and not spec.missing_values:
+        return _number(field, given)
     if isinstance(given, list | dict):
         raise ValueError("must be a single value")
     if isinstance(given, str) and (len(given) > LONGEST_TEXT or given.encode(errors="replace").decode() != given):
@@ -104,11 +108,16 @@ def as_text(records: Sequence[dict[str, Any]]) -> RawTable:
     return RawTable.of(pl.DataFrame(columns, schema=dict.fromkeys(keys, pl.String)), "the request")
 
 
+@functools.lru_cache(maxsize=64)
+def _by_folded_name(*names: str) -> dict[str, str]:
+    return {fold_name(name): name for name in names}
+
+
 def read_applications(bundle: Bundle, records: Sequence[Any], listed: bool) -> tuple[Applicants, list[list[str]]]:
     """The applicants, and for each a warning of any keys that the model does not know. One left out is missing."""
-    id_key, problems, ids, unknown = bundle.study.data.id or "id", [], [], []
-    values: dict[str, list[Any]] = {field.name: [] for field in bundle.form}
-    names = {fold_name(name): name for name in ("id", id_key, *values)}
+    id_key, form, problems, ids, unknown = bundle.study.data.id or "id", bundle.form, [], [], []
+    values: dict[str, list[Any]] = {field.name: [] for field in form}
+    names = _by_folded_name("id", id_key, *values)
     for number, record in enumerate(records):
         place = (number,) if listed else ()
         if not isinstance(record, dict):
@@ -116,7 +125,7 @@ def read_applications(bundle: Bundle, records: Sequence[Any], listed: bool) -> t
         given = {key if key in values else names.get(fold_name(key), str(key)): value for key, value in record.items()}
         if len(given) < len(record):
             problems.append(problem("gives one field twice, in different spellings", *place))
-        for field in bundle.form:
+        for field in form:
             try:
                 values[field.name].append(found := _value(bundle, field, given.get(field.name)))
                 if found is None and field.required:
@@ -135,9 +144,7 @@ def read_applications(bundle: Bundle, records: Sequence[Any], listed: bool) -> t
         unknown.append([f"Not used by this model: {', '.join(unused[:20])}"] if unused else [])
     if problems:
         raise RefusedError(problems[:100])
-    columns = {
-        field.name: pl.Series(field.name, values[field.name], _DTYPES.get(field.kind, pl.String))
-        for field in bundle.form
-    }
+    schema = {field.name: _DTYPES.get(field.kind, _TEXT) for field in form}
+    columns = pl.DataFrame(list(zip(*values.values(), strict=True)), schema, orient="row")
     table = RawTable(pl.DataFrame(), np.arange(1, len(records) + 1), "the request", bundle.study.data)
     return assemble(bundle.study, table, pl.Series(ids, dtype=pl.String), columns), unknown

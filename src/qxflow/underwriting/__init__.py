@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from qxflow.underwriting.life_scores import LifeScores, fit_life_scores, whole_age_shift
     from qxflow.underwriting.limits import Limit, Limits, dictionary_limits, is_no_offer, serious_place
     from qxflow.underwriting.neighbours import Bounds, Neighbours, fit_neighbours
-    from qxflow.underwriting.reasons import Reason, cohort_contributions, reasons_for
+    from qxflow.underwriting.reasons import Reason, cohort_contributions, reasons_for, with_own_hazards
     from qxflow.underwriting.rules import Verdicts, apply_rules, best_ranks, starter_columns, study_rules
     from qxflow.underwriting.thresholds import DEFAULT_CLASSES, ClassScale, check_thresholds, fit_thresholds
     from qxflow.underwriting.triage import Regression, fit_triage, triage_features
@@ -53,4 +53,5 @@ __all__ = [
     "study_rules",
     "triage_features",
     "whole_age_shift",
+    "with_own_hazards",
 ]

@@ -4,6 +4,7 @@ import functools
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -54,10 +55,21 @@ class Limits:
         """Those that the verdicts are about."""
         return [*(limit.rule for limit in self.limits), _MANY_RULE]
 
+    @functools.cached_property
+    def _kinds(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.array([one.key for one in self.limits], str), np.array([rule.refer for rule in self.rules])
+
+    def _numbers(self, columns: pl.DataFrame, names: Sequence[str]) -> list[Any]:
+        alone = columns.row(0, named=True) if len(columns) == 1 else {}  # a column at a time costs one life far more
+        return [
+            [alone[name]] if type(alone.get(name)) is float else as_numbers(self.known[name], columns[name])
+            for name in names
+        ]
+
     def apply(self, columns: pl.DataFrame, smoker: np.ndarray) -> Verdicts:
         names, places, ends, ranks = self._table
-        keys, refers = np.array([one.key for one in self.limits], str), np.array([rule.refer for rule in self.rules])
-        values = np.array([as_numbers(self.known[name], columns[name]) for name in names])
+        keys, refers = self._kinds
+        values = np.array(self._numbers(columns, names))
         values = values.reshape(len(names), len(smoker))[places].T
         fired = (values >= ends[:, 0]) & (values < ends[:, 1]) & ~(smoker[:, None] & (keys == "nonsmoker"))
         (life, limit), best = np.nonzero(fired), np.zeros(len(smoker), dtype=int)

@@ -11,11 +11,12 @@ _BLOCK = 64
 _GAPS_LEFT, _SAW_GAPS = 2, 8
 """Bits of a split's `decision_type`. One that saw no gaps takes a gap for 0."""
 _LARGEST = np.finfo(np.float32).max
+_NODE = np.dtype([("cut", np.float32), ("line", np.uint16), ("left", np.uint16)], align=True)
 
 
 @njit(cache=True, nogil=True)
 def _add_leaves(
-    columns: np.ndarray, steps: np.ndarray, cuts: np.ndarray, leaves: np.ndarray, roots: np.ndarray, total: np.ndarray
+    columns: np.ndarray, nodes: np.ndarray, leaves: np.ndarray, roots: np.ndarray, total: np.ndarray
 ) -> None:
     """A block of rows goes down each tree a level at a time. A row that has reached a leaf stays there."""
     block, at = np.empty(2 * len(columns) * _BLOCK, np.float32), np.empty(_BLOCK, np.uint32)
@@ -28,14 +29,15 @@ def _add_leaves(
                 block[(2 * column + 1) * _BLOCK + row] = value if value == value else np.inf
         sums = total[start:]
         for tree in range(len(roots)):
+            own, values = nodes[roots[tree, 0] :], leaves[roots[tree, 0] :]
             for row in range(count):
-                at[row] = roots[tree, 0]
+                at[row] = 0
             for _ in range(roots[tree, 1]):
                 for row in range(count):
-                    node = at[row]
-                    at[row] = steps[node, 1] + np.uint32(block[steps[node, 0] + row] > cuts[node])
+                    node = own[at[row]]
+                    at[row] = node.left + np.uint32(block[node.line * np.uint64(_BLOCK) + row] > node.cut)
             for row in range(count):
-                sums[row] += leaves[at[row]]
+                sums[row] += values[at[row]]
 
 
 def _joined(text: str, key: str, kind: type) -> np.ndarray:
@@ -68,16 +70,20 @@ class FlatTrees:
             of_leaf[(before[tree] + tree + ~child)[child < 0]] = children[child < 0] + side
         gaps_left = np.where(kind & _SAW_GAPS, kind & _GAPS_LEFT, cut >= 0) > 0
         single = cut.clip(-_LARGEST, _LARGEST).astype(np.float32)
-        steps, cuts, leaves = np.zeros((size, 2), np.uint32), np.full(size, np.inf, np.float32), np.zeros(size)
-        steps[of_split] = np.column_stack([(2 * column + ~gaps_left) * _BLOCK, children])
-        cuts[of_split] = np.where(single > cut, np.nextafter(single, -_LARGEST), single)
-        steps[of_leaf, 1], leaves[of_leaf] = of_leaf, values
+        nodes, leaves = np.zeros(size, _NODE), np.zeros(size)
+        nodes["cut"][of_split] = np.where(single > cut, np.nextafter(single, -_LARGEST), single)
+        nodes["line"][of_split], nodes["left"][of_split] = 2 * column + ~gaps_left, children - roots[tree]
+        nodes["cut"][of_leaf], nodes["left"][of_leaf], leaves[of_leaf] = (
+            np.inf,
+            of_leaf - roots.repeat(splits + 1),
+            values,
+        )
 
         depths, level = np.zeros(len(splits), dtype=int), np.flatnonzero(np.isin(of_split, roots))
         while len(level):
             depths[tree[level]] += 1
             level = np.concatenate([(before[tree] + child)[level][child[level] >= 0] for child in (left, right)])
-        self._nodes = steps, cuts, leaves, np.column_stack([roots, depths])
+        self._nodes = nodes, leaves, np.column_stack([roots, depths])
 
     def total(self, features: np.ndarray) -> np.ndarray:
         """Each row's sum over all the trees."""

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from numba import njit
 
 from qxflow.models.shaping.ranges import Ranged, on_scale
 
@@ -53,17 +53,26 @@ class Debits:
         for place, stand_in in zip(self.places[self.for_gaps], self.stand_ins[self.for_gaps], strict=True):
             seen[np.isnan(seen[:, place]), place] = stand_in
 
-        value, knots = values[life, end], self.knots[end]
-        upper = (knots < value[:, None]).sum(axis=1).clip(max=_KNOTS - 1)
-        before, after = (knots[np.arange(len(end)), knot].astype(float) for knot in (upper - 1, upper))
-        onward = ((value - before) / (after - before)).clip(0, 1)
-        # Four corners a value: the knots on either side of it, at the youngest and the oldest age.
-        shares = np.stack([1 - onward, onward], 1)[:, :, None] * np.stack([1 - age[life], age[life]], 1)[:, None]
-        corners = 2 * (end * _KNOTS + upper - 1)[:, None] + np.arange(4)
-        table = self.logs.reshape(-1, self.logs.shape[-1])
-        starts = 4 * np.searchsorted(life, np.arange(len(matrix) + 1))
-        logs = csr_array((shares.ravel(), corners.ravel(), starts), (len(matrix), len(table))) @ table
-        return seen, np.exp(logs)[:, np.arange(years).clip(max=table.shape[1] - 1)]
+        logs = np.zeros((len(matrix), self.logs.shape[-1]))
+        _add_logs(logs, np.column_stack([life, end]), values[life, end], age, self.knots, self.logs)
+        return seen, np.exp(logs)[:, np.arange(years).clip(max=logs.shape[1] - 1)]
+
+
+@njit(cache=True, nogil=True)
+def _add_logs(
+    total: np.ndarray, places: np.ndarray, values: np.ndarray, age: np.ndarray, knots: np.ndarray, logs: np.ndarray
+) -> None:
+    """Each abnormal value, of the life and the end in `places`, lies between two knots and between two ages."""
+    for one in range(len(values)):
+        life, end, upper = places[one, 0], places[one, 1], 1
+        while upper < _KNOTS - 1 and knots[end, upper] < values[one]:
+            upper += 1
+        before = np.float64(knots[end, upper - 1])
+        onward = min((values[one] - before) / (knots[end, upper] - before), 1.0)
+        for knot, share in ((upper - 1, 1 - onward), (upper, onward)):
+            young, old = share * (1 - age[life]), share * age[life]
+            for year in range(total.shape[1]):
+                total[life, year] += young * logs[end, knot, 0, year] + old * logs[end, knot, 1, year]
 
 
 @dataclass(frozen=True)

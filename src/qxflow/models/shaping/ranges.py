@@ -29,7 +29,7 @@ class Ranged:
 
 def on_scale(values: np.ndarray, scale: np.ndarray | None) -> np.ndarray:
     """Encoded values as the numbers that a normal range speaks of."""
-    return values if scale is None else np.append(scale, np.nan)[np.nan_to_num(values, nan=-1).astype(int)]
+    return values if scale is None else np.append(scale, np.nan)[np.fmax(values, -1).astype(int)]
 
 
 def ranged_inputs(own: Mapping[str, Any], inputs: Sequence[Input], matrix: np.ndarray) -> list[Ranged]:
