@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -29,8 +29,9 @@ class Cost:
         return f"{self.seconds:.0f} s, {self.gib:.2f} GiB"
 
 
-def run(*words: object, home: str | Path | None = None) -> Cost:
-    environment = {**os.environ, **({"QXFLOW_HOME": str(home)} if home else {})}
+def run(*words: object, home: str | Path | None = None, under: Mapping[str, str] | None = None) -> Cost:
+    """`under` adds to the environment, as `first_release` does."""
+    environment = {**os.environ, **(under or {}), **({"QXFLOW_HOME": str(home)} if home else {})}
     began, peak = time.perf_counter(), 0
     process = psutil.Popen(list(map(str, words)), stdout=subprocess.PIPE, text=True, env=environment)
     while process.poll() is None:

@@ -18,10 +18,10 @@ def start_service(bundle, tmp_path_factory, free_port, wait_for):
         registry.register(bundle)
         registry.register(bundle)
 
-    def start(**environment):
+    def start(*options, **environment):
         port = free_port()
         with (output := home / f"{port}.txt").open("w") as file:
-            words = [sys.executable, "-m", "qxflow", "serve", "simulated", "--port", str(port)]
+            words = [sys.executable, "-m", "qxflow", "serve", "simulated", "--port", str(port), *options]
             started.append(
                 subprocess.Popen(
                     words, env={**os.environ, "QXFLOW_HOME": str(home), **environment}, stdout=file, stderr=file

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import httpx
 import polars as pl
+import psutil
 import pytest
 
 from qxflow import registry
@@ -156,10 +157,13 @@ def test_schemathesis_finds_no_500(service, tmp_path):
     assert done.returncode == 0, done.stdout
 
 
+@pytest.mark.parametrize(("workers", "versions"), [("1", "12"), ("2", "21")])
 def test_a_promotion_drops_no_request_and_a_kill_loses_none_that_was_answered(
-    start_service, life, monkeypatch, wait_for
+    workers, versions, start_service, life, monkeypatch, wait_for
 ):
-    own, replies = start_service(), []
+    own, replies = start_service("--workers", workers), []
+    monkeypatch.setenv("QXFLOW_HOME", str(own.home))
+    children = psutil.Process(own.process.pid).children()
 
     def keep_asking():
         with contextlib.suppress(httpx.TransportError):
@@ -170,9 +174,8 @@ def test_a_promotion_drops_no_request_and_a_kill_loses_none_that_was_answered(
         asking = [pool.submit(keep_asking) for _ in range(4)]
         try:
             wait_for(lambda: replies)
-            monkeypatch.setenv("QXFLOW_HOME", str(own.home))
-            registry.move_champion("simulated", 2, by="a test", reason="Midway.")
-            wait_for(lambda: replies[-1]["model_version"] == "2")
+            registry.move_champion("simulated", int(versions[1]), by="a test", reason="Midway.")
+            wait_for(lambda: replies[-1]["model_version"] == versions[1])
             assert not any(one.done() for one in asking)
         finally:
             own.process.kill()
@@ -180,4 +183,29 @@ def test_a_promotion_drops_no_request_and_a_kill_loses_none_that_was_answered(
         assert {(reply["case"], reply["model_version"]) for reply in replies} <= set(
             log.execute("SELECT id, model_version FROM requests")
         )
-    assert replies[0]["model_version"] == "1"
+    assert replies[0]["model_version"] == versions[0]
+    assert len({reply["case"] for reply in replies}) == len(replies)
+    wait_for(lambda: not any(one.is_running() and one.status() != psutil.STATUS_ZOMBIE for one in children))
+
+
+def test_applicants_who_wait_together_each_get_their_own_reply(service, simulated, bundle):
+    lives = simulated.frame.select("id", *(field.name for field in bundle.fields)).head(60).to_dicts()
+    lives[31] |= {"age": "old"}
+
+    def ask(life):
+        found = service.client.post("/v1/score", json=life, params={"what_if": life["age"] == lives[0]["age"]})
+        return found.status_code, found.json()
+
+    alone = list(map(ask, lives))
+    with ThreadPoolExecutor(12) as pool:
+        together = list(pool.map(ask, lives))
+    assert together.pop(31) == alone.pop(31)
+    for (status, reply), (_, expected) in zip(together, alone, strict=True):
+        assert status == 200
+        for key in ("id", "life_score", "risk_class", "warnings", "needs", "rules"):
+            assert reply[key] == expected[key]
+        assert reply["q"] + reply["q_upper"] == pytest.approx(expected["q"] + expected["q_upper"], rel=1e-9)
+        assert [one["text"] for one in reply["reasons"]] == [one["text"] for one in expected["reasons"]]
+        stored, before = (service.client.get(f"/v1/cases/{one['case']}") for one in (reply, expected))
+        assert stored.status_code == before.status_code
+        assert stored.json().get("inputs") == before.json().get("inputs")

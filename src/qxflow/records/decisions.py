@@ -4,7 +4,7 @@ import json
 import sqlite3
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -85,7 +85,7 @@ def _now() -> str:
 
 
 class DecisionLog:
-    """A write returns only once it is on disk. Threads may share one."""
+    """A write returns only once it is on disk. Threads may share one, and processes its file."""
 
     def __init__(self, path: Path) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -106,11 +106,21 @@ class DecisionLog:
         with self._lock:
             return self._database.execute(query, values).fetchall()
 
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """No other thread or process writes during this block, and what is added in it is kept all or none."""
+        with self._lock:
+            if self._database.in_transaction:
+                yield
+                return
+            with self._database:
+                self._database.execute("BEGIN IMMEDIATE")
+                yield
+
     def add(self, entries: Sequence[Entry]) -> list[int]:
         """Record all the entries or none, and give their case numbers."""
         rows = [
             (
-                _now(),
                 one.kind,
                 one.model_version,
                 one.kind in ("score", "evidence") and (one.reply["referred"] or one.reply.get("path") == "evidence"),
@@ -119,11 +129,9 @@ class DecisionLog:
             )
             for one in entries
         ]
-        with self._lock, self._database as database:
-            return [
-                database.execute("INSERT INTO requests VALUES (NULL, ?, ?, ?, ?, ?, ?)", row).lastrowid or 0
-                for row in rows
-            ]
+        insert = "INSERT INTO requests VALUES (NULL, ?, ?, ?, ?, ?, ?)"
+        with self.writing():
+            return [self._database.execute(insert, (_now(), *row)).lastrowid or 0 for row in rows]
 
     def decide(self, case: int, action: str, risk_class: str | None, name: str, note: str, reopen: bool) -> bool:
         """Record a decision, unless the case is closed and not to be reopened."""
@@ -131,8 +139,8 @@ class DecisionLog:
             "INSERT INTO decisions SELECT NULL, ?, id, ?, ?, ?, ? FROM requests "
             f"WHERE id = ? AND (? OR {_STATUS} != 'closed')"
         )
-        with self._lock, self._database as database:
-            return database.execute(insert, (_now(), action, risk_class, name, note, case, reopen)).rowcount == 1
+        with self.writing():
+            return self._database.execute(insert, (_now(), action, risk_class, name, note, case, reopen)).rowcount == 1
 
     def case(self, number: int) -> dict[str, Any] | None:
         """With its latest inputs and reply. If evidence has been added, `first_reply` is the one from before that."""

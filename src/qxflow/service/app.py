@@ -1,7 +1,6 @@
-"""Putting the service together, and running it."""
+"""Putting the service together."""
 
 import logging
-import socket
 import traceback
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -9,21 +8,19 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import uvicorn
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.openapi.utils import get_openapi
 from fastapi.responses import FileResponse, Response
 from fastapi.staticfiles import StaticFiles
 from starlette.types import Receive, Scope, Send
-from threadpoolctl import threadpool_limits
 
-from qxflow.errors import InputError
 from qxflow.records import DecisionLog, log_path
 from qxflow.service import access
 from qxflow.service.case_routes import case_routes
+from qxflow.service.desk import json_response
 from qxflow.service.intake import applicant_schema
-from qxflow.service.score_routes import json_response, score_routes
+from qxflow.service.score_routes import score_routes
 from qxflow.service.scoring import LiveModel
 from qxflow.version import __version__
 
@@ -107,23 +104,3 @@ def create_app(model: str, token: str | None = None) -> FastAPI:
         }
 
     return app
-
-
-def serve(model: str, host: str, port: int, token: str | None) -> None:
-    """Run the service until it is interrupted."""
-    if (token or not access.is_loopback(host)) and len(token or "") < access.SHORTEST_TOKEN:
-        fix = f"Set QXFLOW_TOKEN to a secret of {access.SHORTEST_TOKEN} characters or more."
-        raise InputError("The token is too short" if token else f"Serving on {host} needs a token", fix=fix)
-    app = create_app(model, token)
-    try:
-        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
-    except OSError as error:
-        raise InputError(
-            f"Port {port} on {host} cannot be used ({error.strerror})", fix="Choose another: --port N."
-        ) from None
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    log.info("Serving %s at http://%s:%d", model, f"[{host}]" if ":" in host else host, port)
-    with listener, threadpool_limits(1):
-        uvicorn.Server(uvicorn.Config(app, log_level="warning", access_log=False, timeout_keep_alive=75)).run(
-            [listener]
-        )

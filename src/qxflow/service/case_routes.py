@@ -9,8 +9,9 @@ from pydantic import BaseModel, ConfigDict, Field
 from qxflow.bundle import EVIDENCE
 from qxflow.files import defused
 from qxflow.records import DecisionLog
+from qxflow.service.desk import json_response
 from qxflow.service.intake import LONGEST_TEXT, problem
-from qxflow.service.score_routes import LARGEST_CASE, Case, json_response
+from qxflow.service.score_routes import LARGEST_CASE, Case
 from qxflow.service.scoring import LiveModel
 from qxflow.study import DECLINE
 
