@@ -14,7 +14,7 @@ from qxflow.cli import commands
 from qxflow.cli.options import PANELS
 from qxflow.errors import InputError
 from qxflow.ledger import one_job
-from qxflow.memory import collect_seldom
+from qxflow.memory import set_up_allocators
 from qxflow.version import __version__
 
 _LONG_RUNNING = ("serve", "up")
@@ -51,7 +51,7 @@ class _StandardError(logging.Handler):
 
 def main() -> None:
     """Exit with 0 when done, 2 on bad input, and 1 on anything else."""
-    collect_seldom()
+    set_up_allocators()
     log = logging.getLogger("qxflow")
     log.handlers, log.propagate = [_StandardError()], False
     log.setLevel(logging.INFO)

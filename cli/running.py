@@ -17,6 +17,8 @@ def run_flow(
     `check` and `meanwhile` are as in `with_a_server`.
     """
     from qxflow.hosting import with_a_server
+    from qxflow.memory import keep_what_is_loaded
 
     with with_a_server(lambda: importlib.import_module(f"qxflow.flows.{name}"), check, meanwhile) as module:
+        keep_what_is_loaded()
         return getattr(module, name)(**parameters)

@@ -14,7 +14,7 @@ import polars as pl
 from qxflow.errors import InputError
 from qxflow.memory import release_memory
 
-_CELLS_A_RUN = 12_000_000
+_CELLS_A_RUN = 6_000_000
 _ROWS_SHOWN = 5
 _CONDITION_KEYS = ("row_condition", "condition_parser")
 

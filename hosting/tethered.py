@@ -15,7 +15,7 @@ import time
 
 import psutil
 
-from qxflow.memory import collect_seldom
+from qxflow.memory import set_up_allocators
 
 GRACE_SECONDS = 8
 
@@ -37,7 +37,7 @@ def _stop_when_released(tether: int, told: threading.Event) -> None:
 
 
 def main() -> None:
-    collect_seldom()
+    set_up_allocators()
     tether, told = os.dup(0), threading.Event()
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     threading.Thread(target=_stop_when_released, args=[tether, told], daemon=True).start()

@@ -12,6 +12,7 @@ from qxflow.environment import thread_share, threads
 
 T = TypeVar("T")
 
+_ROWS_AT_ONCE = 1_000_000
 _lock, _limited, _holders = threading.Lock(), ExitStack(), 0
 
 
@@ -42,6 +43,11 @@ def one_blas_thread() -> Iterator[None]:
             _holders -= 1
             if not _holders:
                 _limited.close()
+
+
+def at_once(rows: int) -> int:
+    """How many jobs that each copy so many rows may run side by side, for memory's sake."""
+    return max(_ROWS_AT_ONCE // max(rows, 1), 1)
 
 
 def side_by_side(jobs: Sequence[Callable[[], T]], most: int | None = None) -> list[T]:

@@ -79,6 +79,8 @@ def test_what_is_on_record_cannot_be_withdrawn_to_win_an_offer(result, applicant
     large = client.post("/v1/score", json=good | {"id": "other", "age": 95}).json()
     assert (large["path"], then(large, good)["path"]) == ("evidence", "evidence")
     assert client.post("/v1/score", json=good | {"id": "new"}).json()["path"] == "accelerated"
+    both = [whole | {"id": "twice", "ggt": 900}, good | {"id": "twice"}]
+    assert [reply["path"] for reply in client.post("/v1/score/batch", json=both).json()] == ["full", "evidence"]
 
 
 def test_a_confirmed_smoker_or_a_large_cover_is_not_accelerated(result, declared, tmp_path):

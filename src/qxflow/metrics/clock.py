@@ -53,8 +53,9 @@ def learn_clock(outcome: Outcome) -> Clock | None:
     # Times given in whole years or quarters say nothing of days.
     if len(times) < _FEWEST_DEATHS or len(np.unique(times)) <= _FEWEST_TIMES:
         return None
-    within = outcome[outcome.entry < 1]
-    exposure = np.array([within.time_in(0, time).sum() for time in _GRID])
+    whole = (outcome.entry == 0) & (outcome.duration >= 1)
+    partly = outcome[(outcome.entry < 1) & ~whole]
+    exposure = outcome.size[whole].sum() * _GRID + np.array([partly.time_in(0, time).sum() for time in _GRID])
     split = int(np.searchsorted(exposure, exposure[-1] / 4))
     share, ends = exposure[split] / exposure[-1], outcome.duration[early]
     found = np.average(ends <= _GRID[split], weights=outcome.deaths[early])

@@ -29,6 +29,13 @@ def cohorts(roles: Any, years: float = AGE_BAND) -> np.ndarray:
     return number
 
 
+def _ranks(values: np.ndarray) -> np.ndarray:
+    """From 0, with equal values sharing one."""
+    if values.dtype.kind == "i" and len(values) and values.min() >= 0 and values.max() < len(values):
+        return (np.cumsum(np.bincount(values) > 0) - 1)[values]
+    return np.unique(values, return_inverse=True)[1]
+
+
 def _influence(
     outcome: Outcome, risk: Any, cohort: Any = None, weight: np.ndarray | None = None
 ) -> tuple[float, np.ndarray]:
@@ -40,12 +47,11 @@ def _influence(
         raise ValueError("give one risk, not NaN, for each life")
     if outcome.cells:
         raise UnsupportedError("Concordance needs individual lives, not grouped cells")
-    group = (
-        np.zeros(len(risk), dtype=np.int64) if cohort is None else np.unique(np.asarray(cohort), return_inverse=True)[1]
-    )
+    group = np.zeros(len(risk), dtype=np.int64) if cohort is None else _ranks(np.asarray(cohort))
     # Ranks run through the cohorts in turn, so a cohort is a range of ranks.
-    keys, rank = np.unique(group * len(risk) + np.unique(risk, return_inverse=True)[1], return_inverse=True)
-    starts = np.searchsorted(keys, np.arange(group.max(initial=0) + 2) * len(risk))
+    rank = _ranks(risk) if cohort is None else _ranks(group * len(risk) + _ranks(risk))
+    starts = np.zeros(group.max(initial=0) + 2, dtype=np.int64)
+    np.maximum.at(starts, group + 1, rank + 1)
     limits = np.column_stack([starts[group], rank, rank + 1, starts[group + 1]])
 
     died, own = outcome.died, outcome.weights / (outcome.weights.mean() or 1)

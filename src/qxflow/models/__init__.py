@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from qxflow.models.base import MortalityModel
     from qxflow.models.cards.factors import ATTAINED_AGE, POLICY_YEAR, Factor, factor_name, levels_of
     from qxflow.models.catalogue import (
+        BASELINE,
         GUIDED,
         MODEL_NAMES,
         check_model_keys,
@@ -36,6 +37,7 @@ else:
 
 __all__ = [
     "ATTAINED_AGE",
+    "BASELINE",
     "GUIDED",
     "MODEL_NAMES",
     "POLICY_YEAR",

@@ -25,6 +25,7 @@ from qxflow.models.fitting.smooth import smooth_terms
 from qxflow.models.fitting.space import Range
 from qxflow.models.fitting.terms import TermTable
 from qxflow.models.guides.guided import Guide, Guided
+from qxflow.models.shaping.levelling import with_levelled
 from qxflow.parallel import side_by_side
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
@@ -125,7 +126,7 @@ class Blend(Booster, DiscreteTimeModel, Guided):
 
     def _first_step(self, whole: Lives) -> _FirstStep:
         given = whole.sample(self.max_rows, self.start, self.random_state, notes := list[str]())
-        lives = replace(given, matrix=self._for_own_fit(given.matrix))
+        lives = replace(given, matrix=with_levelled(self.levelled_, given.matrix))
         outcome, barred = lives.outcome, np.flatnonzero(self.monotone_signs()).tolist()
         weight = np.maximum(1 + np.arange(self.years_) - np.floor(outcome.entry.min()), 1) ** -self.fade
         weight /= np.average(weight[outcome.last_year], weights=outcome.deaths)
@@ -266,7 +267,7 @@ class Blend(Booster, DiscreteTimeModel, Guided):
         return TermTable(self.effects_), contrasts, FlatTrees(self.trees_), TermTable(self.waning_)
 
     def _hazards(self, given: np.ndarray, lines: np.ndarray) -> np.ndarray:
-        (effects, contrasts, trees, waning), matrix = self._parts, self._for_own_fit(given)
+        (effects, contrasts, trees, waning), matrix = self._parts, with_levelled(self.levelled_, given)
         smooth = effects.total(matrix, self.age_term_) + self.intercept_
         score = self._guided(given, self._mix(smooth, trees.total(contrasts.added_to(matrix)) / len(self.trees_)))
         ratios = self._ratios(score, self._age_scale(matrix))

@@ -37,7 +37,7 @@ _COMPARED = {
 _ALL = {**_COMPARED, "baseline": "baseline:Baseline", "scorecard": "scorecard:Scorecard"}
 _STORED = {**_ALL, "reference": "reference.model:Reference"}
 
-MODEL_NAMES = tuple(_COMPARED)
+MODEL_NAMES, BASELINE = tuple(_COMPARED), "baseline"
 GUIDED, _GUIDES = "blend", ("start_from", "learn_from_classes")
 """The model that takes guides, and their keys in a study."""
 

@@ -45,6 +45,8 @@ class ModelCore:
     """Whether the dictionary's flags are its monotone constraints, which keeps their interactions, and not debits."""
     levels_off: ClassVar[bool] = True
     """Whether it goes flat past the oldest attained age in its data, as trees do."""
+    levels_for_itself: ClassVar[bool] = False
+    """Whether it is given the `levelled_` inputs as they are, since only a part of it is to have them levelled."""
 
     def _fit(self, lives: Lives) -> None:
         raise NotImplementedError
@@ -56,11 +58,6 @@ class ModelCore:
     @property
     def follows_basis(self) -> bool:
         """Whether its hazards are a multiple of the basis table's, and so need no help at ages outside its data."""
-        return False
-
-    @property
-    def levels_for_itself(self) -> bool:
-        """Whether it is given the `levelled_` inputs as they are, since only a part of it is to have them levelled."""
         return False
 
     @property

@@ -22,7 +22,7 @@ from qxflow.files import (
     typed,
 )
 
-MOST_LEVELS, _FEW_ROWS = 100, 64
+MOST_LEVELS, _FEW_ROWS, _MANY_ROWS = 100, 64, 2000
 _ENOUGH_GAPS, _ENOUGH_FOR_TREND, _MEDIAN_SAMPLE, _LARGEST = 10, 30, 25_000, 1e30
 _CODED = {"sex": (SEXES, ["female", "male"]), "smoker": (SMOKERS, ["nonsmoker", "smoker"])}
 
@@ -76,12 +76,28 @@ def _year_of(table: RawTable) -> np.ndarray:
     return Input(TREND_YEAR if TREND_YEAR in table.frame.columns else "issue_year").values(table)
 
 
+def _plain_levels(column: pl.Series) -> list[str] | None:
+    """The keys of a column of words that are each a category of their own, commonest first. Few need be read."""
+    if column.dtype != pl.String or len(column) < _MANY_ROWS:
+        return None
+    counted = column.drop_nulls().alias("word").value_counts()
+    if len(counted) > MOST_LEVELS or counted["word"].str.contains(r"\d").any():
+        return None
+    words = counted["word"].alias(column.name)
+    if (read := typed(RawTable.of(words.to_frame()), words)).dtype != pl.String or not read.equals(words):
+        return None
+    keys = counted.with_columns(key=level_key(read)).sort("count", "key", descending=[True, False])["key"]
+    return keys.to_list() if keys.n_unique() == keys.count() == len(keys) else None
+
+
 def _describe(table: RawTable, column: pl.Series, categorical: bool) -> Input:
     if column.name in _CODED:
         known, levels = _CODED[column.name]
         distinct = [word for word in column.unique().head(50) if key_of(word) is not None]
         if all(meaning_of(word, known) for word in distinct):
             return Input(column.name, list(levels))
+    if levels := _plain_levels(column):
+        return Input(column.name, levels)
     categorical = categorical or (column.dtype in (pl.Categorical, pl.Enum) and column.name != "age")
     if not categorical and not column.dtype.is_numeric():
         column = typed(table, column)
@@ -130,7 +146,8 @@ def learn_inputs(
 def _trend(values: np.ndarray, year: np.ndarray) -> list[list[float]]:
     """Each issue year's mean less the latest year's, which puts every life on today's scale (Maier et al., 2019)."""
     known = ~np.isnan(values) & ~np.isnan(year)
-    years, place, counts = np.unique(year[known], return_inverse=True, return_counts=True)
+    years = np.sort(pl.Series(year[known]).unique().to_numpy())
+    counts = np.bincount(place := np.searchsorted(years, year[known]))
     means = (np.bincount(place, values[known]) / np.maximum(counts, 1))[counts >= _ENOUGH_FOR_TREND]
     return [years[counts >= _ENOUGH_FOR_TREND].tolist(), (means - means[-1]).tolist()] if len(means) else []
 

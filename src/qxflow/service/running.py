@@ -15,7 +15,7 @@ from fastapi import FastAPI
 from threadpoolctl import threadpool_limits
 
 from qxflow.errors import InputError
-from qxflow.memory import collect_seldom
+from qxflow.memory import set_up_allocators
 from qxflow.service import access
 from qxflow.service.app import create_app
 
@@ -55,7 +55,7 @@ def _work(model: str, token: str | None, listener: socket.socket, parent: Connec
     logging.basicConfig(format="%(message)s")
     logging.getLogger("qxflow").setLevel(logging.INFO)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    collect_seldom()
+    set_up_allocators()
     server = _server(create_app(model, token))
 
     def follow() -> None:

@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from qxflow import metrics
 from qxflow.data import Book, Leak, as_outcome, whole_people
 from qxflow.metrics import Estimate
+from qxflow.models import BASELINE
+from qxflow.parallel import at_once, side_by_side
 from qxflow.replay import relative_out_of_fold
 from qxflow.training.candidates import Candidate, risk_of
 from qxflow.training.chance import chance_share
-from qxflow.training.plan import BASELINE
 from qxflow.training.suspicion import leaks_behind
 from qxflow.tuning import Design, out_of_time_mask
 
@@ -108,11 +110,18 @@ def _standing(
 
 def judge(book: Book, design: Design, candidates: Sequence[Candidate], failures: Mapping[str, str]) -> Leaderboard:
     rows = design.training
-    validation = {one.name: measure(book, rows, one.hazards[rows], design.fold[rows]) for one in candidates}
+
+    def validated(one: Candidate) -> tuple[str, Scores]:
+        return one.name, measure(book, rows, one.hazards[rows], design.fold[rows])
+
+    validation = dict(side_by_side([partial(validated, one) for one in candidates], at_once(len(book))))
     ranked = sorted(candidates, key=lambda one: -validation[one.name].log_likelihood)
     best = next((one for one in ranked if one.name != BASELINE), ranked[0])
     relative = relative_out_of_fold(risk_of(best.hazards[rows]), book.roles.filter(rows), design.fold[rows])
-    standings = [_standing(book, design, one, best, validation[one.name], relative) for one in ranked]
+    standings = side_by_side(
+        [partial(_standing, book, design, one, best, validation[one.name], relative) for one in ranked],
+        at_once(len(book)),
+    )
 
     later = out_of_time_mask(book)
     held_out = ~rows & ~whole_people(book, later)

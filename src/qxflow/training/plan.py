@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 from qxflow.data import Book
 from qxflow.errors import InputError, suggest
-from qxflow.models import MODEL_NAMES, check_model_keys, create, model_class
+from qxflow.models import BASELINE, MODEL_NAMES, check_model_keys, create, model_class
 from qxflow.study import Study
 
-BASELINE = "baseline"
 DEFAULT_MODELS = ("cox", "poisson_glm", "xgboost", "catboost", "blend")
 KNOWN_MODELS = (*MODEL_NAMES, "scorecard", BASELINE)
 

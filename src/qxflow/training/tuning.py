@@ -6,16 +6,14 @@ from functools import partial
 
 from qxflow.data import Book
 from qxflow.errors import UnsupportedError
-from qxflow.models import model_class
-from qxflow.parallel import side_by_side
+from qxflow.models import BASELINE, model_class
+from qxflow.parallel import at_once, side_by_side
 from qxflow.study import Study
 from qxflow.training.candidates import Candidate, build_candidates
-from qxflow.training.plan import BASELINE, models_to_fit, refusal
+from qxflow.training.plan import models_to_fit, refusal
 from qxflow.tuning import Design, FoldFitter, FoldJob, FoldResult, RunJobs, Search, Trial, race
 
 log = logging.getLogger(__name__)
-
-_ROWS_AT_ONCE = 4_000_000
 
 
 def outcome_of(result: Callable[[], FoldResult]) -> FoldResult | Exception:
@@ -31,8 +29,7 @@ def in_this_process(design: Design, fit: Callable[[FoldJob], FoldResult]) -> Run
 
     def run_jobs(jobs: Sequence[FoldJob]) -> list[FoldResult | Exception]:
         rows = design.in_trials if all(job.on_sample for job in jobs) else design.training
-        most = max(_ROWS_AT_ONCE // int(rows.sum()), 1)
-        return side_by_side([partial(outcome_of, partial(fit, job)) for job in jobs], most)
+        return side_by_side([partial(outcome_of, partial(fit, job)) for job in jobs], at_once(int(rows.sum())))
 
     return run_jobs
 

@@ -10,11 +10,11 @@ import numpy as np
 import polars as pl
 from sklearn.base import clone
 
-from qxflow.data import Book, as_outcome
+from qxflow.data import COHORT_INPUTS, Book, as_outcome
 from qxflow.errors import InputError
 from qxflow.memory import release_memory
 from qxflow.metrics import clock_of, log_likelihood, mean_clock, timed
-from qxflow.models import GUIDED, Groundwork, MortalityModel, Start, Trust, create_for_study
+from qxflow.models import BASELINE, GUIDED, Groundwork, MortalityModel, Start, Trust, create_for_study
 from qxflow.study import Study
 from qxflow.tuning.splits import HOLDOUT, assign_folds, holdout_mask, id_hashes, shuffle_keys
 from qxflow.tuning.starts import start_for
@@ -118,7 +118,11 @@ class FoldFitter:
         model = create_for_study(job.model, design.study, **chosen)
         if design.tunes_on_sample and not job.on_sample:
             self._shared.clear()
-            return model.fit_on(model.groundwork(design.X, design.y, rows))
+            # Encoding a large book's other inputs would be most of the baseline's work.
+            is_yardstick = job.model == BASELINE and design.study.models != (BASELINE,)
+            unread = {*design.X.columns} - {*COHORT_INPUTS} if is_yardstick else set()
+            model = model.without(unread) if unread else model
+            return model.fit_on(model.groundwork(design.X.drop(unread), design.y, rows))
         key = job.fold, repr([fixed.get(one.name) for one in fields(MortalityModel)])
         if key not in self._shared:
             self._shared[key] = model.groundwork(design.X, design.y, rows)

@@ -60,7 +60,7 @@ def _hashes(parts: Sequence[np.ndarray]) -> np.ndarray:
     content = np.zeros(len(parts[0]), dtype=np.uint64)
     for part in parts:
         content = mixed(content ^ part)
-    return np.unique(content)
+    return pl.Series(content).unique().to_numpy()
 
 
 def describe_traces(book: Book, groups: Sequence[Sequence[str]] = ()) -> list[Trace]:

@@ -1,13 +1,16 @@
 """Penalised Poisson and binomial regression by Newton's method, with the penalties chosen from the data if asked."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.sparse import csr_array
 from scipy.special import expit
 
-_BLOCK = 4096
+from qxflow.parallel import side_by_side
+
+_BLOCK, _PART = 4096, 4 * 4096
 _WIDEST_ETA = 30.0
 
 
@@ -22,11 +25,16 @@ class Fit:
 
 def gram(design: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """XᵀWX, a block of rows at a time so that no weighted copy of X is made."""
-    total, root = np.zeros((design.shape[1],) * 2), np.sqrt(weights).astype(design.dtype)
-    for start in range(0, len(design), _BLOCK):
-        block = design[start : start + _BLOCK] * root[start : start + _BLOCK, None]
-        total += block.T @ block
-    return total
+    root = np.sqrt(weights).astype(design.dtype)
+
+    def of_part(first: int) -> np.ndarray:
+        total = np.zeros((design.shape[1],) * 2)
+        for start in range(first, min(first + _PART, len(design)), _BLOCK):
+            block = design[start : start + _BLOCK] * root[start : start + _BLOCK, None]
+            total += block.T @ block
+        return total
+
+    return np.sum(side_by_side([partial(of_part, first) for first in range(0, max(len(design), 1), _PART)]), axis=0)
 
 
 def inverse(information: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """A model's own score mixed with those of its guides, each by the trust that the deaths give it."""
 
 from collections.abc import Collection
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from qxflow.models.guides.links import linked_matrix
 from qxflow.models.guides.start import Start, open_start
 from qxflow.models.guides.trust import Trust, learn_trust
 from qxflow.models.reference.model import Reference
-from qxflow.models.shaping.levelling import with_levelled
 
 START, CLASSES, OWN = "start", "classes", "own"
 _CLASS_SLOPE = 0.5
@@ -45,6 +44,9 @@ class Guided(MortalityModel):
     start_from: str | Start | MortalityModel | None = None
     learn_from_classes: bool = False
 
+    levels_for_itself: ClassVar[bool] = True
+    """A few deaths can level an input by chance, and a guide's knowledge of it must not go with that."""
+
     guides_ = list[Guide]()  # a model stored in format 1 has none
 
     def __sklearn_clone__(self) -> Self:
@@ -58,14 +60,6 @@ class Guided(MortalityModel):
             if guide["kind"] == START and not isinstance(guide["model"], Reference):
                 copy.start_from = Start(guide["name"], guide["model"])
         return copy
-
-    @property
-    def levels_for_itself(self) -> bool:
-        """A few deaths can level an input by chance, and a guide's knowledge of it must not go with that."""
-        return self.start_from is not None or self.learn_from_classes
-
-    def _for_own_fit(self, matrix: np.ndarray) -> np.ndarray:
-        return with_levelled(self.levelled_, matrix) if self.levels_for_itself else matrix
 
     def can_refit(self, outcomes: Collection[str]) -> bool:
         return "class_rank" in outcomes or not self.learn_from_classes
