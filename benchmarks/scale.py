@@ -2,6 +2,7 @@
 
 python benchmarks/scale.py flow      the whole flow at a tenth of the size and at full size, then scoring
 python benchmarks/scale.py script    the flow with blend alone, against plain_script.py on the same folds
+python benchmarks/scale.py large     the flow with blend alone at full size, and at ten times that under a memory cap
 python benchmarks/scale.py models    each model fitted to all the lives, in a process of its own
 """
 
@@ -20,7 +21,7 @@ from qxflow.models import MODEL_NAMES, create_for_study
 from qxflow.study import load_study
 from qxflow.tuning.folds import design_for
 
-LIVES = 908_000
+LIVES, CAP_GIB = 908_000, 16
 
 
 def simulate(folder: Path, lives: int, ending: str = "parquet") -> Path:
@@ -28,16 +29,16 @@ def simulate(folder: Path, lives: int, ending: str = "parquet") -> Path:
     return folder / f"{lives}.yaml"
 
 
-def train(study: Path, models: str) -> tuple[Cost, dict]:
+def train(study: Path, models: str, *before: str) -> tuple[Cost, dict]:
     home = study.with_suffix("")
-    cost = run(*QXFLOW, "train", study, "--models", models, "--trials", 0, "--out", home / "out", home=home)
+    cost = run(*before, *QXFLOW, "train", study, "--models", models, "--trials", 0, "--out", home / "out", home=home)
     return cost, json.loads((home / "out" / "summary.json").read_bytes())
 
 
 def flow(folder: Path) -> None:
-    small, large = (train(simulate(folder, lives), "blend,random_survival_forest")[0] for lives in (LIVES // 10, LIVES))
-    print(f"{LIVES // 10:,} lives: {small}. {LIVES:,} lives: {large}.")
-    print(f"Time grows {large.seconds / small.seconds:.1f} times and memory {large.gib / small.gib:.1f} times.")
+    small, full = (train(simulate(folder, lives), "blend,random_survival_forest")[0] for lives in (LIVES // 10, LIVES))
+    print(f"{LIVES // 10:,} lives: {small}. {LIVES:,} lives: {full}.")
+    print(f"Time grows {full.seconds / small.seconds:.1f} times and memory {full.gib / small.gib:.1f} times.")
     for lives in (250_000, 1_000_000):
         file = simulate(folder, lives, "csv").with_suffix(".csv")
         cost = run(*QXFLOW, "score", "simulated", file, "--out", folder / "scores.csv", home=folder / str(LIVES))
@@ -70,6 +71,18 @@ def script(folder: Path) -> None:
     print(f"{theirs.seconds / ours.seconds:.1f} times as fast, in {ours.gib / theirs.gib:.0%} of the memory.")
 
 
+def large(folder: Path) -> None:
+    """Linux's prlimit makes any allocation fail that takes a process past the cap."""
+    header(["Lives", "Seconds", "GiB", "C", "Same-age C", "A/E"])
+    costs = []
+    for lives in (LIVES, 10 * LIVES):
+        cost, summary = train(simulate(folder, lives), "blend", "prlimit", f"--data={CAP_GIB * 2**30}")
+        figures = (f"{summary['models']['blend'][key]:.4f}" for key in ("c_index", "same_age_c", "ae"))
+        row(f"{lives:,}", f"{cost.seconds:.0f}", f"{cost.gib:.1f}", *figures)
+        costs.append(cost)
+    print(f"Time grows {costs[1].seconds / costs[0].seconds:.1f} times.")
+
+
 def models(folder: Path) -> None:
     study = simulate(folder, LIVES)
     header(["Model", "Peak GiB", "A/E", "Samples survivors"])
@@ -91,4 +104,4 @@ if __name__ == "__main__":
         one(*sys.argv[2:])
     else:
         with tempfile.TemporaryDirectory() as scratch:
-            {"flow": flow, "script": script, "models": models}[sys.argv[1]](Path(scratch))
+            {"flow": flow, "script": script, "large": large, "models": models}[sys.argv[1]](Path(scratch))

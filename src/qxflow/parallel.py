@@ -12,7 +12,7 @@ from qxflow.environment import thread_share, threads
 
 T = TypeVar("T")
 
-_ROWS_AT_ONCE = 1_000_000
+_ROWS_AT_ONCE = 2_000_000
 _lock, _limited, _holders = threading.Lock(), ExitStack(), 0
 
 

@@ -30,7 +30,7 @@ from qxflow.parallel import side_by_side
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 
-_BENDS, _WANING_PENALTY, _WIDEST_WANING = 3, 1000.0, 3.0
+_BENDS, _WANING_PENALTY, _WIDEST_WANING, _LIVES_A_DEATH = 3, 1000.0, 3.0, 4
 _PENALTIES = {LINE: 100.0, FLAG: 30.0, GAP: 100.0, BY_AGE: 1000.0, FLAG_BY_AGE: 200.0, BEND: 1000.0}
 _CALIBRATION = {"score": 30, "score by time": 100, "score by age": 30, "bend": 300}
 _CALIBRATION |= {"time": 10, "age": 10, "age by time": 30, "level": 0}
@@ -88,7 +88,8 @@ class Blend(Booster, DiscreteTimeModel, Guided):
 
     The score is `tree_share` of the second step's and the rest of the first's. In both, policy year t has the weight
     t^−`fade`, since evidence from issue says most about the early years. Any guides join it
-    before the third step.
+    before the third step. Survivors are sampled beyond `max_rows` lives; or, to keep three for each death, beyond up
+    to five times that.
     """
 
     n_trees: Count = 150
@@ -102,7 +103,7 @@ class Blend(Booster, DiscreteTimeModel, Guided):
     fade: Fraction = 0.3
     inner_folds: Annotated[int, Field(ge=2, le=10)] = 4
     bands: Count = 6
-    max_rows: Count = 120_000
+    max_rows: Count = 70_000
 
     learns_by_heart: ClassVar[bool] = False
     constrains_flags: ClassVar[bool] = True
@@ -125,7 +126,8 @@ class Blend(Booster, DiscreteTimeModel, Guided):
         self._calibrate(first.lives, self._mix_guides(first.guides, first.lives, score, first.deaths, first.expected))
 
     def _first_step(self, whole: Lives) -> _FirstStep:
-        given = whole.sample(self.max_rows, self.start, self.random_state, notes := list[str]())
+        most = int(np.clip(_LIVES_A_DEATH * whole.outcome.died.sum(), self.max_rows, 5 * self.max_rows))
+        given = whole.sample(most, self.start, self.random_state, notes := list[str]())
         lives = replace(given, matrix=with_levelled(self.levelled_, given.matrix))
         outcome, barred = lives.outcome, np.flatnonzero(self.monotone_signs()).tolist()
         weight = np.maximum(1 + np.arange(self.years_) - np.floor(outcome.entry.min()), 1) ** -self.fade
@@ -237,7 +239,7 @@ class Blend(Booster, DiscreteTimeModel, Guided):
         without, level = _levelled(hazards, lives)
         if not terms or not np.ptp(self.durations_):
             return level
-        design = np.array([one.astype(np.float32) for one in TermTable(terms).each(lives.matrix)]).T
+        design = np.fromiter(TermTable(terms).each(lives.matrix), np.dtype((np.float32, len(lives))), len(terms)).T
         first, second = (expected_from(hazards * self.durations_**power, outcome) * lives.weight for power in (1, 2))
         residual = outcome.deaths * self.durations_[outcome.last_year] - first
         slopes = shrunk_step(gram(design, second), residual @ design, _WANING_PENALTY)

@@ -9,6 +9,7 @@ import polars as pl
 
 from qxflow.bundle import Bundle, build_bundle, check_offers
 from qxflow.data import Book
+from qxflow.memory import release_memory
 from qxflow.replay import History, NoHistory, Replay, find_history
 from qxflow.training.candidates import Candidate
 from qxflow.training.experience import BookExperience, book_experience
@@ -71,9 +72,12 @@ def conclude(
 ) -> Trained:
     """From the tuned models to the best one's bundle, and all that was found."""
     book, design, history = prepared.checked.book, prepared.design, prepared.history
+    release_memory(len(book))
     board = step("compare models", _compare, book, design, candidates, failures)
     bundle, profile = step("life scores and thresholds", _make_bundle, book, design, board, history)
+    release_memory(len(book))
     replay = step("risk-class simulation", _simulate, book, history, board, prepared.experience)
+    release_memory(len(book))
     offers = None if book.study.data.subject else step("try the offers", _try_offers, bundle, book, design, board)
     found = Findings(prepared.checked, prepared.experience, design, board, replay, profile, tuple(bundle.notes), offers)
     return Trained(found, bundle)

@@ -19,12 +19,24 @@ def rescaled(coefficients: np.ndarray, hazards: np.ndarray, table: np.ndarray, a
     return hazards * np.exp(spread * np.log(hazards / table) + (by_age * age + level)[:, None] + by_year * durations)
 
 
+def _exposure(hazards: np.ndarray, outcome: Outcome) -> np.ndarray:
+    """Each year's total, shared among lives by their chances of surviving to it.
+
+    A life's own would be short just where a fit has learnt its death by heart, which debits do not follow.
+    """
+    time = np.column_stack([outcome.time_in(year, year + 1) for year in range(hazards.shape[1])])
+    if outcome.cells:
+        return time
+    alive = outcome.size[:, None] * np.exp(np.maximum(hazards / 2 - hazards.cumsum(axis=1), -30))
+    return alive * (time.sum(axis=0) / alive.sum(axis=0))
+
+
 def fit_rescaling(
     without: np.ndarray, hazards: np.ndarray, table: np.ndarray, age: np.ndarray, outcome: Outcome
 ) -> np.ndarray:
     """The coefficients that best give the deaths expected `without` debits. No actual death is looked at."""
     years = hazards.shape[1]
-    time = np.column_stack([outcome.time_in(year, year + 1) for year in range(years)])
+    time = _exposure(without, outcome)
     life, year = np.nonzero(time)
     due, expected = (values[life, year] * time[life, year] for values in (without, hazards))
     scale = 1000 / due.sum()  # so that the ridge means the same in any book
