@@ -1,12 +1,13 @@
 """The survival forest against scikit-survival and ranger, on 100,000 simulated lives with 60 inputs.
 
-    python benchmarks/forest.py      (needs scikit-survival, and Rscript with ranger)
+    python benchmarks/forest.py [STEPS_A_YEAR ...]      (needs scikit-survival, and Rscript with ranger)
 
 All three grow 20 log-rank trees on two threads, trying 8 inputs a split, with leaves of at least 300 lives, each on
 about 63% of the lives. Gaps are filled, which ranger needs. The peers' cost grows with the number of distinct times,
 so times are in months, and then in days.
 """
 
+import sys
 import tempfile
 from pathlib import Path
 
@@ -62,6 +63,6 @@ def main(steps_a_year: int) -> None:
 
 
 if __name__ == "__main__":
-    for steps in (12, 365):
+    for steps in [int(word) for word in sys.argv[1:]] or (12, 365):
         print(f"\nTimes in steps of 1/{steps} of a year\n")
         main(steps)

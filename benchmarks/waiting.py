@@ -59,7 +59,7 @@ def budgets(folder: Path) -> None:
                 lambda: tune_models(book, design, kept_as=lambda model: f"{name}-{model}")  # noqa: B023
             )
             found = {one.name: metrics.log_likelihood(one.hazards, design.y) for one in candidates}
-            best = max(candidates, key=lambda one: found[one.name][design.training].mean())  # noqa: B023
+            best = max(candidates, key=lambda one: found[one.name][design.training].mean())
             own, first = found[best.name], found[best.name] if first is None else first
             gains = (metrics.mean_difference(own[rows], first[rows]) for rows in (design.training, ~design.training))
             shown = (

@@ -11,6 +11,7 @@ from qxflow.models.fitting.flat_trees import FlatTrees
 from qxflow.models.fitting.linear import term_values
 from qxflow.models.fitting.smooth import SCORES, smooth_terms
 from qxflow.models.fitting.terms import TermTable
+from qxflow.models.forests.forest import Growth, grow_forest
 
 
 def values(random, rows, gaps):
@@ -64,3 +65,18 @@ def test_terms_give_what_numpy_does(seed, rows):
     )
     assert TermTable(terms).values(tried) == pytest.approx(np.array(expected), abs=1e-9)
     assert TermTable(terms).total(tried, 0) == pytest.approx(total, abs=1e-8)
+
+
+@pytest.mark.parametrize("log_rank", [True, False])
+def test_a_forest_that_splits_on_samples_keeps_its_leaf_size_and_finds_the_split(log_rank):
+    random = np.random.default_rng(0)
+    matrix = random.random((30_000, 3)).astype(np.float32)
+    matrix[:, 1] = np.arange(len(matrix)) % 2  # as in a file of pairs, which every second row would misjudge
+    deaths = (random.random(len(matrix)) < 0.003 * np.where(matrix[:, 0] > 0.7, 6, 1)) * 1.0
+    scoring = {"spans": np.tile(np.uint8([0, 1]), (len(matrix), 1))} if log_rank else {"expected": 0 * deaths + 0.01}
+    growth = Growth(trees=20, min_leaf=200, depth=None, tried=3, share=1.0, least_score=0, seed=0, threads=1)
+    forest = grow_forest(matrix, deaths, growth, lambda rows, ranges: np.diff(ranges), **scoring)
+    assert (forest["values"].min(), forest["values"].sum()) == (200, 20 * len(matrix))
+    inputs, bins = forest["nodes"][forest["roots"], :2].T
+    assert forest["cuts"][inputs, bins] == pytest.approx(0.7, abs=0.03)
+    assert set(inputs) == {0}

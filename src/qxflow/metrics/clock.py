@@ -55,7 +55,11 @@ def learn_clock(outcome: Outcome) -> Clock | None:
         return None
     whole = (outcome.entry == 0) & (outcome.duration >= 1)
     partly = outcome[(outcome.entry < 1) & ~whole]
-    exposure = outcome.size[whole].sum() * _GRID + np.array([partly.time_in(0, time).sum() for time in _GRID])
+
+    def exposure_to(ends: np.ndarray) -> np.ndarray:
+        return outcome.size[whole].sum() * ends + np.array([partly.time_in(0, end).sum() for end in ends])
+
+    exposure = exposure_to(_GRID)
     split = int(np.searchsorted(exposure, exposure[-1] / 4))
     share, ends = exposure[split] / exposure[-1], outcome.duration[early]
     found = np.average(ends <= _GRID[split], weights=outcome.deaths[early])
@@ -70,7 +74,7 @@ def learn_clock(outcome: Outcome) -> Clock | None:
             knots, counted = [*knots, float(time)], count
     edges = np.array([*knots, 1.0])
     deaths = np.bincount(np.searchsorted(edges, ends) - 1, outcome.deaths[early], len(knots))
-    observed = np.diff([within.time_in(0, time).sum() for time in edges])
+    observed = np.diff(exposure_to(edges))
     hazard = np.append(0, (deaths / observed * np.diff(edges)).cumsum())
     return Clock(edges, hazard / hazard[-1])
 

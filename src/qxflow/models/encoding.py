@@ -96,8 +96,8 @@ def _describe(table: RawTable, column: pl.Series, categorical: bool) -> Input:
         distinct = [word for word in column.unique().head(50) if key_of(word) is not None]
         if all(meaning_of(word, known) for word in distinct):
             return Input(column.name, list(levels))
-    if levels := _plain_levels(column):
-        return Input(column.name, levels)
+    if plain := _plain_levels(column):
+        return Input(column.name, plain)
     categorical = categorical or (column.dtype in (pl.Categorical, pl.Enum) and column.name != "age")
     if not categorical and not column.dtype.is_numeric():
         column = typed(table, column)
@@ -107,8 +107,13 @@ def _describe(table: RawTable, column: pl.Series, categorical: bool) -> Input:
     return Input(column.name, counts.sort("count", "key", descending=[True, False])["key"].head(MOST_LEVELS).to_list())
 
 
+def _are_flags(values: np.ndarray) -> bool:
+    return bool(((values == 0) | (values == 1)).all())
+
+
 def _median(values: np.ndarray) -> float:
-    return float(np.quantile(values[:: len(values) // _MEDIAN_SAMPLE + 1], 0.5, method="lower")) if len(values) else 0.0
+    ordered = np.sort(values[:: len(values) // _MEDIAN_SAMPLE + 1])
+    return float(ordered[(len(ordered) - 1) // 2]) if len(ordered) else 0.0
 
 
 def learn_inputs(
@@ -126,12 +131,12 @@ def learn_inputs(
         table = whole if keep is None else replace(whole, frame=frame[list({name, *years})].filter(keep))
         inputs.append(one := _describe(table, table.frame[name], name in categorical))
         values = one.values(table)
-        known = values[~np.isnan(values)]
+        known = values[~gaps] if (gaps := np.isnan(values)).any() else values
         one.typical = (
             _median(known) if one.levels is None else float(np.bincount(known.astype(int), minlength=1).argmax())
         )
         one.keeps_gaps = len(values) - len(known) >= _ENOUGH_GAPS
-        one.is_flag = one.levels is None and len(known) > 0 and bool(((known == 0) | (known == 1)).all())
+        one.is_flag = one.levels is None and len(known) > 0 and _are_flags(known[:100]) and _are_flags(known)
         if name in trend_adjust and one.levels is None:
             one.trend = _trend(values, _year_of(table))
         matrix[:, place] = _finished(one, values, table)
@@ -155,7 +160,7 @@ def _trend(values: np.ndarray, year: np.ndarray) -> list[list[float]]:
 def _finished(one: Input, values: np.ndarray, table: RawTable) -> np.ndarray:
     if one.trend and {TREND_YEAR, "issue_year"} & {*table.frame.columns}:
         values = values - np.nan_to_num(np.interp(_year_of(table), one.trend[0], one.trend[1]))  # no year means today
-    return values if one.keeps_gaps else np.where(np.isnan(values), one.typical, values)
+    return values if one.keeps_gaps or not (gaps := np.isnan(values)).any() else np.where(gaps, one.typical, values)
 
 
 def encode(inputs: list[Input], frame: pl.DataFrame, as_given: bool = False) -> np.ndarray:

@@ -88,9 +88,10 @@ def leaderboard_blocks(findings: Findings) -> list[Block]:
     return [
         Text(
             f"Models are ranked by their log-likelihood under {tuning.folds}-fold cross-validation on {seen.lives:,} "
-            f"rows with {seen.deaths:,.0f} deaths.{sample if tuning.searches else ''}{raced} The baseline knows only age, sex "
-            "and smoker status. C is the share of pairs in which the life that died first had the higher hazard; "
-            "same-age C counts only pairs of one whole age, sex and smoker status, which is what underwriting sorts."
+            f"rows with {seen.deaths:,.0f} deaths.{sample if tuning.searches else ''}{raced} The baseline knows only "
+            "age, sex and smoker status. C is the share of pairs in which the life that died first had the higher "
+            "hazard; same-age C counts only pairs of one whole age, sex and smoker status, which is what underwriting "
+            "sorts."
         ),
         Table(validation_table(board), "Out of fold, with 95% intervals.", {"Fit (s)": ".1f"}, best),
         Table(

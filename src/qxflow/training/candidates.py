@@ -41,20 +41,23 @@ def build_candidates(
     design: Design, searches: Mapping[str, Search], run_jobs: RunJobs
 ) -> dict[str, Candidate | Exception]:
     """Make each model's final fit, and cross-validate its best parameters unless its search just has."""
-    folds = range(design.study.tuning.folds)
     # The quick models come first in a study, and last here, where they fill the gaps that the slow ones leave.
     jobs = [
         FoldJob(name, search.parameters, fold)
         for name, search in reversed(list(searches.items()))
-        for fold in (HOLDOUT, *(() if search.folds else folds))
+        for fold in _folds_wanted(design, search)
     ]
     outcomes = {(job.model, job.fold): outcome for job, outcome in zip(jobs, run_jobs(jobs), strict=True)}
     found: dict[str, Candidate | Exception] = {}
     for name, search in searches.items():
-        own = [*(search.folds or [outcomes.pop((name, fold)) for fold in folds]), outcomes.pop((name, HOLDOUT))]
+        own = [*(search.folds or ()), *(outcomes.pop((name, fold)) for fold in _folds_wanted(design, search))]
         error = next((one for one in own if isinstance(one, Exception)), None)
         found[name] = error or _candidate(design, name, search, [one for one in own if isinstance(one, FoldResult)])
     return found
+
+
+def _folds_wanted(design: Design, search: Search) -> list[int]:
+    return [*range(0 if search.folds else design.study.tuning.folds), HOLDOUT]
 
 
 def _candidate(design: Design, name: str, search: Search, fits: list[FoldResult]) -> Candidate:

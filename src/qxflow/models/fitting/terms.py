@@ -99,7 +99,7 @@ class TermTable:
             yield _values(columns, *(part[term : term + 1] for part in self._terms))[0]
 
     def total(self, matrix: np.ndarray, age: int | None) -> np.ndarray:
-        """The sum of each term's values times its `slope`, its `slope_by_age` times the `age` term's less 1, and `curve`."""
+        """Each term adds its `curve`, and its values times `slope` + `slope_by_age` × (the `age` term's − 1)."""
         total = np.zeros(len(matrix))
         for start in range(0, len(matrix), _BLOCK):
             values = self.values(matrix[start : start + _BLOCK])

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from qxflow.data import Outcome
+from qxflow.models.fitting.terms import by_column
 from qxflow.models.forests import kernels
 from qxflow.models.forests.kernels import BINS, INPUT, LEFT, START, STOP
 
@@ -15,7 +16,7 @@ Forest = dict[str, np.ndarray]
 LeafValues = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """From a tree's rows and each leaf's range of them, the leaves' values, shape (leaves, values)."""
 
-_CUT_SAMPLE, _TIME_STEPS = 30_000, 100
+_CUT_SAMPLE, _TIME_STEPS = 10_000, 100
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def _cuts(matrix: np.ndarray) -> np.ndarray:
     cuts = np.full((matrix.shape[1], BINS), np.inf, dtype=np.float32)
     for place, column in enumerate(matrix[:: len(matrix) // _CUT_SAMPLE + 1].T):
         known = np.sort(column[~np.isnan(column)])
-        found = np.unique(known)
+        found = known[np.append(True, known[1:] > known[:-1])[: len(known)]]
         if len(found) > BINS - 2:
             found = np.unique(known[np.arange(1, BINS - 1) * len(known) // (BINS - 1)])
         cuts[place, : len(found)] = found
@@ -62,7 +63,8 @@ def _in_parts(rows: int, threads: int, work: Callable[[slice], None]) -> None:
 
 def _binned(matrix: np.ndarray, cuts: np.ndarray, threads: int) -> np.ndarray:
     bins = np.empty(matrix.shape, dtype=np.uint8)
-    _in_parts(len(matrix), threads, lambda part: kernels.to_bins(np.ascontiguousarray(matrix[part]), cuts, bins[part]))
+    columns = by_column(matrix)
+    _in_parts(len(matrix), threads, lambda part: kernels.to_bins(columns, cuts, int(part.start or 0), bins[part]))
     return bins
 
 
@@ -93,6 +95,7 @@ def grow_forest(
     """Split by log-rank on `spans` and `sizes`, or by deviance on `expected`. Rows of one `life` are drawn together."""
     cuts = _cuts(matrix)
     bins, deaths = _binned(matrix, cuts, growth.threads), deaths.astype(np.float32)
+    columns, dead_first = np.ascontiguousarray(bins.T), np.argsort(deaths == 0, kind="stable").astype(np.uint32)
     limits = (growth.min_leaf, growth.depth or 2**30, min(growth.tried, matrix.shape[1]))
     scoring = (
         np.zeros(0) if expected is None else expected,
@@ -101,12 +104,20 @@ def grow_forest(
     )
 
     def grow(seed: np.random.SeedSequence) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        rows = np.flatnonzero(growth.in_bag(seed, len(bins), life)).astype(np.uint32)
+        rows = dead_first[growth.in_bag(seed, len(bins), life)[dead_first]]
         nodes = kernels.grow_tree(
-            bins, rows, deaths, *scoring, limits, growth.least_score, int(seed.generate_state(1)[0])
+            bins,
+            columns,
+            rows,
+            deaths,
+            *scoring,
+            limits,
+            growth.least_score,
+            growth.trees > 1,
+            int(seed.generate_state(1)[0]),
         )
         ranges = np.ascontiguousarray(nodes[nodes[:, INPUT] < 0][:, [START, STOP]])
-        counts = np.column_stack([np.diff(ranges), leaf_sums(deaths, rows, ranges)])
+        counts = np.column_stack([np.diff(ranges), leaf_sums(deaths, rows, ranges)]) if growth.trees == 1 else ranges
         return nodes[:, : LEFT + 1], leaf_values(rows, ranges).astype(np.float32), counts.astype(np.float32)
 
     with ThreadPoolExecutor(growth.threads) as pool:

@@ -1,4 +1,7 @@
-"""The compiled loops of the forests. They release the GIL, so threads run them side by side."""
+"""The compiled loops of the forests. They release the GIL, so threads run them side by side.
+
+Several fetch their rows' values before they scatter any, so that fetches need not wait for one another.
+"""
 
 import numpy as np
 from numba import njit
@@ -6,22 +9,30 @@ from numba import njit
 BINS = 128
 GAP = BINS - 1
 """The bin of a missing value."""
+_FEWEST_OTHERS, _OTHERS_A_DEATH, _MARGIN, _BLOCK = 400, 8, 1.25, 256
 
 INPUT, BIN, GAPS_LEFT, LEFT, START, STOP, DEPTH = range(7)
 """Columns of a node. A leaf has INPUT −1. The right child follows the LEFT one. START to STOP are its rows."""
 
 
 @njit(cache=True, nogil=True)
-def to_bins(matrix: np.ndarray, cuts: np.ndarray, bins: np.ndarray) -> None:
-    """A value's bin is the number of its input's `cuts` below it; `cuts` is padded with infinity."""
-    for start in range(0, len(matrix), 512):
-        for column in range(matrix.shape[1]):
-            for row in range(start, min(start + 512, len(matrix))):
-                value, low, step = matrix[row, column], 0, BINS // 2
-                while step:
-                    low += step * (cuts[column, low + step - 1] < value)
-                    step //= 2
-                bins[row, column] = low if value == value else GAP
+def to_bins(columns: np.ndarray, cuts: np.ndarray, first: int, bins: np.ndarray) -> None:
+    """For the rows from `first`. A value's bin is the number of its input's `cuts` below it; the rest are infinite."""
+    for start in range(0, len(bins), 512):
+        block = bins[start : start + 512]
+        for column in range(len(columns)):
+            values, own = columns[column, first + start :], cuts[column]
+            if own[2] == np.inf:  # such as a flag
+                for row in range(len(block)):
+                    value = values[row]
+                    block[row, column] = (own[0] < value) + (own[1] < value) if value == value else GAP
+                continue
+            for row in range(len(block)):
+                value, low = values[row], np.uint64(0)
+                for power in range(6, -1, -1):
+                    step = np.uint64(1 << power)
+                    low += step * np.uint64(own[low + step - np.uint64(1)] < value)
+                block[row, column] = low if value == value else GAP
 
 
 @njit(cache=True, nogil=True, inline="always")
@@ -68,77 +79,89 @@ def _best_split(histogram: np.ndarray, min_leaf: int, log_rank: bool) -> tuple[f
 
 
 @njit(cache=True, nogil=True)
-def _nelson_aalen(rows: np.ndarray, deaths: np.ndarray, spans: np.ndarray, steps: int, cumulative: np.ndarray) -> None:
-    """The cumulative hazard of these rows on the grid.
+def _own_expected(rows: np.ndarray, deaths: np.ndarray, spans: np.ndarray, steps: int, due: np.ndarray) -> None:
+    """Turn the rows' sizes, in `due`, into their expected deaths on their own Nelson-Aalen curve.
 
     A row is at risk from step `spans[row, 0]` to before `[row, 1]`.
     """
-    change, died = np.zeros(steps + 1, dtype=np.int32), np.zeros(steps + 1)
-    change[0] = len(rows)
+    change, died, cumulative, from_start = np.zeros(steps + 1), np.zeros(steps + 1), np.zeros(steps + 1), 0.0
+    own, dead = np.empty((len(rows), 2), np.uint8), deaths[rows]
     for place in range(np.uint64(len(rows))):
-        row = rows[place]
-        change[spans[row, 1]] -= 1
-        if spans[row, 0]:
-            change[0] -= 1
-            change[spans[row, 0]] += 1
-        if deaths[row]:
-            died[spans[row, 1]] += deaths[row]
-    at_risk = 0.0
+        own[place, 0], own[place, 1] = spans[rows[place], 0], spans[rows[place], 1]
+    for place in range(np.uint64(len(rows))):
+        change[own[place, 1]] -= due[place]
+        if own[place, 0]:
+            change[own[place, 0]] += due[place]
+        else:
+            from_start += due[place]
+        if dead[place]:
+            died[own[place, 1]] += dead[place]
+    at_risk = from_start
     for step in range(steps):
         at_risk += change[step]
-        cumulative[step + 1] = cumulative[step] + died[step + 1] / max(at_risk, 1.0)
+        cumulative[step + 1] = cumulative[step] + died[step + 1] / max(at_risk, died[step + 1], 1e-12)
+    for place in range(np.uint64(len(rows))):
+        due[place] *= cumulative[own[place, 1]] - cumulative[own[place, 0]]
 
 
 @njit(cache=True, nogil=True)
-def _weighted_nelson_aalen(
-    rows: np.ndarray, deaths: np.ndarray, spans: np.ndarray, sizes: np.ndarray, cumulative: np.ndarray
-) -> None:
-    """The same for rows of different `sizes`. It is kept apart because counting in whole numbers is faster."""
-    change, died = np.zeros(len(cumulative)), np.zeros(len(cumulative))
-    for row in rows:
-        change[spans[row, 0]] += sizes[row]
-        change[spans[row, 1]] -= sizes[row]
-        died[spans[row, 1]] += deaths[row]
-    at_risk = change.cumsum()
-    for step in range(len(cumulative) - 1):
-        cumulative[step + 1] = cumulative[step] + died[step + 1] / max(at_risk[step], died[step + 1], 1e-12)
+def _thin(rows: np.ndarray, deaths: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, float]:
+    """The rows with a death, which come first, and one at random of each run of the others; and the runs' length."""
+    dead = 0
+    while dead < len(rows) and deaths[rows[dead]]:
+        dead += 1
+    others, wanted = len(rows) - dead, max(_FEWEST_OTHERS, _OTHERS_A_DEATH * dead)
+    if others < 2 * wanted:
+        return rows, 1.0
+    kept[:dead] = rows[:dead]
+    for run in range(wanted):
+        kept[dead + run] = rows[dead + min(int((run + np.random.random()) * others / wanted), others - 1)]
+    return kept[: dead + wanted], others / wanted
 
 
 @njit(cache=True, nogil=True)
 def _fill(
-    histograms: np.ndarray, bins: np.ndarray, rows: np.ndarray, inputs: np.ndarray, deaths: np.ndarray, due: np.ndarray
+    histograms: np.ndarray,
+    bins: np.ndarray,
+    rows: np.ndarray,
+    inputs: np.ndarray,
+    deaths: np.ndarray,
+    due: np.ndarray,
+    run: float,
 ) -> None:
-    """Rows, observed and expected deaths by input and bin. `due` runs with `rows`. Indices are unsigned, for speed."""
+    """Rows, observed and expected deaths by input and bin. A row with no death counts for a `run` of them.
+
+    `due` goes with `rows`. Indices are unsigned, for speed.
+    """
     # A count and an expectation are added in one step, as the two parts of a complex number.
     pairs, cells, width = np.zeros(len(inputs) * BINS, dtype=np.complex128), bins.ravel(), np.uint64(bins.shape[1])
-    histograms[:] = 0
-    for place in range(np.uint64(len(rows))):
-        row = rows[place]
-        start, pair = row * width, complex(1, due[place])
-        for one in range(np.uint64(len(inputs))):
-            pairs[one * np.uint64(BINS) + cells[start + inputs[one]]] += pair
-        if deaths[row]:
+    histograms[:], own, died = 0, np.empty((_BLOCK, len(inputs)), np.uint8), np.empty(_BLOCK)
+    for first in range(0, len(rows), _BLOCK):
+        block, owed = rows[first : first + _BLOCK], due[first:]
+        for place in range(np.uint64(len(block))):
+            died[place] = deaths[block[place]]
             for one in range(np.uint64(len(inputs))):
-                histograms[one, cells[start + inputs[one]], 1] += deaths[row]
+                own[place, one] = cells[block[place] * width + inputs[one]]
+        for place in range(np.uint64(len(block))):
+            pair = complex(1 if died[place] else run, owed[place])
+            for one in range(np.uint64(len(inputs))):
+                pairs[one * np.uint64(BINS) + own[place, one]] += pair
+            for one in range(np.uint64(len(inputs) if died[place] else 0)):
+                histograms[one, own[place, one], 1] += died[place]
     histograms[:, :, 0], histograms[:, :, 2] = pairs.reshape(-1, BINS).real, pairs.reshape(-1, BINS).imag
 
 
 @njit(cache=True, nogil=True)
-def _expected_on(cumulative: np.ndarray, spans: np.ndarray, rows: np.ndarray, due: np.ndarray) -> None:
-    for place in range(np.uint64(len(rows))):
-        due[place] = cumulative[spans[rows[place], 1]] - cumulative[spans[rows[place], 0]]
-
-
-@njit(cache=True, nogil=True)
-def _partition(rows: np.ndarray, spare: np.ndarray, bins: np.ndarray, node: np.ndarray) -> int:
+def _partition(rows: np.ndarray, spare: np.ndarray, column: np.ndarray, node: np.ndarray) -> int:
     """Put the rows that go left first, each side staying in order, and give their number."""
     goes_left = (np.arange(BINS) <= node[BIN]).astype(np.uint64)
     goes_left[GAP] = node[GAPS_LEFT]
-    column, left = np.uint64(node[INPUT]), np.uint64(0)
+    left, sides = np.uint64(0), np.empty(len(rows), dtype=np.uint8)
     for place in range(np.uint64(len(rows))):
-        row = rows[place]
-        rows[left] = spare[place - left] = row
-        left += goes_left[bins[row, column]]
+        sides[place] = goes_left[column[rows[place]]]
+    for place in range(np.uint64(len(rows))):
+        rows[left] = spare[place - left] = rows[place]
+        left += sides[place]
     for place in range(np.uint64(len(rows)) - left):
         rows[left + place] = spare[place]
     return int(np.int64(left))
@@ -147,6 +170,7 @@ def _partition(rows: np.ndarray, spare: np.ndarray, bins: np.ndarray, node: np.n
 @njit(cache=True, nogil=True)
 def grow_tree(
     bins: np.ndarray,
+    columns: np.ndarray,
     rows: np.ndarray,
     deaths: np.ndarray,
     expected: np.ndarray,
@@ -154,46 +178,49 @@ def grow_tree(
     sizes: np.ndarray,
     limits: tuple[int, int, int],
     least_score: float,
+    thins: bool,
     seed: int,
 ) -> np.ndarray:
     """Grow a tree on `rows`, which are reordered so that each node's lie together. Gives the nodes.
 
+    `columns` are the `bins` transposed, in which one input takes far less of the cache.
+
     With `spans`, a split is scored by the log-rank statistic, from each node's own Nelson-Aalen curve. With none,
     it is scored by the Poisson deviance on `expected`. `limits` are the leaf size, the depth and the inputs a split.
     `sizes` are the weights of the rows on `spans`, and empty if all are 1.
+    If it `thins`, the rows with a death must come first, and a node with far more others splits on a sample of them.
     """
     np.random.seed(seed)
     (min_leaf, max_depth, tried), log_rank = limits, len(spans) > 0
     steps = int(spans.max()) if log_rank else 0
     nodes = np.full((2 * (len(rows) // min_leaf) + 1, 7), -1, dtype=np.int32)
     nodes[0, START], nodes[0, STOP], nodes[0, DEPTH] = 0, len(rows), 0
-    inputs, spare, cumulative = np.arange(bins.shape[1]).astype(np.uint32), np.empty_like(rows), np.zeros(steps + 1)
-    histograms, due, waiting, count = np.empty((tried, BINS, 3)), np.empty(len(rows)), [0], 1
+    inputs, spare = np.arange(bins.shape[1]).astype(np.uint32), np.empty_like(rows)
+    histograms, due, waiting, count, again = np.empty((tried, BINS, 3)), np.empty(len(rows)), [0], 1, -1
     while waiting:
         node = waiting.pop()
         start, stop, depth = nodes[node, START], nodes[node, STOP], nodes[node, DEPTH]
         if stop - start < 2 * min_leaf or depth >= max_depth:
             continue
         mine = rows[start:stop]
-        if len(sizes):
-            _weighted_nelson_aalen(mine, deaths, spans, sizes, cumulative)
-        elif log_rank:
-            _nelson_aalen(mine, deaths, spans, steps, cumulative)
+        some, run = _thin(mine, deaths, spare) if thins and node != again and len(mine) >= 3 * min_leaf else (mine, 1.0)
+        for place in range(np.uint64(len(some))):
+            row = some[place]
+            size = expected[row] if not log_rank else sizes[row] if len(sizes) else 1.0
+            due[place] = size if deaths[row] else size * run
+        if log_rank:
+            _own_expected(some, deaths, spans, steps, due)
         for place in range(tried):
             other = np.random.randint(place, len(inputs))
             inputs[place], inputs[other] = inputs[other], inputs[place]
-        if log_rank:
-            _expected_on(cumulative, spans, mine, due)
-            if len(sizes):
-                due[: len(mine)] *= sizes[mine]
-        else:
-            due[: len(mine)] = expected[mine]
-        _fill(histograms, bins, mine, inputs[:tried], deaths, due)
+        _fill(histograms, bins, some, inputs[:tried], deaths, due, run)
         if histograms[0, :, 1].sum() <= 0:
             continue
         best = least_score
         for place in range(tried):
-            score, cut, gaps_left = _best_split(histograms[place], min_leaf, log_rank)
+            score, cut, gaps_left = _best_split(
+                histograms[place], min_leaf if run == 1 else int(_MARGIN * min_leaf), log_rank
+            )
             if score > best:
                 best, nodes[node, INPUT], nodes[node, BIN], nodes[node, GAPS_LEFT] = (
                     score,
@@ -203,7 +230,12 @@ def grow_tree(
                 )
         if nodes[node, INPUT] < 0:
             continue
-        left = _partition(mine, spare, bins, nodes[node])
+        left = _partition(mine, spare, columns[nodes[node, INPUT]], nodes[node])
+        if min(left, len(mine) - left) < min_leaf:  # the sample misled, so all the rows decide
+            mine[:] = np.concatenate((mine[deaths[mine] > 0], mine[deaths[mine] == 0]))
+            nodes[node, INPUT], again = -1, node
+            waiting.append(node)
+            continue
         nodes[node, LEFT] = count
         for low, high in ((start + 0, start + left), (start + left, stop + 0)):
             nodes[count, START], nodes[count, STOP], nodes[count, DEPTH] = low, high, depth + 1
@@ -220,15 +252,20 @@ def yearly_totals(
     died, exposure = np.zeros((len(ranges), years)), np.zeros((len(ranges), years))
     for leaf in range(len(ranges)):
         whole_years = np.zeros(years + 1)
-        for row in rows[ranges[leaf, 0] : ranges[leaf, 1]]:
-            last = int(times[row, 2])
-            first = min(int(times[row, 0]), last)
-            size = times[row, 3]
-            died[leaf, last] += deaths[row]
+        mine = rows[ranges[leaf, 0] : ranges[leaf, 1]]
+        own = np.empty((len(mine), 5))
+        for place, row in enumerate(mine):
+            for column in range(4):
+                own[place, column] = times[row, column]
+            own[place, 4] = deaths[row]
+        for place in range(len(mine)):
+            last, size = int(own[place, 2]), own[place, 3]
+            first = min(int(own[place, 0]), last)
+            died[leaf, last] += own[place, 4]
             whole_years[first] += size
             whole_years[last] -= size
-            exposure[leaf, first] -= (times[row, 0] - first) * size
-            exposure[leaf, last] += (times[row, 1] - last) * size
+            exposure[leaf, first] -= (own[place, 0] - first) * size
+            exposure[leaf, last] += (own[place, 1] - last) * size
         exposure[leaf] += whole_years[:years].cumsum()
     return died, exposure
 
