@@ -3,9 +3,10 @@
 import contextvars
 import functools
 import threading
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any, TypeVar
 
 from qxflow.environment import thread_share, threads
@@ -13,7 +14,25 @@ from qxflow.environment import thread_share, threads
 T = TypeVar("T")
 
 _ROWS_AT_ONCE = 2_000_000
-_lock, _limited, _holders = threading.Lock(), ExitStack(), 0
+
+
+class _Shared:
+    """A setting of the whole process, in force from when one thread enters until the last has left."""
+
+    def __init__(self, setting: Callable[[], AbstractContextManager]) -> None:
+        self._setting, self._lock, self._entered, self._holders = setting, threading.Lock(), ExitStack(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._entered.enter_context(self._setting())
+            self._holders += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._entered.close()
 
 
 @functools.cache
@@ -25,24 +44,21 @@ def _libraries() -> Any:
     return ThreadpoolController()
 
 
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """On matrices as narrow as ours, numpy's and scipy's pools lose more time to each other than they save.
+# On matrices as narrow as ours, numpy's and scipy's pools lose more time to each other than they save.
+_one_blas_thread = _Shared(lambda: _libraries().limit(limits=1, user_api="blas"))
+no_warnings = _Shared(lambda: warnings.catch_warnings(action="ignore"))
+"""In place of `catch_warnings`, which two threads at once can leave in force for good."""
 
-    The limit is the whole process's, so it ends when the last thread leaves this block.
-    """
-    global _holders
-    with _lock:
-        if not _holders:
-            _limited.enter_context(_libraries().limit(limits=1, user_api="blas"))
-        _holders += 1
+
+@contextmanager
+def own_threads(most: int | None) -> Iterator[None]:
+    """In this block only `side_by_side` starts threads for numpy's work, and no more than `most` if that is given."""
+    before = thread_share.set(most or threads())
     try:
-        yield
+        with _one_blas_thread:
+            yield
     finally:
-        with _lock:
-            _holders -= 1
-            if not _holders:
-                _limited.close()
+        thread_share.reset(before)
 
 
 def at_once(rows: int) -> int:
@@ -63,7 +79,7 @@ def side_by_side(jobs: Sequence[Callable[[], T]], most: int | None = None) -> li
 
     pool = ThreadPoolExecutor(workers)
     try:
-        with one_blas_thread():
+        with _one_blas_thread:
             futures = [pool.submit(contextvars.copy_context().run, run, job) for job in jobs]
             return [future.result() for future in futures]
     finally:

@@ -150,6 +150,7 @@ def test_a_programmes_life_and_a_registered_alternative(small_study, qxflow, tmp
     assert (tracked("simulated") >= {"accelerate", "pilot", "audit"}, tracked("slippage")) == (True, {"slippage"})
 
 
+@pytest.mark.slow
 def test_the_transfer_example(qxflow, tmp_path):
     config = yaml.safe_load(Path(shutil.copy(EXAMPLES / "transfer.yaml", tmp_path)).read_text())
     (tmp_path / "transfer.yaml").write_text(yaml.safe_dump(config | {"bootstrap": 2, "ages": [40, 60]}))

@@ -77,3 +77,15 @@ def test_it_keeps_the_order_of_lives_and_the_tables_slope_and_is_stored(name, tm
     assert multiple[[0, 3]] == pytest.approx(multiple[[1, 2]])
     save_model(model, tmp_path)
     assert np.array_equal(load_model(tmp_path).predict(X), model.predict(X))
+
+
+def test_a_shock_lapse_keeps_its_year():
+    random, (X, _, _) = np.random.default_rng(0), lives(20_000, 3, noise=0)
+    chances = np.outer(np.exp(2 * np.tanh(X["marker"].to_numpy() / 3) - 2), [0.3, 0.02, 0.25, 0.02, 0.9, 0.4])
+    lapsed = random.random(chances.shape) < chances
+    y = pl.DataFrame(
+        {"duration": np.where(lapsed.any(axis=1), lapsed.argmax(axis=1) + 1, 6), "event": lapsed.any(axis=1)}
+    )
+    model = create("poisson_glm", yearly_chances=True).fit(X, y)
+    assert model.recalibration_
+    assert metrics.ae_by_duration(model.predict_hazards(X, 6), y)["ae"].to_list() == pytest.approx([1] * 6, abs=0.025)

@@ -101,7 +101,7 @@ def test_weights_make_a_case_cohort_sample_stand_for_the_book(name):
     sample = X.filter(kept), y.filter(kept).with_columns(weight=4.0 - 3 * pl.col("event"))
     model = create(name).fit(*sample)
     hazards, cautious = model.predict_hazards(X, 8), any("overstate" in note for note in model.notes_)
-    assert cautious == any(word in name for word in ("tree", "forest", "boost", "gbm"))
+    assert cautious == ("tree" in name)
     assert metrics.model_ae(hazards, y).value == pytest.approx(1, abs=0.2 if cautious else 0.06)
     assert hazards[:, :5].mean() == pytest.approx(rate.mean(), rel=0.2)
     # The same weights in other units, by a factor that leaves no rounding.

@@ -85,6 +85,7 @@ def test_removing_the_champion_opens_no_way_round_the_gate(edit, small):
 
 
 @pytest.mark.servers
+@pytest.mark.slow
 def test_a_version_behind_an_mlflow_server_outlives_its_run(small, free_port, wait_for, tmp_path, monkeypatch):
     from qxflow.hosting.servers import Server
 

@@ -112,6 +112,7 @@ def test_inputs_that_leak_only_together_are_named(random):
 
 def test_a_model_that_is_worse_than_the_baseline_says_so(random):
     overfitted = {"parameters": {"lightgbm": {"n_trees": 60, "learning_rate": 0.3, "min_deaths": 0.5, "ridge": 1}}}
+    overfitted["parameters"]["lightgbm"]["calibrate"] = False
     assert "predicts worse than age" in judged(books.noise(random, 5000), ["lightgbm"], **overfitted)["conclusion"]
 
 

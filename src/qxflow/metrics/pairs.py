@@ -1,10 +1,11 @@
 """Counting ordered pairs in O(n log n), with a Fenwick tree."""
 
 import numpy as np
-from numba import njit
+
+from qxflow.compiling import compiled
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _below(tree: np.ndarray, rank: int) -> float:
     total = 0.0
     while rank > 0:
@@ -13,7 +14,7 @@ def _below(tree: np.ndarray, rank: int) -> float:
     return total
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _sweep(
     times: np.ndarray, ranks: np.ndarray, weights: np.ndarray, after: np.ndarray, limits: np.ndarray, size: int
 ) -> np.ndarray:

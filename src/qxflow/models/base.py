@@ -29,7 +29,7 @@ from qxflow.models.groundwork import Groundwork, lay_groundwork
 from qxflow.models.guides.trust import Trust
 from qxflow.models.shaping.holding import LEAST_HAZARD, fit_in_shape, held_hazards, hold_again
 from qxflow.models.shaping.narrowing import learn_narrowings
-from qxflow.parallel import one_blas_thread, side_by_side
+from qxflow.parallel import own_threads, side_by_side
 from qxflow.tables import YEARS, Basis, force_of
 
 Count = Annotated[int, Field(ge=1)]
@@ -128,18 +128,18 @@ class MortalityModel(ModelCore, BaseEstimator):
         self.debits_ = None
         if self.monotone and not self.takes_monotone:
             self.notes_.append("It takes no monotone constraints, so those of the study do not hold for it.")
-        if self.learns_by_heart and samples_survivors(outcome):
-            self.notes_.append(
-                "Survivors weigh far more than deaths here, and on such a sample its trees overstate the mortality of "
-                "new lives. Check its A/E out of fold; the linear models and `blend` keep their level."
-            )
 
         def hazards(rows: np.ndarray) -> np.ndarray:
             return np.asarray(self.hazards_of(lives.matrix[rows], min(self.years_, YEARS)))
 
-        with one_blas_thread():
+        with own_threads(self.n_jobs):
             self._fit_whole(lives)
             self.notes_ += check_fit(type(self).__name__, hazards, outcome, _MOST_HAZARD)
+        if self.learns_by_heart and samples_survivors(outcome) and not getattr(self, "recalibration_", None):
+            self.notes_.append(
+                "Survivors weigh far more than deaths here, and on such a sample its trees overstate the mortality of "
+                "new lives. Check its A/E out of fold; the linear models and `blend` keep their level."
+            )
         return self
 
     def _fit_whole(self, lives: Lives) -> None:

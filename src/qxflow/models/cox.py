@@ -1,6 +1,5 @@
 """Cox's model, fitted by lifelines."""
 
-import warnings
 from typing import Annotated
 
 import numpy as np
@@ -12,6 +11,7 @@ from qxflow.models.fitting.lives import Lives
 from qxflow.models.fitting.newton import inverse, sandwich, scores_by_person
 from qxflow.models.fitting.partial import LinearCox, RiskSets, solve_cox
 from qxflow.models.fitting.space import Range
+from qxflow.parallel import no_warnings
 
 _MOST_TIMES = 1500
 
@@ -53,8 +53,7 @@ class Cox(LinearCox):
             frame = frame.assign(entry=first.astype(float))[first < last]
             frame = frame.loc[:, (frame.nunique() > 1) | ~frame.columns.str.startswith("x")]
         kept = np.array([int(name[1:]) for name in frame.columns if name.startswith("x")], dtype=int)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of rare flags and sampling weights, which the ridge and the notes cover
+        with no_warnings:  # of rare flags and sampling weights, which the ridge and the notes cover
             fitted = CoxPHFitter(penalizer=ridge / len(frame)).fit(
                 frame,
                 "time",

@@ -1,7 +1,5 @@
 """Neural networks on the pseudo table, from scikit-learn."""
 
-import warnings
-
 import numpy as np
 
 from qxflow.models.base import Count, Penalty, Share, estimator
@@ -11,6 +9,7 @@ from qxflow.models.fitting.recalibration import Recalibrated
 from qxflow.models.fitting.smooth import smooth_terms
 from qxflow.models.fitting.space import Range
 from qxflow.models.fitting.terms import TermTable
+from qxflow.parallel import no_warnings
 
 _BATCHES_AN_EPOCH = 60
 
@@ -41,7 +40,6 @@ class NeuralNet(DiscreteTimeModel, Recalibrated):
         return np.column_stack([*TermTable(self.terms_).each(matrix), np.zeros(len(matrix))])
 
     def _fit_rows(self, lives: Lives, rows: Rows) -> None:
-        from sklearn.exceptions import ConvergenceWarning
         from sklearn.neural_network import MLPRegressor
 
         self.terms_ = smooth_terms(self.encoding_, lives.matrix)
@@ -59,8 +57,7 @@ class NeuralNet(DiscreteTimeModel, Recalibrated):
                 n_iter_no_change=self.epochs,
                 random_state=(self.random_state + number) % 2**32,
             )
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ConvergenceWarning)  # the number of epochs is a parameter
+            with no_warnings:  # of convergence: the number of epochs is a parameter
                 net.fit(features, (rows.deaths / rows.expected).astype(np.float32), sample_weight=rows.expected)
             self.nets_.append([[weights, bias] for weights, bias in zip(net.coefs_, net.intercepts_, strict=True)])
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from qxflow.models.base import Penalty, estimator
 from qxflow.models.fitting.lives import Lives, pooled_by_year
-from qxflow.models.fitting.recalibration import Cells, Judged, Recalibrated
+from qxflow.models.fitting.recalibration import Judged, Pooled, Recalibrated
 from qxflow.models.forests import kernels
 from qxflow.models.forests.forest import forest_mean, grow_forest, risk_spans
 from qxflow.models.forests.settings import ForestSettings, TreeSettings
@@ -68,4 +68,4 @@ class RandomSurvivalForest(ForestSettings, SurvivalTree, Recalibrated):
             return None
         blind, sample = copy.copy(self), lives.take(rows[some], weight[some])
         blind.counted = unseen[some]
-        return Judged(Cells.of(held_hazards(blind, sample.matrix, self.years_), sample, self.table_force))
+        return Judged(Pooled.of(held_hazards(blind, sample.matrix, self.years_), sample, self.table_force))

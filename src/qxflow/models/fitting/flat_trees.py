@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
+from qxflow.compiling import compiled
 from qxflow.models.fitting.terms import by_column
 
 _BLOCK = 64
@@ -14,7 +14,7 @@ _LARGEST = np.finfo(np.float32).max
 _NODE = np.dtype([("cut", np.float32), ("line", np.uint16), ("left", np.uint16)], align=True)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _add_leaves(
     columns: np.ndarray, nodes: np.ndarray, leaves: np.ndarray, roots: np.ndarray, total: np.ndarray
 ) -> None:

@@ -1,6 +1,5 @@
 """Cox's partial likelihood: risk sets {j: entry_j < t ≤ duration_j}, Breslow's baseline, and an elastic-net solver."""
 
-import warnings
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,6 +12,7 @@ from qxflow.models.fitting.linear import Term, linear_predictor, ratio_table
 from qxflow.models.fitting.lives import Lives, pooled_by_year
 from qxflow.models.fitting.newton import gram, inverse
 from qxflow.models.fitting.recalibration import Recalibrated
+from qxflow.parallel import no_warnings
 
 WIDEST_LOG_RISK = 30.0
 
@@ -98,13 +98,11 @@ def solve_cox(
 
 
 def _lasso_step(curvature: np.ndarray, target: np.ndarray, lasso: float) -> np.ndarray:
-    from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import Lasso
 
     root = np.linalg.cholesky(curvature)
     solver = Lasso(lasso / len(target), fit_intercept=False, precompute=True, tol=1e-10, max_iter=5000)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # the outer steps go on until the objective is level
+    with no_warnings:  # of convergence: the outer steps go on until the objective is level
         return solver.fit(root.T, np.linalg.solve(root, target)).coef_
 
 

@@ -23,7 +23,9 @@ _GRID = (0.1, 0.25)
 """Person-years are pooled in cells this wide, in the logs of the hazard and of the table's rate."""
 
 Curve = dict[str, Any]
-"""Its `knots`, the `centre` of the table's log rates, and `coefficients` for the columns of `_columns`."""
+"""Its `knots`, the `centre` of the table's log rates, the `years` that have levels of their own in place of a trend,
+and `coefficients` for the columns of `_columns`.
+"""
 
 
 def _columns(curve: Curve, logs: np.ndarray, table: np.ndarray, year: np.ndarray) -> list[Any]:
@@ -31,11 +33,12 @@ def _columns(curve: Curve, logs: np.ndarray, table: np.ndarray, year: np.ndarray
     knots = curve["knots"]
     ends = zip([-np.inf, *knots], [*knots, np.inf], strict=True)
     pieces = [logs.clip(low, high) - np.clip(knots[len(knots) // 2], low, high) for low, high in ends]
-    return [*pieces, table - curve["centre"], np.log1p(year) - 1.5, np.ones(1)]
+    durations = [year == one for one in range(curve["years"])] or [np.log1p(year) - 1.5]
+    return [*pieces, table - curve["centre"], *durations, np.ones(1)]
 
 
 @dataclass(frozen=True)
-class Cells:
+class Pooled:
     """Pooled person-years, with the mean log hazard and log table rate of each."""
 
     logs: np.ndarray
@@ -45,7 +48,7 @@ class Cells:
     expected: np.ndarray
 
     @classmethod
-    def of(cls, hazards: np.ndarray, lives: Lives, force: np.ndarray) -> "Cells":
+    def of(cls, hazards: np.ndarray, lives: Lives, force: np.ndarray) -> "Pooled":
         outcome, years = lives.outcome, hazards.shape[1]
         time = np.column_stack([outcome.time_in(year, year + 1) for year in range(years)])
         life, year = np.nonzero(time)
@@ -80,28 +83,32 @@ class Cells:
 class Judged:
     """A fit's cells on its lives. If it has seen them, a `pilot` has some as it gives them and as one that has not."""
 
-    cells: Cells
-    pilot: tuple[Cells, Cells] | None = None
+    cells: Pooled
+    pilot: tuple[Pooled, Pooled] | None = None
 
 
-def learn_curve(judged: Judged, by_table: bool) -> Curve:
-    """Empty unless the fit is clearly off in shape, or would expect materially other deaths of lives unseen.
+def learn_curve(judged: Judged, by_table: bool, years: int) -> Curve:
+    """With a pilot, empty unless the fit is clearly off in shape or expects materially other deaths of lives unseen.
 
     That is by 1%, and by 0.6 of the standard error that the number of its deaths leaves in any level.
     """
     cells, deaths = judged.cells, judged.cells.deaths.sum()
-    curve: Curve = {"knots": cells.knots(), "centre": float(np.average(cells.table, weights=cells.deaths))}
+    curve: Curve = {
+        "knots": cells.knots(),
+        "centre": float(np.average(cells.table, weights=cells.deaths)),
+        "years": years,
+    }
     pieces = len(curve["knots"]) + 1
-    ridge = np.array([*[_RIDGE] * pieces, _RIDGE if by_table else 1e12, _RIDGE, 0])
-    found, excess = cells.fit(curve, ridge), 0.0
-    gain = cells.deaths @ (cells.design(curve) @ found) - deaths + cells.expected.sum()
+    ridge = np.array([*[_RIDGE] * pieces, _RIDGE if by_table else 1e12, *[_RIDGE] * max(years, 1), 0])
+    found = cells.fit(curve, ridge)
     if judged.pilot:
-        # The two fits are to the same deaths, so chance mostly cancels from their difference.
         (seen, unseen), share = judged.pilot, judged.pilot[0].deaths.sum() / deaths
-        found += unseen.fit(curve, ridge * share) - seen.fit(curve, ridge * share)
+        gain = cells.deaths @ (cells.design(curve) @ found) - deaths + cells.expected.sum()
         excess = np.log(unseen.expected.sum() / seen.expected.sum())
-    if gain < _CLEAR_GAIN and abs(excess) < max(_MATERIAL, _OF_CHANCE / np.sqrt(deaths)):
-        return {}
+        if gain < _CLEAR_GAIN and abs(excess) < max(_MATERIAL, _OF_CHANCE / np.sqrt(deaths)):
+            return {}
+        # The two fits are to the same deaths, so chance mostly cancels from their difference.
+        found += unseen.fit(curve, ridge * share) - seen.fit(curve, ridge * share)
     wanted = cells.under(curve, found).sum()
     found[:pieces] = np.maximum(found[:pieces], _LEAST_SLOPE - 1)
     found[pieces] *= by_table
@@ -128,8 +135,9 @@ class Recalibrated(MortalityModel):
         most = int(np.clip(_JUDGED_A_DEATH * lives.outcome.died.sum(), _FEWEST_JUDGED, _MOST_JUDGED))
         rows, weight = lives.drawn(most, self.table_force, self.random_state + 1)
         judged = self._out_of_bag(lives, rows, weight) or self._with_a_pilot(unfitted, lives, rows, weight)
-        # A trend in the table's rate could undo a constraint on age.
-        self.recalibration_ = learn_curve(judged, by_table="age" not in (self.monotone or {}))
+        # A trend in the table's rate could undo a constraint on age, and one in duration would smooth a shock lapse.
+        by_table, years = "age" not in (self.monotone or {}), self.years_ if self.yearly_chances else 0
+        self.recalibration_ = learn_curve(judged, by_table, years)
         if self.recalibration_:
             self.notes_.append("Its hazards are calibrated on lives that it did not see.")
 
@@ -145,7 +153,9 @@ class Recalibrated(MortalityModel):
         sample, force = lives.take(rows, weight), self.table_force
         seen, some = held_hazards(self, sample.matrix, self.years_), sample.take(held[rows])
         pair = seen[held[rows]], held_hazards(pilot, some.matrix, self.years_)
-        return Judged(Cells.of(seen, sample, force), (Cells.of(pair[0], some, force), Cells.of(pair[1], some, force)))
+        return Judged(
+            Pooled.of(seen, sample, force), (Pooled.of(pair[0], some, force), Pooled.of(pair[1], some, force))
+        )
 
     def _whole_hazards(self, matrix: np.ndarray, years: int) -> np.ndarray:
         hazards = held_hazards(self, matrix, years)

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numba import njit
 
+from qxflow.compiling import compiled
 from qxflow.models.fitting.linear import Term
 from qxflow.models.fitting.smooth import SCORES
 
@@ -14,7 +14,7 @@ _KNOTS, _BLOCK = 128, 1024
 _LOWEST, _HIGHEST, _STEP = SCORES[0], SCORES[-1], SCORES[1] - SCORES[0]
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _fill(values: np.ndarray, column: np.ndarray, kind: int, figures: np.ndarray, line: np.ndarray) -> None:
     """`line` has a score's knots, its scores at them, and its slopes from each to the next."""
     usual, low, high, centre, scale = figures[0], figures[1], figures[2], figures[3], figures[4]
@@ -36,7 +36,7 @@ def _fill(values: np.ndarray, column: np.ndarray, kind: int, figures: np.ndarray
         values[row] = (value - centre) / scale
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _values(
     columns: np.ndarray, places: np.ndarray, kinds: np.ndarray, figures: np.ndarray, lines: np.ndarray
 ) -> np.ndarray:
@@ -46,7 +46,7 @@ def _values(
     return values
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _add_up(total: np.ndarray, values: np.ndarray, age: np.ndarray, slopes: np.ndarray, curves: np.ndarray) -> None:
     """`slopes` has each term's slope, its slope by age, and whether it has a curve."""
     for term in range(len(values)):

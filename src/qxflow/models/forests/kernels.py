@@ -6,6 +6,8 @@ Several fetch their rows' values before they scatter any, so that fetches need n
 import numpy as np
 from numba import njit
 
+from qxflow.compiling import compiled
+
 BINS = 128
 GAP = BINS - 1
 """The bin of a missing value."""
@@ -15,7 +17,7 @@ INPUT, BIN, GAPS_LEFT, LEFT, START, STOP, DEPTH = range(7)
 """Columns of a node. A leaf has INPUT −1. The right child follows the LEFT one. START to STOP are its rows."""
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def to_bins(columns: np.ndarray, cuts: np.ndarray, first: int, bins: np.ndarray) -> None:
     """For the rows from `first`. A value's bin is the number of its input's `cuts` below it; the rest are infinite."""
     for start in range(0, len(bins), 512):
@@ -35,7 +37,7 @@ def to_bins(columns: np.ndarray, cuts: np.ndarray, first: int, bins: np.ndarray)
                 block[row, column] = low if value == value else GAP
 
 
-@njit(cache=True, nogil=True, inline="always")
+@njit(inline="always")
 def _score(observed: float, expected: float, all_observed: float, all_expected: float, log_rank: bool) -> float:
     other_observed, other_expected = all_observed - observed, all_expected - expected
     if expected < 1e-9 or other_expected < 1e-9:
@@ -50,7 +52,7 @@ def _score(observed: float, expected: float, all_observed: float, all_expected: 
     return 2 * gain
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _best_split(histogram: np.ndarray, min_leaf: int, log_rank: bool) -> tuple[float, int, bool]:
     """From one input's rows, observed and expected deaths by bin: the best score, bin, and side for gaps."""
     rows, observed, expected = histogram[:, 0].sum(), histogram[:, 1].sum(), histogram[:, 2].sum()
@@ -78,7 +80,7 @@ def _best_split(histogram: np.ndarray, min_leaf: int, log_rank: bool) -> tuple[f
     return best, best_bin, best_side
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _own_expected(rows: np.ndarray, deaths: np.ndarray, spans: np.ndarray, steps: int, due: np.ndarray) -> None:
     """Turn the rows' sizes, in `due`, into their expected deaths on their own Nelson-Aalen curve.
 
@@ -104,7 +106,7 @@ def _own_expected(rows: np.ndarray, deaths: np.ndarray, spans: np.ndarray, steps
         due[place] *= cumulative[own[place, 1]] - cumulative[own[place, 0]]
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _thin(rows: np.ndarray, deaths: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, float]:
     """The rows with a death, which come first, and one at random of each run of the others; and the runs' length."""
     dead = 0
@@ -119,7 +121,7 @@ def _thin(rows: np.ndarray, deaths: np.ndarray, kept: np.ndarray) -> tuple[np.nd
     return kept[: dead + wanted], others / wanted
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _fill(
     histograms: np.ndarray,
     bins: np.ndarray,
@@ -151,7 +153,7 @@ def _fill(
     histograms[:, :, 0], histograms[:, :, 2] = pairs.reshape(-1, BINS).real, pairs.reshape(-1, BINS).imag
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _partition(rows: np.ndarray, spare: np.ndarray, column: np.ndarray, node: np.ndarray) -> int:
     """Put the rows that go left first, each side staying in order, and give their number."""
     goes_left = (np.arange(BINS) <= node[BIN]).astype(np.uint64)
@@ -167,7 +169,7 @@ def _partition(rows: np.ndarray, spare: np.ndarray, column: np.ndarray, node: np
     return int(np.int64(left))
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def grow_tree(
     bins: np.ndarray,
     columns: np.ndarray,
@@ -244,7 +246,7 @@ def grow_tree(
     return nodes[:count].copy()
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def yearly_totals(
     rows: np.ndarray, ranges: np.ndarray, times: np.ndarray, deaths: np.ndarray, years: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -270,7 +272,7 @@ def yearly_totals(
     return died, exposure
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def add_leaves(
     bins: np.ndarray, nodes: np.ndarray, roots: np.ndarray, values: np.ndarray, counted: np.ndarray, total: np.ndarray
 ) -> None:

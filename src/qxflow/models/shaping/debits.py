@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from qxflow.compiling import compiled
 from qxflow.models.shaping.ranges import Ranged, on_scale
 
 _PANEL, _SAMPLE, _RANKED_YEARS = 40, 50_000, 10
@@ -58,7 +58,7 @@ class Debits:
         return seen, np.exp(logs)[:, np.arange(years).clip(max=logs.shape[1] - 1)]
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _add_logs(
     total: np.ndarray, places: np.ndarray, values: np.ndarray, age: np.ndarray, knots: np.ndarray, logs: np.ndarray
 ) -> None:
