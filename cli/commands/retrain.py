@@ -33,6 +33,9 @@ def command(
     budget: BudgetOption = None,
 ) -> None:
     """Where data or study changed, train a challenger, pilot it and apply the gate."""
+    from qxflow.training import check_search
+
+    check_search(trials, budget)
     paths = {name: absolute_if_given(path) for name, path in {"study": study, "data": data, "out": out}.items()}
     search = {"models": split_names(models) or None, "trials": trials, "budget": budget}
     results = run_flow("retrain", **paths, **search, force=force, decrement=decrement)

@@ -46,6 +46,9 @@ def command(
     budget: BudgetOption = None,
 ) -> None:
     """Validate the data, tune models, replay history against the underwriters, and register the best."""
+    from qxflow.training import check_search
+
+    check_search(trials, budget)
     result = run_flow(
         "train",
         lambda: check_first("train", study, data, split_names(models), decrement),

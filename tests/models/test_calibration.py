@@ -89,3 +89,13 @@ def test_a_shock_lapse_keeps_its_year():
     model = create("poisson_glm", yearly_chances=True).fit(X, y)
     assert model.recalibration_
     assert metrics.ae_by_duration(model.predict_hazards(X, 6), y)["ae"].to_list() == pytest.approx([1] * 6, abs=0.025)
+
+
+def test_a_thin_sample_of_survivors_is_calibrated_by_its_real_deaths():
+    (X, y, _), new = lives(2500, 4), lives(20_000, 1)
+    kept = y["event"].to_numpy() | (np.arange(len(y)) % 25 == 0)
+    sample = X.filter(kept), y.filter(kept).with_columns(weight=25.0 - 24 * pl.col("event"))
+    before, after = (
+        true_ae(create("xgboost", calibrate=one, min_deaths=2).fit(*sample), *new)[0] for one in (False, True)
+    )
+    assert abs(np.log(after)) < abs(np.log(before)) / 2

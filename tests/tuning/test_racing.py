@@ -97,6 +97,11 @@ def test_a_failed_trial_fails_neither_its_model_nor_the_race():
     assert found["cox_net"].parameters == second.parameters
 
 
+def test_a_model_that_fails_is_not_said_to_have_lost():
+    found, _ = raced(lambda job: np.nan if job.model == "cox" else 0, budget=2)
+    assert (found["cox"].dropped, [trial.state for trial in found["cox"].trials]) == (False, ["fail"])
+
+
 def test_when_time_is_up_every_model_has_still_had_its_defaults():
     assert counts(raced(lambda job: 0, budget=50, timeout_minutes=1e-9)[0]) == [1, 1, 1]
 
@@ -118,3 +123,5 @@ def test_models_race_unless_trials_are_asked_for(stated, trials, budget, expecte
     assert study_hash(study) != study_hash(with_overrides(study, None, None, 77))
     with pytest.raises(InputError, match="Both `trials` and `budget`"):
         with_overrides(study, None, 1, 1)
+    with pytest.raises(InputError, match=r"The budget cannot be 1\.5"):
+        with_overrides(study, None, None, 1.5)

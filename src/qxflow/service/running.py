@@ -9,6 +9,7 @@ import threading
 import time
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
+from types import FrameType
 
 import uvicorn
 from fastapi import FastAPI
@@ -43,11 +44,18 @@ def serve(model: str, host: str, port: int, token: str | None, workers: int = 1)
             del app
             return _keep_going(workers, model, token, listener)
         with threadpool_limits(1):
-            return _server(app).run([listener])
+            return uvicorn.Server(_settings(app)).run([listener])
 
 
-def _server(app: FastAPI) -> uvicorn.Server:
-    return uvicorn.Server(uvicorn.Config(app, log_level="warning", access_log=False, timeout_keep_alive=75))
+def _settings(app: FastAPI) -> uvicorn.Config:
+    return uvicorn.Config(app, log_level="warning", access_log=False, timeout_keep_alive=75)
+
+
+class _Worker(uvicorn.Server):
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        """Ctrl-C reaches the parent too. uvicorn would take both for a second one, and drop its requests."""
+        if sig != signal.SIGINT:
+            super().handle_exit(sig, frame)
 
 
 def _work(model: str, token: str | None, listener: socket.socket, parent: Connection) -> None:
@@ -56,7 +64,7 @@ def _work(model: str, token: str | None, listener: socket.socket, parent: Connec
     logging.getLogger("qxflow").setLevel(logging.INFO)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     set_up_allocators()
-    server = _server(create_app(model, token))
+    server = _Worker(_settings(create_app(model, token)))
 
     def follow() -> None:
         wait([parent])

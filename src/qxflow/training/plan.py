@@ -24,6 +24,15 @@ def check_model(name: str, study: Study) -> None:
         create(name, **study.parameters[name])
 
 
+def check_search(trials: int | None, budget: int | None) -> None:
+    if trials is not None and budget is not None:
+        fix = "Give `trials` for each model, or a `budget` that the leading models share."
+        raise InputError("Both `trials` and `budget` are given", fix=fix)
+    for what, count in (("number of trials", trials), ("budget", budget)):
+        if count is not None and not (count >= 0 and count % 1 == 0):
+            raise InputError(f"The {what} cannot be {count}", fix="Give 0 for the default parameters, or more.")
+
+
 def with_overrides(study: Study, models: Sequence[str] | None, trials: int | None, budget: int | None = None) -> Study:
     """The study as this run takes it: with its models spelt out, and the run's own models and trials in force."""
     from qxflow.models import open_start
@@ -32,11 +41,7 @@ def with_overrides(study: Study, models: Sequence[str] | None, trials: int | Non
     for name in (*names, *study.parameters):
         check_model(name, study)
     check_model_keys(study)
-    if trials is not None and budget is not None:
-        fix = "Give `trials` for each model, or a `budget` that the leading models share."
-        raise InputError("Both `trials` and `budget` are given", fix=fix)
-    if (count := trials or budget or 0) < 0:
-        raise InputError(f"The number of trials cannot be {count}", fix="Give 0 for the default parameters, or more.")
+    check_search(trials, budget)
     tuning = study.tuning.settled(trials, budget)
     # An alias could move during the run, and trials are kept by the study's keys.
     start = study.start_from and open_start(study.start_from).name

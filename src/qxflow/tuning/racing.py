@@ -66,7 +66,7 @@ def race(
             one.best.parameters if one.best else {},
             one.finished,
             None if design.tunes_on_sample else one.best_folds,
-            one not in kept,
+            bool(one.best) and one not in kept,
         )
         for one in entrants
     }

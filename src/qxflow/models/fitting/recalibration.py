@@ -17,7 +17,7 @@ from qxflow.models.shaping.holding import LEAST_HAZARD, fit_in_shape, held_hazar
 
 _FEWEST_DEATHS, _FEWEST_JUDGED, _MOST_JUDGED, _JUDGED_A_DEATH = 100, 15_000, 200_000, 10
 _KNOT_SHARES, _DEATHS_A_PIECE = np.array([0.05, 0.2, 0.5, 0.8, 0.95]), 20
-_PILOT_FOLDS, _RIDGE, _LEAST_SLOPE = 4, 20.0, 0.1
+_PILOT_FOLDS, _FEW_LIVES, _RIDGE, _LEAST_SLOPE = 4, 2000, 20.0, 0.1
 _CLEAR_GAIN, _MATERIAL, _OF_CHANCE = 7.0, 0.01, 0.6
 _GRID = (0.1, 0.25)
 """Person-years are pooled in cells this wide, in the logs of the hazard and of the table's rate."""
@@ -130,9 +130,10 @@ class Recalibrated(MortalityModel):
     def _fit_whole(self, lives: Lives) -> None:
         unfitted = copy.copy(self)
         fit_in_shape(self, lives)
-        if not self.calibrate or lives.outcome.cells or lives.outcome.observed_deaths < _FEWEST_DEATHS:
+        outcome = lives.outcome
+        if not self.calibrate or outcome.cells or np.count_nonzero(outcome.by_life(outcome.deaths)) < _FEWEST_DEATHS:
             return
-        most = int(np.clip(_JUDGED_A_DEATH * lives.outcome.died.sum(), _FEWEST_JUDGED, _MOST_JUDGED))
+        most = int(np.clip(_JUDGED_A_DEATH * outcome.died.sum(), _FEWEST_JUDGED, _MOST_JUDGED))
         rows, weight = lives.drawn(most, self.table_force, self.random_state + 1)
         judged = self._out_of_bag(lives, rows, weight) or self._with_a_pilot(unfitted, lives, rows, weight)
         # A trend in the table's rate could undo a constraint on age, and one in duration would smooth a shock lapse.
@@ -145,17 +146,21 @@ class Recalibrated(MortalityModel):
         """Where the fitted model can itself predict these weighted rows as if it had not seen them."""
         return None
 
-    def _with_a_pilot(self, pilot: Self, lives: Lives, rows: np.ndarray, weight: np.ndarray) -> Judged:
-        """The pilot is fitted without a quarter of the people."""
-        held = lives.folds(_PILOT_FOLDS, self.random_state) == 0
-        pilot.is_pilot, pilot.notes_, pilot.years_ = True, [], int(lives.outcome.last_year[~held].max()) + 1
-        fit_in_shape(pilot, lives, ~held)
-        sample, force = lives.take(rows, weight), self.table_force
-        seen, some = held_hazards(self, sample.matrix, self.years_), sample.take(held[rows])
-        pair = seen[held[rows]], held_hazards(pilot, some.matrix, self.years_)
-        return Judged(
-            Pooled.of(seen, sample, force), (Pooled.of(pair[0], some, force), Pooled.of(pair[1], some, force))
-        )
+    def _with_a_pilot(self, unfitted: Self, lives: Lives, rows: np.ndarray, weight: np.ndarray) -> Judged:
+        """A pilot is fitted without a quarter of the people. Where they are few, each quarter has one."""
+        fold, sample = lives.folds(_PILOT_FOLDS, self.random_state), lives.take(rows, weight)
+        pilots, force = _PILOT_FOLDS if len(lives) < _FEW_LIVES else 1, self.table_force
+        seen = held_hazards(self, sample.matrix, self.years_)
+        unseen, held = np.empty_like(seen), fold[rows] < pilots
+        for number in range(pilots):
+            pilot, own = copy.copy(unfitted), fold[rows] == number
+            pilot.is_pilot, pilot.notes_ = True, []
+            pilot.years_ = int(lives.outcome.last_year[fold != number].max()) + 1
+            fit_in_shape(pilot, lives, fold != number)
+            unseen[own] = held_hazards(pilot, sample.take(own).matrix, self.years_)
+        some = sample.take(held)
+        pair = Pooled.of(seen[held], some, force), Pooled.of(unseen[held], some, force)
+        return Judged(Pooled.of(seen, sample, force), pair)
 
     def _whole_hazards(self, matrix: np.ndarray, years: int) -> np.ndarray:
         hazards = held_hazards(self, matrix, years)
