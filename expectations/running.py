@@ -68,7 +68,9 @@ def _quietly() -> Iterator[None]:
 @_quietly()
 def load_library() -> Any:
     import great_expectations
+    from great_expectations.execution_engine import pandas_execution_engine
 
+    pandas_execution_engine.HASH_THRESHOLD = 0  # it would take a fingerprint of each frame, which nothing here reads
     return great_expectations
 
 

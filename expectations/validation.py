@@ -62,7 +62,7 @@ def _our_checks(book: Book) -> Iterator[tuple[Path, Check]]:
     for suite, frame in ((on_roles, book.roles), (_SHIPPED / "inputs.json", book.columns)):
         listed = list(_expectations(suite, book, frame.columns, required=False))
         listed += [] if suite == on_roles else _plausible_ranges(book)
-        numbers = frame.with_columns(pl.col(pl.Boolean).cast(pl.Float64))
+        numbers = frame.with_columns(pl.col(pl.Boolean, pl.Int32).cast(pl.Float64))  # or it checks them one by one
         checks = run_checks(listed, numbers, book.roles["row"].to_numpy(), suite)
         # A missing value is the cause of other failures, so it is told first.
         yield from ((suite, check) for check in sorted(checks, key=lambda check: "not_be_null" not in check.kind))

@@ -13,7 +13,7 @@ from qxflow.data import first_rows
 from qxflow.metrics import Estimate, poisson_interval
 from qxflow.pricing import premiums
 from qxflow.study import AccelerateSpec, Terms
-from qxflow.tuning import id_hashes, shuffle_keys
+from qxflow.tuning import shuffle_keys
 
 _STEP, _AGE_BANDS = 0.05, (45, 60)
 _NOTHING = Estimate(np.nan, np.nan, np.nan, 0)
@@ -111,7 +111,7 @@ class Measures:
     def first(self, order: np.ndarray, share: float) -> np.ndarray:
         """The eligible lives that come first in `order`, up to this share of all applicants."""
         book = self.setting.book
-        ties = shuffle_keys(id_hashes(book.roles["id"]), book.study.seed, "triage")
+        ties = shuffle_keys(book.hashed_ids, book.study.seed, "triage")
         places = np.lexsort((ties, order, ~self.trial.eligible))
         member = np.zeros(len(book), dtype=bool)
         member[places] = self.count[places].cumsum() <= (share + 1e-9) * self.count.sum()

@@ -11,7 +11,7 @@ from qxflow.dictionary import as_numbers, describe_inputs, entries_for, is_medic
 from qxflow.errors import InputError, UnsupportedError, suggest
 from qxflow.files import RawTable, codes, match_name
 from qxflow.formulas import parse
-from qxflow.tuning import id_hashes, shuffle_keys
+from qxflow.tuning import shuffle_keys
 
 _DECLARED = "_declared_smoker"
 _FEWEST_POSITIVE, _MOST_CONTRADICTED = 20, 0.02
@@ -196,7 +196,7 @@ def as_misrepresented(book: Book) -> pl.DataFrame:
     study, columns = book.study, book.columns
     if not (share := study.accelerate.misrepresentation):
         return columns
-    lies = pl.Series(shuffle_keys(id_hashes(book.people), study.seed, "misrepresentation") / 2.0**64 < share)
+    lies = pl.Series(shuffle_keys(book.hashed_people, study.seed, "misrepresentation") / 2.0**64 < share)
     clean = book.roles.get_column("smoker", default=pl.Series([""] * len(book))).ne_missing("smoker")
     status = sources([study.data.smoker], study.derived) if study.data.smoker else []
     known = describe_inputs(book).known

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from qxflow.data.classes import class_ranks
+from qxflow.data.hashing import id_hashes
 from qxflow.data.inputs import TREND_YEAR, cohort_inputs, feature_inputs
 from qxflow.errors import InputError, suggest
 from qxflow.files import match_name, no_such_column
@@ -51,6 +53,14 @@ class Book:
     def people(self) -> pl.Series:
         """What names each row's person: `data.life`, or else the id."""
         return self.roles["life" if "life" in self.roles.columns else "id"]
+
+    @cached_property
+    def hashed_ids(self) -> np.ndarray:
+        return id_hashes(self.roles["id"])
+
+    @cached_property
+    def hashed_people(self) -> np.ndarray:
+        return id_hashes(self.people) if "life" in self.roles.columns else self.hashed_ids
 
     @property
     def death_role(self) -> str:

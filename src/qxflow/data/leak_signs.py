@@ -32,6 +32,7 @@ class Evidence:
             for level in (column.to_numpy() for column in factors):
                 due *= ((np.bincount(level, self.deaths) + 1) / (np.bincount(level, due.sum(axis=1)) + 1))[level, None]
         self.expected = due.sum(axis=1)
+        self._whole = np.array([self.deaths.sum(), self.expected.sum()])
         self.in_force, self.left = (np.zeros(len(book), bool),) * 2 if self.cells else self._survivors(book)
 
     def _survivors(self, book: Book) -> tuple[np.ndarray, np.ndarray]:
@@ -49,10 +50,16 @@ class Evidence:
         found = rows.select(stayed=alive & at_end, left=alive & ~at_end).fill_null(False)
         return found["stayed"].to_numpy(), found["left"].to_numpy()
 
+    def totals(self, rows: np.ndarray) -> np.ndarray:
+        """Deaths, then expected deaths, each of these rows and of the others."""
+        places = np.flatnonzero(rows)
+        own = np.array([values[places].sum() for values in (self.deaths, self.expected)])
+        return np.column_stack([own, np.maximum(self._whole - own, 0)])
+
     def rate_ratio(self, rows: np.ndarray) -> tuple[float, float]:
         """The A/E of these rows over the others', and the standard error of its log."""
-        deaths = np.array([self.deaths @ rows, self.deaths @ ~rows]) + 0.5
-        ratios = deaths / (np.array([self.expected @ rows, self.expected @ ~rows]) + 0.5)
+        deaths, due = self.totals(rows) + 0.5
+        ratios = deaths / due
         return float(ratios[0] / ratios[1]), float(np.sqrt((1 / deaths).sum()))
 
 
@@ -87,13 +94,12 @@ def marks_the_immortal(values: pl.Series, facts: Evidence, level: float = 1e-3) 
     """Another kind of exit, or a value that only those still in force have. `level` is the chance of a false alarm."""
     is_flag = values.n_unique() == 2
     for words, rows in _groups(values):
-        deaths, due = facts.deaths @ rows, facts.expected @ rows
-        elsewhere = (facts.deaths.sum() - deaths) / max(facts.expected.sum() - due, 1e-9)
+        (deaths, other_deaths), (due, other_due) = facts.totals(rows)
+        if deaths > due * min(0.02 * other_deaths / max(other_due, 1e-9), 0.1):
+            continue
         # A flag is one test, not many, and that none of them stayed to the end is evidence too.
         all_left = (rows & facts.in_force).sum() < rows.mean() * facts.in_force.sum() / 5 - 2
-        if deaths <= due * min(0.02 * elsewhere, 0.1) and gammaincc(deaths + 1, due) < (
-            level if all_left or is_flag else level / 100
-        ):
+        if gammaincc(deaths + 1, due) < (level if all_left or is_flag else level / 100):
             kind = ", as if it marked another kind of exit" if all_left else ""
             return f"where it {words} there are {deaths:,.0f} deaths, against {due:,.0f} expected{kind}"
     return None
@@ -163,8 +169,11 @@ def marks_the_dead(values: pl.Series, facts: Evidence, times: float = 20) -> str
     if facts.cells or facts.died.all() or values.n_unique() > _MOST_LEVELS:
         return None
     for words, rows in _groups(values):
-        (ratio, error), dead, living = facts.rate_ratio(rows), rows[facts.died].mean(), rows.mean(where=~facts.died)
-        if dead > 0.15 and living < 0.1 and ratio > times and ratio / np.exp(3 * error) > times / 2:
+        dead, living = (np.count_nonzero(rows & some) / np.count_nonzero(some) for some in (facts.died, ~facts.died))
+        if dead <= 0.15 or living >= 0.1:
+            continue
+        ratio, error = facts.rate_ratio(rows)
+        if ratio > times and ratio / np.exp(3 * error) > times / 2:
             return (
                 f"it {words} for {dead:.0%} of deaths and {living:.0%} of survivors, at {ratio:.0f} times the mortality"
             )

@@ -123,9 +123,11 @@ def _doubts(name: str, entry: InputSpec, values: pl.Series) -> Iterator[str]:
     if words := unlisted_answers(entry, values):
         listed = ", ".join(f"'{word[:40]}'" for word in words[:5])
         yield f"In '{name}' the input dictionary has no number for {listed}, so those are referred. See its `answers`."
-    for tier in (tier for tier in TIERS if np.isfinite(entry.ends(tier)).any()):
-        numbers, (low, high) = as_numbers(entry, values), entry.ends(tier)
-        if (share := ((numbers < low) | (numbers >= high)).sum() / max(values.count(), 1)) > _MOST_LIMITED:
+    if not (ends := {tier: entry.ends(tier) for tier in TIERS if np.isfinite(entry.ends(tier)).any()}):
+        return
+    numbers = as_numbers(entry, values)
+    for tier, (low, high) in ends.items():
+        if (share := np.count_nonzero((numbers < low) | (numbers >= high)) / max(values.count(), 1)) > _MOST_LIMITED:
             unit = f", in {entry.unit}" if entry.unit else ""
             yield f"{share:.0%} of the values of '{name}' are outside its `{tier}` range{unit}. See `inputs`."
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Mapping
 
+import numpy as np
 import polars as pl
 
 from qxflow.files.raw import INVISIBLE, RawTable
@@ -100,6 +101,14 @@ def map_distinct(values: pl.Series, function: Callable[[str], object], dtype: ty
         return pl.Series(values.name, [None] * len(values), dtype=dtype)
     meanings = pl.Series([function(word) for word in distinct.cast(pl.String)], dtype=dtype)
     return values.replace_strict(distinct, meanings, default=None, return_dtype=dtype)
+
+
+def dense_ranks(values: pl.Series) -> np.ndarray:
+    """Each value's place from 1 among the distinct ones, and 0 for a gap. For few of those it beats polars's `rank`."""
+    if values.dtype not in (pl.String, pl.Float64):
+        return values.rank("dense").fill_null(0).to_numpy().astype(np.int64)
+    places = values.drop_nulls().unique().sort().search_sorted(values).to_numpy().astype(np.int64) + 1
+    return places * values.is_not_null().to_numpy() if values.has_nulls() else places
 
 
 def category_key(values: pl.Series) -> pl.Series:

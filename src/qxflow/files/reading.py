@@ -145,9 +145,14 @@ def read_raw(
 ) -> RawTable:
     """A whole file, with text left as text."""
     batches = list(read_batches(source, options, wanted, only_wanted=only_wanted))
-    frame = pl.concat([batch.frame for batch in batches], how="diagonal_relaxed", rechunk=False)
-    padding = [name for name in frame.columns if name.startswith("(column ") and frame[name].is_null().all()]
-    return replace(batches[0], frame=frame.drop(padding), rows=np.concatenate([batch.rows for batch in batches]))
+    table = replace(batches[0], frame=pl.DataFrame(), rows=np.concatenate([batch.rows for batch in batches]))
+    columns = pl.concat([batch.frame for batch in batches], how="diagonal_relaxed", rechunk=False).get_columns()
+    del batches
+    # Polars copies a whole frame at most steps if its columns are in unlike pieces. Joining one at a time frees each.
+    for place, column in enumerate(columns):
+        columns[place] = column.rechunk()
+    kept = [column for column in columns if not (column.name.startswith("(column ") and column.is_null().all())]
+    return replace(table, frame=pl.DataFrame(kept))
 
 
 def read_table(source: Source, options: ReadOptions | None = None, wanted: Collection[str] = ()) -> pl.DataFrame:

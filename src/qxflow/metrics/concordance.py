@@ -11,7 +11,7 @@ import polars as pl
 
 from qxflow.data import Outcome, as_outcome
 from qxflow.errors import UnsupportedError
-from qxflow.files import as_polars
+from qxflow.files import as_polars, dense_ranks
 from qxflow.metrics.curves import censoring_survival
 from qxflow.metrics.estimates import Estimate
 
@@ -24,7 +24,7 @@ def cohorts(roles: Any, years: float = AGE_BAND) -> np.ndarray:
     keys = [(pl.col("age") // years), *(pl.col(name) for name in ("sex", "smoker") if name in frame.columns)]
     number = np.zeros(len(frame), dtype=np.int64)
     for key in frame.select(keys):
-        level = key.rank("dense").fill_null(0).to_numpy()
+        level = dense_ranks(key)
         number = number * (level.max(initial=0) + 1) + level
     return number
 

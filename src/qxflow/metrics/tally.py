@@ -12,6 +12,7 @@ import polars as pl
 from scipy.special import gammainc, gammaincc
 
 from qxflow.data import Outcome, number_lives
+from qxflow.files import dense_ranks
 from qxflow.metrics.estimates import Z95, Estimate, ae_columns, count_ratio_bounds
 
 
@@ -37,7 +38,7 @@ class Tally:
         """`group, lives, deaths, expected, ae, ae_lower, ae_upper`; with weights or lives, `observed_deaths` too."""
         names = pl.DataFrame({"group": groups})["group"]
         levels = names.unique().sort()
-        group = names.rank("dense").fill_null(0).to_numpy().astype(np.int64) - (not names.has_nulls())
+        group = dense_ranks(names) - (not names.has_nulls())
         deaths, expected = (np.bincount(group, values, len(levels)) for values in (self.deaths, self.expected))
         size, observed = self._precision(group, len(levels), np.ones(len(group)))
         lives = np.bincount(group, minlength=len(levels)).astype(np.uint32)

@@ -15,7 +15,7 @@ from qxflow.replay.curves import death_curves, final_difference
 from qxflow.replay.follow_up import follow_up_warnings
 from qxflow.replay.history import History
 from qxflow.replay.matrices import confusion_matrices
-from qxflow.tuning import id_hashes, shuffle_keys
+from qxflow.tuning import shuffle_keys
 
 RANDOM, AGE_ALONE = "random", "age"
 """The two rankings that stand beside the models' as controls."""
@@ -80,7 +80,7 @@ class _Offers:
         self.rank, self.smoker = rank[first], smoker[first]
         self.cohort = _offer_cohorts(book.roles[self.applied], smoker[self.applied])
         # Ties go by a hash of the id, since the order of a file may follow the outcome or the class.
-        self.tie_break = shuffle_keys(id_hashes(book.roles["id"][self.applied]), book.study.seed, "ties")
+        self.tie_break = shuffle_keys(book.hashed_ids[self.applied], book.study.seed, "ties")
 
     def in_order_of(self, risk: np.ndarray) -> np.ndarray:
         given = assign_classes(risk[self.applied], self.cohort, self.rank[self.applied], self.tie_break)

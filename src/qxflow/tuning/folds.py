@@ -16,7 +16,7 @@ from qxflow.memory import release_memory
 from qxflow.metrics import clock_of, log_likelihood, mean_clock, timed
 from qxflow.models import BASELINE, GUIDED, Groundwork, MortalityModel, Start, Trust, create_for_study
 from qxflow.study import Study
-from qxflow.tuning.splits import HOLDOUT, assign_folds, holdout_mask, id_hashes, shuffle_keys
+from qxflow.tuning.splits import HOLDOUT, assign_folds, holdout_mask, shuffle_keys
 from qxflow.tuning.starts import start_for
 
 SCORE_YEARS = 10
@@ -96,7 +96,7 @@ def design_for(book: Book) -> Design:
         )
     in_trials = training.copy()
     if training.sum() > tuning.max_lives:
-        keys = shuffle_keys(id_hashes(book.people), seed, "sample")
+        keys = shuffle_keys(book.hashed_people, seed, "sample")
         in_trials &= keys < np.partition(keys[training], tuning.max_lives)[tuning.max_lives]
     y = book.outcome()
     years = max(SCORE_YEARS, int(as_outcome(y).last_year.max()) + 1)
@@ -120,9 +120,9 @@ class FoldFitter:
             self._shared.clear()
             # Encoding a large book's other inputs would be most of the baseline's work.
             is_yardstick = job.model == BASELINE and design.study.models != (BASELINE,)
-            unread = {*design.X.columns} - {*COHORT_INPUTS} if is_yardstick else set()
-            model = model.without(unread) if unread else model
-            return model.fit_on(model.groundwork(design.X.drop(unread), design.y, rows))
+            X = design.X[[name for name in design.X.columns if name in COHORT_INPUTS]] if is_yardstick else design.X
+            model = model.without({*design.X.columns} - {*X.columns}) if is_yardstick else model
+            return model.fit_on(model.groundwork(X, design.y, rows))
         key = job.fold, repr([fixed.get(one.name) for one in fields(MortalityModel)])
         if key not in self._shared:
             self._shared[key] = model.groundwork(design.X, design.y, rows)

@@ -39,20 +39,20 @@ def bits_of(values: np.ndarray) -> np.ndarray:
     return (values.astype(np.float32) + np.float32(0)).view(np.uint32).astype(np.uint64)
 
 
-def _sketches(book: Book, columns: list[str], names: pl.Series) -> tuple[int, np.ndarray, np.ndarray]:
-    """Of the rows whose values no other has: their number, a sketch of the values, and one of values with names."""
+def _sketches(book: Book, columns: list[str], names: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
+    """Of the rows whose values no other has: their number, a sketch of the values, and one with the hashed `names`."""
     content = np.zeros(len(book), dtype=np.uint64)
     for column in (book.roles["age"], *(book.columns[name] for name in columns)):
         content = mixed(content ^ bits_of(column.cast(pl.Float32, strict=False).fill_null(-1e30).to_numpy()))
-    alone = pl.Series(content).is_unique()
-    content = content[alone.to_numpy()]
-    return len(content), sketch(content), sketch(mixed(content ^ id_hashes(names.filter(alone))))
+    alone = pl.Series(content).is_unique().to_numpy()
+    content = content[alone]
+    return len(content), sketch(content), sketch(mixed(content ^ names[alone]))
 
 
 def describe_roster(book: Book) -> dict[str, Any]:
     numbers = [name for name in book.labels.values() if name in book.columns and book.columns[name].dtype.is_numeric()]
     columns = sorted(numbers, key=lambda name: -book.columns[name].head(5000).n_unique())[:_COLUMNS]
-    rows, values, named = _sketches(book, columns, book.people)
+    rows, values, named = _sketches(book, columns, book.hashed_people)
     return {"columns": columns, "rows": rows, "values": values.tolist(), "named": named.tolist()}
 
 
@@ -60,7 +60,7 @@ def recognise(roster: Mapping[str, Any] | None, book: Book, names: pl.Series) ->
     """None if the book lacks the roster's columns, or too few rows can be told apart."""
     if not roster or roster["rows"] < 100 or not set(roster["columns"]) <= set(book.columns.columns):
         return None
-    rows, values, named = _sketches(book, roster["columns"], names)
+    rows, values, named = _sketches(book, roster["columns"], id_hashes(names))
     present, same = values @ roster["values"], named @ roster["named"]
     chance = np.sqrt(2 * rows * roster["rows"] / _BUCKETS)
     return Recognition(same / roster["rows"], bool(present - same > max(0.05 * min(rows, roster["rows"]), 4 * chance)))

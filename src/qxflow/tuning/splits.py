@@ -1,21 +1,14 @@
 """Which lives are held out, and which fold the others fall in. Both follow from who a row's person is."""
 
-import hashlib
-
 import numpy as np
 import polars as pl
 
 from qxflow.data import Book, whole_people
+from qxflow.data.hashing import id_hashes as id_hashes
 from qxflow.errors import InputError
 
 HOLDOUT = -1
 """The fold number of a life that no fit sees."""
-
-
-def id_hashes(ids: pl.Series) -> np.ndarray:
-    """The first eight bytes of each id's SHA-256. Stored models rely on it, so it can never change."""
-    digests = b"".join(hashlib.sha256(text.encode()).digest()[:8] for text in ids.cast(pl.String))
-    return np.frombuffer(digests, dtype=">u8").astype(np.uint64)
 
 
 def shuffle_keys(hashes: np.ndarray, seed: int, purpose: str) -> np.ndarray:
@@ -45,13 +38,13 @@ def out_of_time_mask(book: Book) -> np.ndarray:
 def holdout_mask(book: Book, share: float | None = None) -> np.ndarray:
     """Lives that no fit sees: `share` of the people, whatever the seed, and any that are out of time."""
     share = book.study.tuning.holdout if share is None else share
-    return (id_hashes(book.people) < np.uint64(share * 2**64)) | whole_people(book, out_of_time_mask(book))
+    return (book.hashed_people < np.uint64(share * 2**64)) | whole_people(book, out_of_time_mask(book))
 
 
 def assign_folds(book: Book, folds: int, seed: int, among: np.ndarray | None = None) -> np.ndarray:
     """A fold for each row, stratified on death. Rows of one person share a fold; those not `among` get `HOLDOUT`."""
     among = np.ones(len(book), dtype=bool) if among is None else among
-    keys, life = np.unique(shuffle_keys(id_hashes(book.people)[among], seed, "folds"), return_inverse=True)
+    keys, life = np.unique(shuffle_keys(book.hashed_people[among], seed, "folds"), return_inverse=True)
     deaths = np.bincount(life, weights=book.deaths[among], minlength=len(keys))
     fold_of_life = np.empty(len(keys), dtype=np.int8)
     fold_of_life[np.argsort(-deaths, kind="stable")] = np.arange(len(keys)) % folds

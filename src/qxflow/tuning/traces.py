@@ -13,7 +13,7 @@ from qxflow.data import Book
 from qxflow.dictionary import scale_of
 from qxflow.files import fold_name
 from qxflow.tuning.roster import bits_of, sketch
-from qxflow.tuning.splits import id_hashes, mixed
+from qxflow.tuning.splits import mixed
 
 Trace = dict[str, Any]
 """The `columns` that it is of beside the age, the number of distinct `rows` in it, and its `counts`.
@@ -42,7 +42,7 @@ def _parts(book: Book, keys: Sequence[str], numbers: Mapping[str, tuple[str, flo
         if not (book.study.data.life or book.study.data.id) or "sex" not in book.roles.columns:
             return None
         male = book.roles["sex"].eq_missing("male").to_numpy()
-        return [id_hashes(book.people), bits_of(male), bits_of(book.roles["age"].to_numpy())]
+        return [book.hashed_people, bits_of(male), bits_of(book.roles["age"].to_numpy())]
     if not set(keys) <= set(numbers):
         return None
     given = [
