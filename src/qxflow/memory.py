@@ -7,6 +7,13 @@ import os
 import sys
 
 _WORTH_IT_FROM = 200_000
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def _glibc(function: str, *arguments: int) -> None:
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError, AttributeError):  # other C libraries lack it
+            getattr(ctypes.CDLL(None), function)(*arguments)
 
 
 def release_memory(rows: int) -> None:
@@ -16,18 +23,20 @@ def release_memory(rows: int) -> None:
     gc.collect()
     if "pyarrow" in sys.modules:
         sys.modules["pyarrow"].default_memory_pool().release_unused()
-    if sys.platform == "linux":
-        with contextlib.suppress(OSError, AttributeError):  # only glibc has it
-            ctypes.CDLL(None).malloc_trim(0)
+    _glibc("malloc_trim", 0)
 
 
 def set_up_allocators() -> None:
     """For a process of qxflow's own, before it imports polars or pyarrow, which would each keep what they free.
 
+    A little is still kept for a moment, since fresh pages cost more than most of the work that is done on them.
     By default Python would also spend much of its large imports looking for cycles.
     """
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:0,muzzy_decay_ms:0")
+    soon = "background_thread:true,dirty_decay_ms:200" if sys.platform == "linux" else "dirty_decay_ms:0"
+    os.environ.setdefault("_RJEM_MALLOC_CONF", f"{soon},muzzy_decay_ms:0")
+    _glibc("mallopt", _M_MMAP_THRESHOLD, 32 * 2**20)
+    _glibc("mallopt", _M_TRIM_THRESHOLD, 64 * 2**20)
     gc.set_threshold(50_000, 20, 20)
 
 
