@@ -27,6 +27,7 @@ def test_a_stored_bundle_scores_as_it_did(archive, tmp_path):
     shutil.unpack_archive(archive, tmp_path)
     found = Bundle.load(tmp_path).score(pl.read_csv(archive.with_name("applicants.csv")), reasons=True, intervals=True)
     then = pl.read_csv(archive.with_name("scores.csv")).filter(model=archive.name.split(".")[0]).drop("model")
+    then = then.select(column for column in then if column.name in found.columns or column.count())  # a programme's own
     assert_frame_equal(found[then.columns], then, rel_tol=1e-9, abs_tol=0, check_dtypes=False)
 
 

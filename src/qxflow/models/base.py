@@ -101,6 +101,11 @@ class MortalityModel(ModelCore, BaseEstimator):
         return []
 
     @property
+    def is_calibrated(self) -> bool:
+        """Whether its hazards were corrected on lives that it did not see."""
+        return False
+
+    @property
     def threads(self) -> int:
         return self.n_jobs or threads_for(self.rows_)
 
@@ -135,7 +140,7 @@ class MortalityModel(ModelCore, BaseEstimator):
         with own_threads(self.n_jobs):
             self._fit_whole(lives)
             self.notes_ += check_fit(type(self).__name__, hazards, outcome, _MOST_HAZARD)
-        if self.learns_by_heart and samples_survivors(outcome) and not getattr(self, "recalibration_", None):
+        if self.learns_by_heart and samples_survivors(outcome) and not self.is_calibrated:
             self.notes_.append(
                 "Survivors weigh far more than deaths here, and on such a sample its trees overstate the mortality of "
                 "new lives. Check its A/E out of fold; the linear models and `blend` keep their level."

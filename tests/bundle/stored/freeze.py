@@ -12,6 +12,7 @@ from pathlib import Path
 
 import polars as pl
 
+from qxflow.acceleration import accelerate
 from qxflow.bundle import build_bundle
 from qxflow.bundle.storage import FORMAT_VERSION
 from qxflow.data import load_book
@@ -53,15 +54,22 @@ with tempfile.TemporaryDirectory() as scratch:
         "lapse_glm": (create_for_study("poisson_glm", lapses.study).fit(lapses.inputs(), lapses.outcome()), lapses)
     }
     fitted |= {name: (model.fit(book.inputs(), taught.outcome()), book) for name, model in models.items()}
-    for name, (model, own) in fitted.items():
-        bundle = build_bundle(model, own)
-        bundle.study = own.study.model_copy(update={"data": own.study.data.model_copy(update={"path": path.name})})
+    assert fitted["random_survival_forest"][0].is_calibrated
+    waived = {"evidence": {"fluids": {"inputs": ["ggt", "hba1c", "crp", "ast", "alt"], "cost": 120}}, "share": 0.3}
+    offered = Study.model_validate(
+        simulated.study(str(path)) | keys | {"models": ["poisson_glm"], "accelerate": waived}
+    )
+    bundles = {"programme": accelerate(load_book(offered)).bundle}
+    bundles |= {name: build_bundle(model, own) for name, (model, own) in fitted.items()}
+    for name, bundle in bundles.items():
+        for one in filter(None, (bundle, bundle.quick)):
+            one.study = one.study.model_copy(update={"data": one.study.data.model_copy(update={"path": path.name})})
         bundle.save(Path(scratch, name))
         shutil.make_archive(str(FOLDER / name), "xztar", Path(scratch, name), owner="root", group="root")
         found = bundle.score(applicants, reasons=True, intervals=True)
         scores.append(found.select(pl.lit(name).alias("model"), pl.exclude("^q_[2-9].*$")))
 applicants.select("id", *(field.name for field in bundle.fields)).write_csv(FOLDER / "applicants.csv")
-pl.concat(scores).write_csv(FOLDER / "scores.csv")
+pl.concat(scores, how="diagonal_relaxed").write_csv(FOLDER / "scores.csv")
 
 log, read = DecisionLog(FOLDER / "decisions.sqlite"), bundle.read(applicants.head(1))
 (case,) = log.add([Entry("score", "1", application_inputs(bundle, read)[0], replies(bundle, read)[0])])

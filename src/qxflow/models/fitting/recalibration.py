@@ -127,6 +127,10 @@ class Recalibrated(MortalityModel):
     is_pilot = False
     """Whether this is a copy of which only the hazards are wanted."""
 
+    @property
+    def is_calibrated(self) -> bool:
+        return bool(self.recalibration_)
+
     def _fit_whole(self, lives: Lives) -> None:
         unfitted = copy.copy(self)
         fit_in_shape(self, lives)
