@@ -117,8 +117,8 @@ def configure_prefect() -> None:
         os.environ[name] = ",".join(filter(None, [os.environ.get(name), LOOPBACK]))
 
 
-def prefect_server(port: int, *, temporary: bool, held: bool = False) -> Server:
-    """Start a Prefect server. A temporary one has no UI and schedules nothing. A `held` one waits to be let go."""
+def prefect_server(port: int, *, temporary: bool) -> Server:
+    """Start a Prefect server. A temporary one has no UI, schedules nothing, and waits to be let go."""
     env = {
         # Prefect's default lets any web page that the user has open call the API, and so run code.
         "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": f"http://{LOOPBACK}:{port},http://localhost:{port}",
@@ -134,7 +134,7 @@ def prefect_server(port: int, *, temporary: bool, held: bool = False) -> Server:
     else:
         env |= {"PREFECT_UI_STATIC_DIRECTORY": str(state_folder("prefect-ui"))}
     words = ["uvicorn", "--factory", "prefect.server.api.server:create_app", "--host", LOOPBACK, "--port", port]
-    words = ["--held", "prefect.server.api.server", *words] if held else words
+    words = ["--held", "prefect.server.api.server", *words] if temporary else words
     return Server("Prefect server", *words, "--log-level", "warning", "--timeout-graceful-shutdown", 3, env=env)
 
 

@@ -38,7 +38,7 @@ def with_a_server(
         yield prepare()
         return
     port = servers.claim_port() or 0
-    with servers.prefect_server(port, temporary=True, held=True) as server, ExitStack() as stack:
+    with servers.prefect_server(port, temporary=True) as server, ExitStack() as stack:
         check()
         log.info("Starting a temporary Prefect server (with `qxflow up` running, commands start sooner)")
         os.environ["PREFECT_API_URL"] = address = servers.api_address(port)

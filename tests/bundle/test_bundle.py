@@ -157,7 +157,7 @@ def test_reasons_are_against_the_cohort_and_add_up(bundle, life):
     matrix, typical = bundle.model.encode(applicants.inputs), bundle.life_scores.typical[applicants.cohort]
     typical[:, :3] = matrix[:, :3]
     own, usual = (bundle.model.hazards_of(one, 10).sum() for one in (matrix, typical))
-    assert cohort_contributions(bundle.model, matrix, typical).sum() == pytest.approx(np.log(own / usual))
+    assert cohort_contributions(bundle.model, matrix, typical)[0].sum() == pytest.approx(np.log(own / usual))
 
 
 def test_both_forms_of_interval_by_hand():

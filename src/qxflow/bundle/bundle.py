@@ -22,8 +22,8 @@ from qxflow.study import REFER, Intervals
 from qxflow.underwriting import (
     Bounds,
     Reason,
+    cohort_contributions,
     reasons_for,
-    with_own_hazards,
 )
 
 YEARS = 10
@@ -163,7 +163,7 @@ class Bundle(Parts):
         model, shown, given = self.model, matrix, applicants.inputs
         if any(one.trend or (not one.keeps_gaps and given[one.name].has_nulls()) for one in model.encoding_):
             shown = encode(model.encoding_, given, as_given=True)
-        effects, hazards = with_own_hazards(model, matrix, self.life_scores.typical[applicants.cohort])
+        effects, hazards = cohort_contributions(model, matrix, self.life_scores.typical[applicants.cohort])
         names = self._input_names
         return [reasons_for(model, *own, names, _REASONS) for own in zip(effects, shown, strict=True)], hazards
 

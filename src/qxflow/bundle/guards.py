@@ -7,14 +7,14 @@ import numpy as np
 import polars as pl
 
 from qxflow.bundle.schema import OPEN_LIMITS, Field
+from qxflow.files import FEW_ROWS
 
-_FEW = 32
 _UNTOLD = "is where the training data has too few deaths to tell"
 _UNLISTED = "is an answer that the input dictionary has no number for"
 
 
 def gaps_in(column: pl.Series) -> np.ndarray:
-    if len(column) <= _FEW:
+    if len(column) <= FEW_ROWS:
         return np.array([value is None for value in column.to_list()], dtype=bool)
     return column.is_null().to_numpy()
 
@@ -52,7 +52,8 @@ def _plainly_sound(field: Field, value: Any) -> bool:
 
 def doubts(fields: Sequence[Field], columns: pl.DataFrame, max_missing: float) -> Iterator[tuple[int, str]]:
     """The place of each life that must be referred, with why; a life may come more than once."""
-    few = dict(zip(columns.columns, zip(*columns.rows(), strict=True), strict=True)) if 0 < len(columns) <= _FEW else {}
+    are_few = 0 < len(columns) <= FEW_ROWS
+    few = dict(zip(columns.columns, zip(*columns.rows(), strict=True), strict=True)) if are_few else {}
     for field in fields:
         if few and all(_plainly_sound(field, value) for value in few[field.name]):
             continue

@@ -34,7 +34,7 @@ def gap_drivers(
     )
     sample, groups, stratum = applicants.take(rows), groups.filter(rows), stratum[rows]
     matrix = model.encode(sample.inputs)
-    effects, lines = cohort_contributions(model, matrix, bundle.life_scores.typical[sample.cohort]), []
+    effects, lines = cohort_contributions(model, matrix, bundle.life_scores.typical[sample.cohort])[0], []
     for group in groups.filter(groups != reference).unique().sort():
         pair = groups.is_in([group, reference]).to_numpy()
         inside = (groups == group).to_numpy()[pair]
@@ -56,7 +56,7 @@ def probable_drivers(bundle: Bundle, applicants: Applicants, groups: Groups, str
     """As `gap_drivers`, by regression on the probabilities. `proxy` is a correlation with those, within cohorts."""
     model, rows = bundle.model, np.random.default_rng(bundle.study.seed).permutation(len(applicants))[:_PROBABLE_LIVES]
     sample, means = applicants.take(rows), GroupMeans(groups[rows], stratum[rows])
-    effects = cohort_contributions(model, model.encode(sample.inputs), bundle.life_scores.typical[sample.cohort])
+    effects, _ = cohort_contributions(model, model.encode(sample.inputs), bundle.life_scores.typical[sample.cohort])
     lines = []
     for place, name in ((place, name) for place, name in enumerate(model.inputs_) if name not in COHORT_INPUTS):
         for group, gap in enumerate(means.solver @ effects[:, place]):

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Mapping
 import numpy as np
 import polars as pl
 
-from qxflow.files.raw import INVISIBLE, RawTable
+from qxflow.files.raw import FEW_ROWS, INVISIBLE, RawTable
 from qxflow.study import ReadOptions
 
 MISSING = frozenset(["", "na", "n/a", "n.a.", "nan", "null", "#n/a", "#na", "<na>", "nat", ".", "-", "\\n", "(blank)"])
@@ -94,7 +94,7 @@ def flag_as_digit(word: str) -> str:
 
 def map_distinct(values: pl.Series, function: Callable[[str], object], dtype: type[pl.DataType]) -> pl.Series:
     """`function` of each value as text, called once for each distinct one."""
-    if len(values) <= 64 and values.dtype == pl.String:
+    if len(values) <= FEW_ROWS and values.dtype == pl.String:
         return pl.Series(values.name, [None if word is None else function(word) for word in values], dtype=dtype)
     distinct = values.drop_nulls().unique()
     if distinct.is_empty():

@@ -15,6 +15,9 @@ from qxflow.files import limits
 from qxflow.study import ReadOptions
 
 HEADER_WITHIN = 50
+FEW_ROWS = 64
+"""Up to so many, as in a request to the service, plain Python is quicker than any operation of polars."""
+
 FRAME = "the frame"
 SHEET = "(sheet)"
 """The column that names each row's sheet, where several are joined."""

@@ -9,6 +9,7 @@ import polars as pl
 from qxflow.data import TREND_YEAR
 from qxflow.errors import InputError
 from qxflow.files import (
+    FEW_ROWS,
     SEXES,
     SMOKERS,
     RawTable,
@@ -22,7 +23,7 @@ from qxflow.files import (
     typed,
 )
 
-MOST_LEVELS, _FEW_ROWS, _MANY_ROWS = 100, 64, 2000
+MOST_LEVELS, _MANY_ROWS = 100, 2000
 _ENOUGH_GAPS, _ENOUGH_FOR_TREND, _MEDIAN_SAMPLE, _LARGEST = 10, 30, 25_000, 1e30
 _CODED = {"sex": (SEXES, ["female", "male"]), "smoker": (SMOKERS, ["nonsmoker", "smoker"])}
 
@@ -180,7 +181,7 @@ def encode(inputs: list[Input], frame: pl.DataFrame, as_given: bool = False) -> 
 
 def _plain_values(inputs: list[Input], frame: pl.DataFrame) -> np.ndarray | None:
     """Each input's `values` at once, for a few rows that need no reading. A column at a time costs them far more."""
-    if not 0 < len(frame) <= _FEW_ROWS or not {pl.Float64, pl.String} >= set(kinds := list(map(type, frame.dtypes))):
+    if not 0 < len(frame) <= FEW_ROWS or not {pl.Float64, pl.String} >= set(kinds := list(map(type, frame.dtypes))):
         return None
     places = {name: place for place, name in enumerate(frame.columns)}
     given, found = list(zip(*frame.rows(), strict=True)), []

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from qxflow.data import are_nearest, whole_age
-from qxflow.files import map_distinct
+from qxflow.files import FEW_ROWS, map_distinct
 from qxflow.tables.classes import class_key
 from qxflow.tables.improvement import Improvement
 from qxflow.tables.rates import AGES, HIGHEST_Q, YEARS, RateTable, force_of
@@ -22,7 +22,7 @@ def code_of(frame: pl.DataFrame, role: str, levels: Sequence[str | None]) -> np.
     """0 or 1 for the role's two levels, and 2 where it is unknown or not mapped."""
     if role not in frame.columns:
         return np.full(len(frame), 2)
-    if len(frame) <= 200:  # any operation of polars takes longer than this
+    if len(frame) <= FEW_ROWS:
         return np.array([2 if word is None else word == levels[1] for word in frame[role].to_list()], dtype=np.int64)
     return (frame[role] == levels[1]).cast(pl.Int64).fill_null(2).to_numpy()
 

@@ -11,47 +11,11 @@ if TYPE_CHECKING:
     from qxflow.underwriting.life_scores import LifeScores, fit_life_scores, whole_age_shift
     from qxflow.underwriting.limits import Limit, Limits, dictionary_limits, is_no_offer, serious_place
     from qxflow.underwriting.neighbours import Bounds, Neighbours, fit_neighbours
-    from qxflow.underwriting.reasons import Reason, cohort_contributions, reasons_for, with_own_hazards
+    from qxflow.underwriting.reasons import Reason, cohort_contributions, reasons_for
     from qxflow.underwriting.rules import Verdicts, apply_rules, best_ranks, starter_columns, study_rules
     from qxflow.underwriting.thresholds import DEFAULT_CLASSES, ClassScale, check_thresholds, fit_thresholds
     from qxflow.underwriting.triage import Regression, fit_triage, triage_features
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
-__all__ = [
-    "DEFAULT_CLASSES",
-    "GROUPS",
-    "BandScores",
-    "Bounds",
-    "ClassScale",
-    "LifeScores",
-    "Limit",
-    "Limits",
-    "Neighbours",
-    "RankNeighbours",
-    "Reason",
-    "Regression",
-    "UnsettledOrderError",
-    "Verdicts",
-    "apply_rules",
-    "band_of",
-    "best_ranks",
-    "cell_of",
-    "check_thresholds",
-    "class_order",
-    "cohort_contributions",
-    "dictionary_limits",
-    "fit_life_scores",
-    "fit_neighbours",
-    "fit_thresholds",
-    "fit_triage",
-    "is_no_offer",
-    "is_smoker",
-    "reasons_for",
-    "serious_place",
-    "starter_columns",
-    "study_rules",
-    "triage_features",
-    "whole_age_shift",
-    "with_own_hazards",
-]
+__all__ = ["class_order"]

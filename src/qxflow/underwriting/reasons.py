@@ -22,13 +22,13 @@ class Reason:
     text: str
 
 
-def cohort_contributions(model: MortalityModel, matrix: np.ndarray, typical: np.ndarray) -> np.ndarray:
-    """Contributions that add up to the log of each life's hazard over that of its own `typical` applicant."""
-    return with_own_hazards(model, matrix, typical)[0]
+def cohort_contributions(
+    model: MortalityModel, matrix: np.ndarray, typical: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Contributions that add up to the log of each life's hazard over that of its own `typical` applicant.
 
-
-def with_own_hazards(model: MortalityModel, matrix: np.ndarray, typical: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The `cohort_contributions`, and the lives' ten hazards, which finding them gives too."""
+    With them come the lives' ten hazards, which finding them gives too.
+    """
     own = [name in COHORT_INPUTS for name in model.inputs_]
     start, order = np.where(own, matrix, typical), np.arange(matrix.shape[1])
     return path_contributions(model, matrix, [(start, order), (start, order[::-1])])
