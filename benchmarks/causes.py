@@ -25,8 +25,7 @@ def ours(folder: Path) -> None:
     from measuring import SHARED
 
     from qxflow.data import load_book
-    from qxflow.models import create
-    from qxflow.models.competing import CauseSpecific
+    from qxflow.models import CauseSpecific, create
     from qxflow.study import load_study
 
     named = {"cause": "cause_of_death", "decrements": {"cancer": ["cancer"], "heart": ["heart"]}}

@@ -3,4 +3,4 @@
 from qxflow.expectations.running import load_library
 from qxflow.expectations.validation import validate
 
-__all__ = ["load_library", "validate"]
+__all__: list[str] = []

@@ -10,4 +10,4 @@ if TYPE_CHECKING:
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
-__all__ = ["platform", "with_a_server"]
+__all__: list[str] = []

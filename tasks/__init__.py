@@ -18,31 +18,4 @@ if TYPE_CHECKING:
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
-__all__ = [
-    "Written",
-    "act_on_verdict",
-    "announce",
-    "as_task",
-    "check_for_drift",
-    "check_slippage",
-    "failure_recorded",
-    "for_each",
-    "job",
-    "judge_challenger",
-    "notification_block",
-    "notify",
-    "pilot_challenger",
-    "progress_bar",
-    "publish",
-    "publish_training",
-    "read_batch",
-    "read_book",
-    "read_bundle",
-    "read_study",
-    "read_study_of",
-    "record_move",
-    "record_retrain",
-    "run_name",
-    "step",
-    "tune_models",
-]
+__all__: list[str] = []

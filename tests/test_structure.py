@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import importlib
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -41,14 +42,15 @@ def imports(module):
 
 @pytest.mark.parametrize("package", SUBPACKAGES)
 def test_a_subpackage_states_its_names_and_the_others_use_only_those(package):
-    public = importlib.import_module(package).__all__
-    exec(f"from {package} import *", {})  # noqa: S102
+    stated = {*importlib.import_module(package).__all__}
+    stated |= {name for source, name in imports(package) if package_of(source) == package}
+    exec(f"from {package} import {', '.join(stated) or '*'}", {})  # noqa: S102
     outsiders = (module for module in FILES if package_of(module) != package)
     private = [
         f"{module} imports {name} from {source}"
         for module in outsiders
         for source, name in imports(module)
-        if package_of(source) == package and (source != package or name not in public)
+        if package_of(source) == package and (source != package or name not in stated)
     ]
     assert private == []
 
@@ -92,3 +94,17 @@ def test_importing_qxflow_loads_no_library():
     )
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert {*loaded} - sys.stdlib_module_names == {"qxflow"}
+
+
+def test_every_name_that_the_docs_import_or_spell_out_is_public():
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md"), *(ROOT / "examples").glob("*.ipynb")]
+    text = "".join(page.read_text(encoding="utf-8") for page in pages)
+    named = {*re.findall(r"\b(qxflow\.\w+)\.(\w+)", text), *re.findall(r"from (qxflow\.\w+) import (\w+)", text)}
+    for paragraph in text.split("\n\n"):  # as in "`qxflow.metrics` has `ae`"
+        for package in re.findall(r"`(qxflow\.\w+)`", paragraph):
+            own = (node for module, tree in TREES.items() if package_of(module) == package for node in tree.body)
+            defined = {node.name for node in own if isinstance(node, ast.FunctionDef | ast.ClassDef)}
+            named |= {(package, name) for name in defined & {*re.findall(r"`(\w+)", paragraph)}}
+    named = {(package, name) for package, name in named if package in SUBPACKAGES}
+    assert {("qxflow.metrics", "cumulative_incidence"), ("qxflow.models", "CauseSpecific")} < named
+    assert [one for one in named if one[1] not in importlib.import_module(one[0]).__all__] == []

@@ -1,4 +1,4 @@
-"""Public names that are imported on first use, for packages whose modules need libraries that are slow to load."""
+"""Names that are imported on first use, for packages whose modules need libraries that are slow to load."""
 
 import ast
 import functools
@@ -12,7 +12,8 @@ from typing import Any
 @functools.cache
 def _sources(package: str) -> dict[str, str]:
     tree = ast.parse(Path(sys.modules[package].__file__ or "").read_bytes())
-    imports = (node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom))
+    stated = (node for block in tree.body if isinstance(block, ast.If) for node in block.body)
+    imports = (node for node in stated if isinstance(node, ast.ImportFrom))
     return {name.name: node.module or "" for node in imports for name in node.names}
 
 
@@ -20,10 +21,10 @@ def on_first_use(package: str) -> tuple[Callable[[str], Any], Callable[[], list[
     """`__getattr__` and `__dir__` for a package that states its imports under `if TYPE_CHECKING`."""
 
     def get(name: str) -> Any:
-        if name not in sys.modules[package].__all__:
+        if name not in _sources(package):
             raise AttributeError(f"module '{package}' has no attribute '{name}'")
         if (source := _sources(package)[name]) == package:
             return importlib.import_module(f"{package}.{name}")
         return vars(sys.modules[package]).setdefault(name, getattr(importlib.import_module(source), name))
 
-    return get, lambda: sorted({*vars(sys.modules[package]), *sys.modules[package].__all__})
+    return get, lambda: sorted({*vars(sys.modules[package]), *_sources(package)})

@@ -7,7 +7,7 @@ import pytest
 
 import qxflow
 from qxflow.errors import InputError
-from qxflow.metrics.credible import buhlmann_credibility, credibility_by_amount, limited_fluctuation
+from qxflow.metrics import buhlmann_credibility, credibility_by_amount, limited_fluctuation
 from qxflow.tables import load_basis
 from qxflow.tables.xtbml import rate_table
 

@@ -5,9 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qxflow.errors import InputError
-from qxflow.metrics.incidence import cumulative_incidence, incidence_table, incidences_from
-from qxflow.models import create
-from qxflow.models.competing import CauseSpecific
+from qxflow.metrics import cumulative_incidence, incidence_table, incidences_from
+from qxflow.models import CauseSpecific, create
 
 
 def test_aalen_johansen_and_its_error_are_rs_on_the_us_policies(shared):

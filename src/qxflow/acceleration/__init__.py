@@ -3,4 +3,4 @@
 from qxflow.acceleration.running import Acceleration, accelerate, check_acceleration
 from qxflow.acceleration.value import Worth
 
-__all__ = ["Acceleration", "Worth", "accelerate", "check_acceleration"]
+__all__: list[str] = []

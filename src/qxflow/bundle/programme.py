@@ -9,8 +9,9 @@ import polars as pl
 from qxflow.bundle.applicants import Applicants
 from qxflow.bundle.assessment import Assessment
 from qxflow.bundle.schema import Field
+from qxflow.data import id_hashes
 from qxflow.study import AccelerateSpec, RiskClasses
-from qxflow.tuning import bits_of, id_hashes, mixed, shuffle_keys
+from qxflow.tuning import bits_of, mixed, shuffle_keys
 from qxflow.underwriting import Regression, triage_features
 
 ACCELERATED, EVIDENCE, FULL = "accelerated", "evidence", "full"

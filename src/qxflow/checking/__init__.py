@@ -3,4 +3,4 @@
 from qxflow.checking.checks import Checked, check_study, read_suite
 from qxflow.checking.keys import salvage_study
 
-__all__ = ["Checked", "check_study", "read_suite", "salvage_study"]
+__all__ = ["check_study"]

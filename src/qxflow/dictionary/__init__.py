@@ -15,21 +15,4 @@ from qxflow.dictionary.entries import (
     units_of,
 )
 
-__all__ = [
-    "DICTIONARY",
-    "Description",
-    "Scale",
-    "as_numbers",
-    "describe_column",
-    "describe_inputs",
-    "entries_for",
-    "is_medical",
-    "mentioned",
-    "plain_name",
-    "scale_of",
-    "shipped",
-    "shipped_key",
-    "unit_meant",
-    "units_of",
-    "without_columns",
-]
+__all__: list[str] = []

@@ -9,18 +9,4 @@ from qxflow.experience.sums import CONTROL
 from qxflow.experience.survival import SurvivalComparison, book_incidence, compare_survival
 from qxflow.experience.weighting import Weighting
 
-__all__ = [
-    "CONTROL",
-    "OF_A_PERIOD",
-    "Experience",
-    "Grouping",
-    "SurvivalComparison",
-    "Weighting",
-    "book_incidence",
-    "compare_survival",
-    "experience_study",
-    "explorer_cells",
-    "graduated_table",
-    "rate_cells",
-    "with_options",
-]
+__all__ = ["Experience", "SurvivalComparison", "compare_survival", "experience_study", "graduated_table"]

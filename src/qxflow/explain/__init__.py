@@ -8,15 +8,11 @@ from qxflow.explain.importance import permutation_importance
 from qxflow.explain.tree import Branch
 
 __all__ = [
-    "Branch",
     "Contributions",
     "Explanation",
     "associations",
-    "banded",
     "contributions",
-    "cramers_v",
     "explain",
     "partial_dependence",
-    "path_contributions",
     "permutation_importance",
 ]

@@ -5,16 +5,4 @@ from qxflow.exposure.export import exported_periods
 from qxflow.exposure.periods import policy_years
 from qxflow.exposure.table import periods_of, pseudo_table, pseudo_tables, slices, years_ending
 
-__all__ = [
-    "Outside",
-    "calendar_years",
-    "expected_deaths",
-    "exported_periods",
-    "periods_of",
-    "policy_years",
-    "pseudo_table",
-    "pseudo_tables",
-    "slices",
-    "with_expected",
-    "years_ending",
-]
+__all__ = ["expected_deaths", "policy_years", "pseudo_table", "pseudo_tables", "with_expected"]

@@ -6,18 +6,4 @@ from qxflow.fairness.gaps import compare_groups
 from qxflow.fairness.groups import PROBABILITIES, SMALL_GROUP
 from qxflow.fairness.running import Audit, audit
 
-__all__ = [
-    "AS_IT_IS",
-    "CONTROLLED",
-    "MODEL",
-    "PROBABILITIES",
-    "RAW",
-    "SMALL_GROUP",
-    "Alternatives",
-    "Audit",
-    "ColumnAudit",
-    "alternative_bundle",
-    "audit",
-    "check_point",
-    "compare_groups",
-]
+__all__ = ["Audit", "audit", "compare_groups"]

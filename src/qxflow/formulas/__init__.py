@@ -2,4 +2,4 @@
 
 from qxflow.formulas.expressions import parse
 
-__all__ = ["parse"]
+__all__: list[str] = []

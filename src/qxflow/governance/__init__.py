@@ -15,27 +15,4 @@ if TYPE_CHECKING:
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
-__all__ = [
-    "PROGRAMME",
-    "Accuracy",
-    "Job",
-    "ModelStatus",
-    "Pilot",
-    "Verdict",
-    "VersionRecord",
-    "apply_gate",
-    "awaits_pilot",
-    "champions",
-    "decisions",
-    "home_status",
-    "is_accelerated",
-    "last_job",
-    "move_in_words",
-    "person",
-    "record_of",
-    "recorded_validation",
-    "run_pilot",
-    "settle",
-    "up_to_date",
-    "without_a_rival",
-]
+__all__: list[str] = []

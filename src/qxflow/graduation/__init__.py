@@ -3,4 +3,4 @@
 from qxflow.graduation.building import GraduatedTable, TableSpec, table_from_model, table_from_study
 from qxflow.graduation.request import make_table
 
-__all__ = ["GraduatedTable", "TableSpec", "make_table", "table_from_model", "table_from_study"]
+__all__: list[str] = []

@@ -22,7 +22,13 @@ if TYPE_CHECKING:
         uno_c,
         within_cohort_c,
     )
-    from qxflow.metrics.credible import buhlmann, full_standard, limited_fluctuation
+    from qxflow.metrics.credible import (
+        buhlmann,
+        buhlmann_credibility,
+        credibility_by_amount,
+        full_standard,
+        limited_fluctuation,
+    )
     from qxflow.metrics.curves import LogRank, log_rank, step_value, survival_curve
     from qxflow.metrics.estimates import (
         FULL_CREDIBILITY,
@@ -34,60 +40,42 @@ if TYPE_CHECKING:
         mean_difference,
         poisson_interval,
     )
-    from qxflow.metrics.incidence import IN_FORCE, causes_of, incidence_table, incidences_from
+    from qxflow.metrics.incidence import IN_FORCE, causes_of, cumulative_incidence, incidence_table, incidences_from
     from qxflow.metrics.likelihood import cumulative_at, expected_from, log_likelihood
     from qxflow.metrics.tally import Tally, ae, claim_size
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
 __all__ = [
-    "AGE_BAND",
-    "FULL_CREDIBILITY",
-    "IN_FORCE",
-    "Z95",
-    "Clock",
     "Estimate",
-    "LogRank",
-    "Roc",
-    "Tally",
     "ae",
     "ae_by",
     "ae_by_decile",
     "ae_by_duration",
-    "ae_columns",
-    "binomial_interval",
     "brier_score",
     "brier_skill",
-    "buhlmann",
+    "buhlmann_credibility",
     "c_difference",
-    "causes_of",
-    "claim_size",
-    "clock_of",
     "cohorts",
     "credibility",
+    "credibility_by_amount",
     "cumulative_at",
+    "cumulative_incidence",
     "expected_from",
     "exposure_weighted_roc",
-    "full_standard",
     "harrell_c",
     "incidence_table",
-    "incidences_from",
     "integrated_brier",
-    "learn_clock",
     "limited_fluctuation",
     "log_likelihood",
     "log_rank",
-    "mean_clock",
     "mean_difference",
     "mean_survival",
     "model_ae",
-    "on_clock",
     "poisson_interval",
     "precision_recall",
     "same_age_c",
-    "step_value",
     "survival_curve",
-    "timed",
     "uno_c",
     "within_cohort_c",
 ]

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
         model_class,
         name_of,
     )
-    from qxflow.models.competing import incidences_of
+    from qxflow.models.competing import CauseSpecific, incidences_of
     from qxflow.models.encoding import Input, encode, learn_inputs
     from qxflow.models.fitting.cohorts import Cohorts
     from qxflow.models.fitting.newton import Fit, fit_penalised
@@ -36,40 +36,12 @@ else:
     __getattr__, __dir__ = on_first_use(__name__)
 
 __all__ = [
-    "ATTAINED_AGE",
-    "BASELINE",
-    "GUIDED",
     "MODEL_NAMES",
-    "POLICY_YEAR",
-    "Builtin",
-    "Cohorts",
-    "Factor",
-    "Fit",
-    "Groundwork",
-    "Input",
+    "CauseSpecific",
     "MortalityModel",
-    "Reference",
-    "Scorecard",
-    "Start",
-    "Trust",
-    "check_model_keys",
     "create",
     "create_for_study",
-    "debits_of",
-    "encode",
-    "factor_name",
-    "find_scales",
-    "fit_penalised",
-    "fit_reference",
-    "incidences_of",
-    "learn_inputs",
-    "levels_of",
-    "load_builtin",
     "load_model",
     "model_class",
-    "name_of",
-    "open_start",
     "save_model",
-    "unseen_years",
-    "years_in_words",
 ]

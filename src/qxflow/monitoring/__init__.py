@@ -11,4 +11,4 @@ if TYPE_CHECKING:
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
-__all__ = ["Alert", "Batch", "Drift", "batch_summary", "check_batch", "file_batch", "logged_batch", "slippage_alerts"]
+__all__: list[str] = []

@@ -3,4 +3,4 @@
 from qxflow.nhanes.building import APPLICANTS_FILE, STUDY_FILE, build_applicants, study_text
 from qxflow.nhanes.catalogue import CDC_FILES
 
-__all__ = ["APPLICANTS_FILE", "CDC_FILES", "STUDY_FILE", "build_applicants", "study_text"]
+__all__: list[str] = []

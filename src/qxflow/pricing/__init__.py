@@ -18,5 +18,4 @@ __all__ = [
     "premiums",
     "price",
     "price_impaired",
-    "profile_columns",
 ]

@@ -4,4 +4,4 @@ from qxflow.proposal.keys import TODO
 from qxflow.proposal.proposing import propose
 from qxflow.proposal.text import study_text
 
-__all__ = ["TODO", "propose", "study_text"]
+__all__: list[str] = []

@@ -6,23 +6,4 @@ from qxflow.records.decisions import DecisionLog, Entry, Kind, audited_cases, lo
 from qxflow.records.liveness import as_running, as_the_only_up, is_running, up_is_running
 from qxflow.records.outcomes import LastRetrain, Schedule, Schedules, request_file, shown_time
 
-__all__ = [
-    "DecisionLog",
-    "Entry",
-    "Kind",
-    "LastRetrain",
-    "Schedule",
-    "Schedules",
-    "as_running",
-    "as_the_only_up",
-    "audited_cases",
-    "history",
-    "is_running",
-    "liveness",
-    "log_path",
-    "logged_applications",
-    "remember",
-    "request_file",
-    "shown_time",
-    "up_is_running",
-]
+__all__: list[str] = []

@@ -12,20 +12,4 @@ if TYPE_CHECKING:
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
-__all__ = [
-    "AGE_ALONE",
-    "DEFAULT_MANUAL",
-    "RANDOM",
-    "History",
-    "NoHistory",
-    "Replay",
-    "apply_manual",
-    "assign_classes",
-    "find_history",
-    "history_label",
-    "load_manual",
-    "relative_log_hazard",
-    "relative_out_of_fold",
-    "replay",
-    "true_deaths",
-]
+__all__ = ["History", "NoHistory", "Replay", "assign_classes", "find_history", "replay"]

@@ -12,15 +12,4 @@ from qxflow.safety.trial import (
     try_offers,
 )
 
-__all__ = [
-    "MOST_REFERRED",
-    "Change",
-    "Safety",
-    "changes_for",
-    "complete_applications",
-    "find_pulls",
-    "in_words",
-    "less_safe",
-    "try_changes",
-    "try_offers",
-]
+__all__ = ["try_offers"]

@@ -9,4 +9,4 @@ if TYPE_CHECKING:
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
-__all__ = ["Card", "build_scorecard", "scorecard_bundle", "with_issue_year"]
+__all__: list[str] = []

@@ -3,4 +3,4 @@
 from qxflow.service.app import create_app
 from qxflow.service.running import serve
 
-__all__ = ["create_app", "serve"]
+__all__ = ["create_app"]

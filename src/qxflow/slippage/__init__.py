@@ -5,14 +5,4 @@ from qxflow.slippage.logged import logged_cases
 from qxflow.slippage.measuring import BY_COUNT, AuditedSlippage, measure_audit, measure_slippage, names_a_model
 from qxflow.slippage.ratio import Slippage
 
-__all__ = [
-    "AUDITED",
-    "BY_COUNT",
-    "OFFERED",
-    "AuditedSlippage",
-    "Slippage",
-    "logged_cases",
-    "measure_audit",
-    "measure_slippage",
-    "names_a_model",
-]
+__all__ = ["measure_slippage"]

@@ -12,16 +12,4 @@ if TYPE_CHECKING:
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
-__all__ = [
-    "log_training",
-    "log_trial",
-    "note_audit",
-    "register_alternative",
-    "register_built",
-    "register_programme",
-    "register_trained",
-    "registered_as",
-    "track",
-    "training_run",
-    "write_model_card",
-]
+__all__: list[str] = []

@@ -9,16 +9,12 @@ from qxflow.transfer.run import Transfer, transfer
 from qxflow.transfer.validation import METHODS
 
 __all__ = [
-    "METHODS",
-    "OVERALL",
     "LeeCarter",
     "Population",
-    "PopulationSpec",
     "Transfer",
     "TransferConfig",
     "fit_lee_carter",
     "load_config",
-    "read_inputs",
     "read_population",
     "transfer",
 ]

@@ -13,7 +13,6 @@ if TYPE_CHECKING:
         HOLDOUT,
         assign_folds,
         holdout_mask,
-        id_hashes,
         mixed,
         out_of_time_mask,
         shuffle_keys,
@@ -24,33 +23,4 @@ if TYPE_CHECKING:
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
-__all__ = [
-    "HOLDOUT",
-    "SCORE_YEARS",
-    "Design",
-    "FoldFitter",
-    "FoldJob",
-    "FoldResult",
-    "RunJobs",
-    "Search",
-    "Trial",
-    "assign_folds",
-    "bits_of",
-    "describe_roster",
-    "describe_traces",
-    "design_for",
-    "digest",
-    "holdout_mask",
-    "id_hashes",
-    "mixed",
-    "out_of_fold",
-    "out_of_time_mask",
-    "race",
-    "recognise",
-    "search_hash",
-    "shared_inputs",
-    "shuffle_keys",
-    "start_for",
-    "start_warnings",
-    "study_hash",
-]
+__all__ = ["assign_folds", "holdout_mask", "out_of_fold", "study_hash"]

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from qxflow.data import Book
-from qxflow.tuning.splits import id_hashes, mixed
+from qxflow.data import Book, id_hashes
+from qxflow.tuning.splits import mixed
 
 _BUCKETS, _COLUMNS = 4096, 6
 

@@ -3,8 +3,7 @@
 import numpy as np
 import polars as pl
 
-from qxflow.data import Book, whole_people
-from qxflow.data.hashing import id_hashes as id_hashes
+from qxflow.data import Book, id_hashes, whole_people
 from qxflow.errors import InputError
 
 HOLDOUT = -1
