@@ -33,7 +33,7 @@ def set_up_allocators() -> None:
     By default Python would also spend much of its large imports looking for cycles.
     """
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
-    soon = "background_thread:true,dirty_decay_ms:200" if sys.platform == "linux" else "dirty_decay_ms:0"
+    soon = "background_thread:true,retain:false,dirty_decay_ms:200" if sys.platform == "linux" else "dirty_decay_ms:0"
     os.environ.setdefault("_RJEM_MALLOC_CONF", f"{soon},muzzy_decay_ms:0")
     _glibc("mallopt", _M_MMAP_THRESHOLD, 32 * 2**20)
     _glibc("mallopt", _M_TRIM_THRESHOLD, 64 * 2**20)

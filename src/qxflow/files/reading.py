@@ -144,7 +144,11 @@ def read_raw(
     source: Source, options: ReadOptions | None = None, wanted: Collection[str] = (), *, only_wanted: bool = False
 ) -> RawTable:
     """A whole file, with text left as text."""
-    batches = list(read_batches(source, options, wanted, only_wanted=only_wanted))
+    # Each batch is copied into polars's own memory, since pyarrow's could not be given back column by column.
+    batches = [
+        replace(batch, frame=batch.frame[np.arange(len(batch))]) if batch.kind == "parquet" else batch
+        for batch in read_batches(source, options, wanted, only_wanted=only_wanted)
+    ]
     table = replace(batches[0], frame=pl.DataFrame(), rows=np.concatenate([batch.rows for batch in batches]))
     columns = pl.concat([batch.frame for batch in batches], how="diagonal_relaxed", rechunk=False).get_columns()
     del batches
