@@ -34,7 +34,9 @@ def set_up_allocators() -> None:
     """
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     soon = "background_thread:true,retain:false,dirty_decay_ms:200" if sys.platform == "linux" else "dirty_decay_ms:0"
-    os.environ.setdefault("_RJEM_MALLOC_CONF", f"{soon},muzzy_decay_ms:0")
+    # A parent that imported polars has left polars's own settings here, and later ones win.
+    inherited = os.environ.get("_RJEM_MALLOC_CONF")
+    os.environ["_RJEM_MALLOC_CONF"] = ",".join(filter(None, [inherited, soon, "muzzy_decay_ms:0"]))
     _glibc("mallopt", _M_MMAP_THRESHOLD, 32 * 2**20)
     _glibc("mallopt", _M_TRIM_THRESHOLD, 64 * 2**20)
     gc.set_threshold(50_000, 20, 20)
