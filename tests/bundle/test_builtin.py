@@ -209,3 +209,15 @@ def test_the_service_scores_on_the_keys_that_it_is_sent_and_logs_them_in_its_own
             [1],
         ):
             assert client.post("/v1/score", content=repr(wrong).replace("'", '"')).status_code == 422
+
+
+def test_blood_pressure_as_a_pair_is_refused_rather_than_left_unread(model):
+    lives = pl.DataFrame([COHORT | {"BP": "210/125", "vision": "20/20", "seen": "12/2020"}])
+    with pytest.raises(InputError, match=r"column 'BP': looks like blood pressure.*`sbp` and `dbp`"):
+        model.score(lives)
+    assert model.score(lives.drop("BP"))["risk_class"][0] != "refer"
+    assert model.score(lives.with_columns(sbp=210, dbp=125))["risk_class"][0] == "refer"
+    with TestClient(create_app(NAME), "http://localhost") as client:
+        for sent in ({"BP": "210/125"}, {"sbp": "210/125"}):
+            reply = client.post("/v1/score", json=COHORT | sent)
+            assert reply.status_code == 422 and "sbp" in reply.text

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
 from qxflow.data import named_as
 from qxflow.dictionary import Scale, shipped, shipped_key, unit_meant, units_of
 from qxflow.errors import InputError
-from qxflow.files import RawTable, snake_name, typed
+from qxflow.files import PAIR, RawTable, snake_name, typed
 from qxflow.study import InputSpec
 
 _A_DISTRIBUTION = 10
@@ -48,7 +49,7 @@ def _unit(table: RawTable, name: str, entry: InputSpec) -> str:
         for low, high in map(entry.ends, ("typical", "plausible"))
     )
     others = [unit for unit in usual or possible if unit != own]
-    named = {unit: f"name it {name}_{snake_name(unit.replace('%', 'pct').replace('µ', 'u'))}" for unit in units}
+    named = {unit: f"name it {name}_{snake_name(unit.lower().replace('%', 'pct').replace('µ', 'u'))}" for unit in units}
     if many and not possible:
         problem = f"is named like {entry.label}, but its median, {median:.4g}, is possible in no unit that is known"
         raise InputError(problem, file=table.source, column=name, fix=f"Give it in {' or '.join(units)}, or rename it.")
@@ -72,6 +73,14 @@ def _roles(table: RawTable) -> dict[str, str]:
     return found
 
 
+def _is_blood_pressure(column: pl.Series) -> bool:
+    """Whether most of its pairs, such as 120/80, could be one."""
+    if column.dtype != pl.String:
+        return False
+    high, low = (column.str.extract(PAIR, part).drop_nulls().cast(pl.Float64) for part in (1, 2))
+    return 2 * (high.is_between(60, 320) & (low >= 30) & (low < high)).sum() > len(high)
+
+
 def find_columns(table: RawTable) -> Columns:
     """What is assumed of a unit is noted on the table."""
     roles, inputs = _roles(table), dict[str, tuple[str, str, str]]()
@@ -83,4 +92,11 @@ def find_columns(table: RawTable) -> Columns:
             problem = f"is {shipped()[key].label}, as '{inputs[key][0]}' is"
             raise InputError(problem, file=table.source, column=name, fix="Rename or remove one.")
         inputs[key] = name, key, unit or _unit(table, name, shipped()[key])
+    read = {*roles.values(), *(name for name, _, _ in inputs.values())}
+    others = [] if {"sbp", "dbp"} <= {*inputs} else [column for column in table.frame if column.name not in read]
+    for column in filter(_is_blood_pressure, others):
+        fix = "Give its two numbers apart, as `sbp` and `dbp`. If it is something else, leave it out."
+        raise InputError(
+            "looks like blood pressure, which would go unread", file=table.source, column=column.name, fix=fix
+        )
     return Columns(tuple(roles.items()), tuple(sorted(inputs.values(), key=lambda one: list(shipped()).index(one[1]))))

@@ -98,13 +98,18 @@ def _number(field: Field, given: Any) -> float:
     return float(given)
 
 
+def _in_figures(value: Any) -> str | None:
+    if type(value) in (int, float):
+        return repr(value)
+    return value if isinstance(value, str) and value.isascii() and re.match(PAIR, value) else None
+
+
 def as_text(records: Sequence[dict[str, Any]]) -> RawTable:
     """Unchecked applications as a table, to see which keys they have and in what units."""
     keys = [key for key in dict.fromkeys(key for record in records for key in record) if key.isprintable()]
     if len(keys) > _MOST_KEYS:
         raise RefusedError([problem(f"has more than {_MOST_KEYS:,} different keys")])
-    numbers = {key: [record.get(key) for record in records] for key in keys}
-    columns = {key: [repr(one) if type(one) in (int, float) else None for one in own] for key, own in numbers.items()}
+    columns = {key: [_in_figures(record.get(key)) for record in records] for key in keys}
     return RawTable.of(pl.DataFrame(columns, schema=dict.fromkeys(keys, pl.String)), "the request")
 
 
