@@ -139,3 +139,19 @@ def test_report_dates_that_cannot_be_are_refused():
         wrong = frame.with_columns(reported=pl.when(pl.col("reported").is_not_null()).then(change))
         with pytest.raises(InputError, match=told):
             opened(PLAIN | {"report_date": "reported"}, wrong).experience()
+
+
+@pytest.mark.parametrize(
+    ("function", "columns", "told"),
+    [
+        (buhlmann_credibility, ([1e5, 1e6], [1e4, 1e3], [0.003, 0.002]), "'exposure'.*each policy year"),
+        (buhlmann_credibility, ([1e5, 1e6], 1, [3, 0.9]), "'q', row 1"),
+        (buhlmann_credibility, ([1e5, None], 1, 0.1), "'amount', row 2"),
+        (credibility_by_amount, ([1e5, 2e5], [100, 100], [-1, 2]), "'deaths', row 1"),
+        (credibility_by_amount, ([1e5, 2e5], [100, 100], [1, 200]), "more deaths than"),
+        (credibility_by_amount, ([1e5, 2e5], [100, 100, 100], 1), "as many of each"),
+    ],
+)
+def test_input_that_would_give_a_wrong_factor_is_refused(function, columns, told):
+    with pytest.raises(InputError, match=told):
+        function(*columns)

@@ -87,3 +87,9 @@ def test_cause_specific_models_add_up_and_find_each_causes_own_input():
     assert sum(found.values()) == pytest.approx(1)
     truth = rates / rates.sum(axis=0) * -np.expm1(-5 * rates.sum(axis=0))
     assert np.array([found["1"], found["2"]])[..., 0] == pytest.approx(truth[:, :50], rel=0.06)
+
+
+def test_before_a_causes_first_exit_there_is_no_interval():
+    found = incidence_table(pl.DataFrame({"duration": [1.0, 2, 3, 4], "cause": [None, "a", None, None]}), [1, 2])
+    assert found["incidence"].to_list() == pytest.approx([0, 1 / 3])
+    assert found["incidence_upper"].is_null().to_list() == found["incidence_lower"].is_null().to_list() == [True, False]

@@ -99,7 +99,7 @@ def cumulative_incidence(y: Any, cause: Any, times: Any) -> np.ndarray:
 
 
 def incidence_table(y: Any, times: Any) -> pl.DataFrame:
-    """For each cause and time: `at_risk`, `exits` so far, `incidence`, its `error`, and log-log 95% bounds.
+    """For each cause and time: `at_risk`, `exits` so far, `incidence`, its `error`, and any log-log 95% bounds.
 
     `incidence` is the dependent chance, and those of all causes add up to 1 − `in_force`. `independent` is one less
     Kaplan-Meier, the chance if there were no other exit and exits are unrelated.
@@ -118,6 +118,7 @@ def incidence_table(y: Any, times: Any) -> pl.DataFrame:
                 "incidence_lower": 1 - (1 - chance) ** (1 / spread),
                 "incidence_upper": 1 - (1 - chance) ** spread,
             }
+        bounds = {name: np.where(chance > 0, bound, np.nan) for name, bound in bounds.items()}
         alone = 1 - step_value(found.times, np.cumprod(1 - hazard), times)
         rest = {"error": error, "independent": alone, IN_FORCE: step_value(found.times, found.in_force, times)}
         parts.append(pl.DataFrame({"cause": cause, "time": times, "at_risk": at_risk, **values, **bounds, **rest}))
