@@ -108,3 +108,8 @@ def test_every_name_that_the_docs_import_or_spell_out_is_public():
     named = {(package, name) for package, name in named if package in SUBPACKAGES}
     assert {("qxflow.metrics", "cumulative_incidence"), ("qxflow.models", "CauseSpecific")} < named
     assert [one for one in named if one[1] not in importlib.import_module(one[0]).__all__] == []
+
+
+def test_a_subpackage_is_there_after_importing_qxflow_alone():
+    code = "import qxflow; print(qxflow.metrics.same_age_c.__name__, hasattr(qxflow, 'metric'))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["same_age_c", "False"]

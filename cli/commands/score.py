@@ -33,4 +33,4 @@ def command(
     how = bundle.study.intervals.changed(**changes) if changes else intervals
     check_not_input(out, file)
     rows = write_batches(scored_batches(bundle, file, reasons=reasons, intervals=how, sheet=sheet), out)
-    print(f"{rows:,} applicants scored by {bundle.title} are in {out}.")
+    print(f"{rows:,} applicant{'s' * (rows != 1)} scored by {bundle.title} {'is' if rows == 1 else 'are'} in {out}.")

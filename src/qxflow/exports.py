@@ -5,6 +5,7 @@ import functools
 import importlib
 import sys
 from collections.abc import Callable
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,8 @@ def on_first_use(package: str) -> tuple[Callable[[str], Any], Callable[[], list[
 
     def get(name: str) -> Any:
         if name not in _sources(package):
+            if name.isidentifier() and not name.startswith("_") and find_spec(f"{package}.{name}"):
+                return importlib.import_module(f"{package}.{name}")
             raise AttributeError(f"module '{package}' has no attribute '{name}'")
         if (source := _sources(package)[name]) == package:
             return importlib.import_module(f"{package}.{name}")
