@@ -1,8 +1,9 @@
 """Store a small home as a release leaves it, with a champion and a challenger fitted to simulated lives.
 
-    QXFLOW_HOME=/srv/qxflow python tests/registry/stored/freeze.py
+    cd /srv && QXFLOW_HOME=/srv/qxflow python CHECKOUT/tests/registry/stored/freeze.py
 
-Run it once, with the release installed. What an earlier release stored here must never be changed or removed.
+MLflow stores the working folder. Run it once, with the release installed.
+What an earlier release stored here must never be changed or removed.
 """
 
 import shutil
