@@ -22,12 +22,10 @@ def on_first_use(package: str) -> tuple[Callable[[str], Any], Callable[[], list[
     """`__getattr__` and `__dir__` for a package that states its imports under `if TYPE_CHECKING`."""
 
     def get(name: str) -> Any:
-        if name not in _sources(package):
-            if name.isidentifier() and not name.startswith("_") and find_spec(f"{package}.{name}"):
-                return importlib.import_module(f"{package}.{name}")
-            raise AttributeError(f"module '{package}' has no attribute '{name}'")
-        if (source := _sources(package)[name]) == package:
+        if (source := _sources(package).get(name, package)) != package:
+            return vars(sys.modules[package]).setdefault(name, getattr(importlib.import_module(source), name))
+        if name.isidentifier() and not name.startswith("_") and find_spec(f"{package}.{name}"):
             return importlib.import_module(f"{package}.{name}")
-        return vars(sys.modules[package]).setdefault(name, getattr(importlib.import_module(source), name))
+        raise AttributeError(f"module '{package}' has no attribute '{name}'")
 
     return get, lambda: sorted({*vars(sys.modules[package]), *_sources(package)})

@@ -115,3 +115,14 @@ def test_a_study_is_refined_and_keeps_what_it_says(cohort, command, tmp_path):
         None,
     )
     assert "unknown key 'evnt'" in command("init cohort.csv --set evnt=outcome", 2).said
+
+
+@pytest.mark.parametrize(
+    ("pair", "names"),
+    [((120, 70), ["sbp", "dbp"]), ((185, 100), ["sbp", "dbp"]), ((92, 130), ["reading_1", "reading_2"])],
+)
+def test_pairs_are_called_blood_pressure_only_if_they_could_be(pair, names, simulated, tmp_path):
+    lives = simulated.frame.head(200).select("id", "age", "sex", "years", "died")
+    readings = [f"{pair[0] + row % 23}/{pair[1] + row % 17}" for row in range(len(lives))]
+    lives.with_columns(reading=pl.Series(readings)).write_csv(tmp_path / "lives.csv")
+    assert [*propose(tmp_path / "lives.csv").derived] == names

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 
 from qxflow.data import named_as
 from qxflow.dictionary import Scale, shipped, shipped_key, unit_meant, units_of
 from qxflow.errors import InputError
-from qxflow.files import PAIR, RawTable, snake_name, typed
+from qxflow.files import RawTable, is_blood_pressure, snake_name, typed
 from qxflow.study import InputSpec
 
 _A_DISTRIBUTION = 10
@@ -73,14 +72,6 @@ def _roles(table: RawTable) -> dict[str, str]:
     return found
 
 
-def _is_blood_pressure(column: pl.Series) -> bool:
-    """Whether most of its pairs, such as 120/80, could be one."""
-    if column.dtype != pl.String:
-        return False
-    high, low = (column.str.extract(PAIR, part).drop_nulls().cast(pl.Float64) for part in (1, 2))
-    return 2 * (high.is_between(60, 320) & (low >= 30) & (low < high)).sum() > len(high)
-
-
 def find_columns(table: RawTable) -> Columns:
     """What is assumed of a unit is noted on the table."""
     roles, inputs = _roles(table), dict[str, tuple[str, str, str]]()
@@ -94,9 +85,8 @@ def find_columns(table: RawTable) -> Columns:
         inputs[key] = name, key, unit or _unit(table, name, shipped()[key])
     read = {*roles.values(), *(name for name, _, _ in inputs.values())}
     others = [] if {"sbp", "dbp"} <= {*inputs} else [column for column in table.frame if column.name not in read]
-    for column in filter(_is_blood_pressure, others):
+    if (pressure := next(filter(is_blood_pressure, others), None)) is not None:
+        problem = "looks like blood pressure, which would go unread"
         fix = "Give its two numbers apart, as `sbp` and `dbp`. If it is something else, leave it out."
-        raise InputError(
-            "looks like blood pressure, which would go unread", file=table.source, column=column.name, fix=fix
-        )
+        raise InputError(problem, file=table.source, column=pressure.name, fix=fix)
     return Columns(tuple(roles.items()), tuple(sorted(inputs.values(), key=lambda one: list(shipped()).index(one[1]))))

@@ -10,6 +10,7 @@ from scipy.special import gammaincc
 from qxflow.data.book import Book
 from qxflow.data.outcome import as_outcome
 from qxflow.data.people import first_rows
+from qxflow.files import dense_ranks
 
 FEWEST_DEATHS = 20
 _MOST_LEVELS, _BANDS = 50, 6
@@ -26,10 +27,10 @@ class Evidence:
         edges = np.unique([0, *cuts, np.inf])
         due = np.column_stack([outcome.time_in(start, stop) for start, stop in pairwise(edges)])
         by_band = np.bincount(np.searchsorted(edges, outcome.duration).clip(1) - 1, self.deaths, len(edges) - 1)
-        factors = book.roles.select(pl.col("age") // 5, "^sex$", "^smoker$").select(pl.all().rank("dense").fill_null(0))
+        factors = [dense_ranks(column) for column in book.roles.select(pl.col("age") // 5, "^sex$", "^smoker$")]
         for _ in range(4):  # iterative proportional fitting
             due *= by_band / np.maximum(due.sum(axis=0), 1e-300)
-            for level in (column.to_numpy() for column in factors):
+            for level in factors:
                 due *= ((np.bincount(level, self.deaths) + 1) / (np.bincount(level, due.sum(axis=1)) + 1))[level, None]
         self.expected = due.sum(axis=1)
         self._whole = np.array([self.deaths.sum(), self.expected.sum()])
@@ -127,7 +128,7 @@ def separates_the_dead(values: pl.Series, facts: Evidence) -> str | None:
         return None
     reason = "its values all but separate deaths from survivors"
     if values.n_unique() <= min(_MOST_LEVELS, len(values) / 20):
-        level = values.cast(pl.String).fill_null("\0").rank("dense").to_numpy()
+        level = dense_ranks(values.cast(pl.String))
         among_dead, among_living = (np.bincount(level[rows], minlength=52) / rows.sum() for rows in (died, ~died))
         return reason if np.abs(among_dead - among_living).sum() > 1.7 else None
     present = values.is_not_null().to_numpy()

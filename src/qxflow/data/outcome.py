@@ -9,7 +9,7 @@ import polars as pl
 from qxflow.data.ages import LONGEST_LIFE
 from qxflow.data.roles import SHORTEST_EXPOSURE
 from qxflow.errors import InputError, UnsupportedError
-from qxflow.files import as_polars
+from qxflow.files import as_polars, dense_ranks
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,7 @@ def number_lives(names: Any) -> np.ndarray:
     """A number from 0 for each person, whatever the order of the rows."""
     names = names if isinstance(names, pl.Series) else as_polars({"life": list(names)})["life"]
     _require(names.is_not_null().to_numpy(), "life", "is missing")
-    return names.rank("dense").to_numpy().astype(np.int64) - 1
+    return dense_ranks(names) - 1
 
 
 def _require(sound: np.ndarray, column: str, problem: str) -> None:

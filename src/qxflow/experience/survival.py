@@ -7,6 +7,7 @@ import polars as pl
 
 from qxflow.data import Book
 from qxflow.experience.groups import OF_A_PERIOD, Grouping
+from qxflow.files import dense_ranks
 from qxflow.metrics import LogRank, incidence_table, log_rank, survival_curve
 
 MOST_CURVES = 10
@@ -43,5 +44,5 @@ def compare_survival(book: Book, grouping: Grouping | None = None) -> SurvivalCo
         return None
     names = ["missing" if label is None else str(label) for label in grouping.labels(levels)]
     curves = {name: survival_curve(y.filter(keys.eq_missing(level))) for name, level in zip(names, levels, strict=True)}
-    test = log_rank(y, keys.rank("dense").fill_null(0).to_numpy()) if len(levels) > 1 and y["event"].any() else None
+    test = log_rank(y, dense_ranks(keys)) if len(levels) > 1 and y["event"].any() else None
     return SurvivalComparison(grouping.name, curves, test)

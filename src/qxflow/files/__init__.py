@@ -32,6 +32,7 @@ if TYPE_CHECKING:
         UNITS_A_YEAR,
         check_pairs,
         in_one_unit,
+        is_blood_pressure,
         parse_quantities,
         split_measurements,
         unit_called,

@@ -194,6 +194,14 @@ def parse_quantities(table: RawTable, values: pl.Series, unit: str | None = None
     return in_one_unit(table, found, unit)
 
 
+def is_blood_pressure(column: pl.Series) -> bool:
+    """Whether most of its pairs, such as 120/80, could be one."""
+    if column.dtype != pl.String:
+        return False
+    high, low = (column.str.extract(PAIR, part).drop_nulls().cast(pl.Float64) for part in (1, 2))
+    return 2 * (high.is_between(60, 320) & (low >= 30) & (low < high)).sum() > len(high)
+
+
 def check_pairs(table: RawTable, text: pl.Series) -> None:
     if (broken := ~text.cast(pl.String).str.contains(PAIR)).any():
         table.refuse(text, broken, "{} is not a pair of numbers such as 120/80", NOT_A_NUMBER_FIX)

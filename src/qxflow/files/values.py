@@ -67,7 +67,7 @@ def ids_of(table: RawTable, name: str, first: int) -> pl.Series:
 def parse_categories(table: RawTable, values: pl.Series) -> pl.Series:
     """Text in which each category has one spelling, its commonest. In a column listed as categorical, NA is one."""
     given = without_marked_gaps(table, parse_ids(values))
-    distinct = given.drop_nulls().unique()
+    distinct = given.drop_nulls().unique()  # a saving for categories alone, whose words are few
     blanks = distinct.filter(blank_to_null(distinct, table.options.missing_values).is_null())
     text = given.set(given.is_in(blanks.implode()).fill_null(False), None) if len(blanks) else given
     if (is_na := (given == "NA").fill_null(False)).any() and "na" not in map(str.lower, table.options.missing_values):

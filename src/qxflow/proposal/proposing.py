@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from qxflow.data import (
@@ -18,7 +17,7 @@ from qxflow.data import (
     sources,
 )
 from qxflow.errors import InputError
-from qxflow.files import PAIR, RawTable, fold_name, match_name, parse_ids, read_raw, snake_name, typed
+from qxflow.files import RawTable, fold_name, is_blood_pressure, match_name, parse_ids, read_raw, snake_name, typed
 from qxflow.ledger import one_job
 from qxflow.proposal import keys as completing
 from qxflow.proposal.keys import TODO as TODO
@@ -130,8 +129,7 @@ def _split_pairs(proposal: Proposal, table: RawTable, column: pl.Series) -> bool
     except InputError as error:
         if "pair of numbers" not in error.problem:
             return False
-        first = column.str.extract(PAIR, 1).cast(pl.Float64).drop_nulls().to_numpy()
-        is_pressure = 90 <= np.median(first) <= 180 and not {"sbp", "dbp"} & {*table.frame.columns, *proposal.derived}
+        is_pressure = is_blood_pressure(column) and not {"sbp", "dbp"} & {*table.frame.columns, *proposal.derived}
         names = ("sbp", "dbp") if is_pressure else (f"{snake_name(column.name)}_{place}" for place in (1, 2))
         proposal.derived |= {name: f"part(`{column.name}`, {place + 1})" for place, name in enumerate(names)}
         return True

@@ -118,10 +118,11 @@ class FoldFitter:
         model = create_for_study(job.model, design.study, **chosen)
         if design.tunes_on_sample and not job.on_sample:
             self._shared.clear()
-            # Encoding a large book's other inputs would be most of the baseline's work.
-            is_yardstick = job.model == BASELINE and design.study.models != (BASELINE,)
-            X = design.X[[name for name in design.X.columns if name in COHORT_INPUTS]] if is_yardstick else design.X
-            model = model.without({*design.X.columns} - {*X.columns}) if is_yardstick else model
+            X = design.X
+            if job.model == BASELINE and design.study.models != (BASELINE,):
+                # Encoding a large book's other inputs would be most of the baseline's work.
+                others = {*X.columns} - {*COHORT_INPUTS}
+                X, model = X.drop(others), model.without(others)
             return model.fit_on(model.groundwork(X, design.y, rows))
         key = job.fold, repr([fixed.get(one.name) for one in fields(MortalityModel)])
         if key not in self._shared:
