@@ -59,13 +59,20 @@ def last_fault(client: SyncPrefectClient, deployment: DeploymentResponse) -> Flo
     return None if later else ended[0]
 
 
+def _is_busy(client: SyncPrefectClient, deployment: DeploymentResponse, now: datetime) -> bool:
+    """Whether a run is under way, or has ended so lately that the one behind it may not have started yet."""
+    lately = {"deployment_id": {"any_": [deployment.id]}, "end_time": {"after_": now - _LATE}}
+    just_ended = client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(lately), limit=1)
+    return bool(just_ended or runs_of(client, deployment, ["RUNNING"]))
+
+
 def describe(client: SyncPrefectClient, deployment: DeploymentResponse) -> Schedule:
     now, failure, stall = datetime.now(UTC), None, None
     due = sorted(map(due_at, runs_of(client, deployment, ["SCHEDULED"])))
     if (run := last_fault(client, deployment)) and run.state:
         ended = "failed" if run.state.is_failed() else "crashed"
         failure = f"The scheduled {deployment.name} of {shown_time(due_at(run))} {ended}. {run.state.message or ''}"
-    if due and now - due[0] > (_LATE_BEHIND_ANOTHER if runs_of(client, deployment, ["RUNNING"]) else _LATE):
+    if due and now - due[0] > (_LATE_BEHIND_ANOTHER if _is_busy(client, deployment, now) else _LATE):
         stall = f"The {deployment.name} that was due at {shown_time(due[0])} has not started."
     return Schedule(
         name=deployment.name,

@@ -6,9 +6,9 @@ import pytest
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import DeploymentScheduleCreate
 from prefect.client.schemas.schedules import CronSchedule
-from prefect.states import Completed, Failed, Scheduled
+from prefect.states import Completed, Failed, Running, Scheduled
 
-from qxflow.hosting import recovery
+from qxflow.hosting import recovery, schedules
 from qxflow.hosting.schedules import SCHEDULED_TAG, describe, runs_of
 
 pytestmark = pytest.mark.servers
@@ -17,8 +17,8 @@ pytestmark = pytest.mark.servers
 @pytest.fixture
 def yearly(prefect_server, request):
     with SyncPrefectClient(prefect_server) as client:
-        schedules = [DeploymentScheduleCreate(schedule=CronSchedule(cron="0 0 29 2 *"))]
-        made = client.create_deployment(client.create_flow_from_name(request.node.name), "retrain", schedules=schedules)
+        plans = [DeploymentScheduleCreate(schedule=CronSchedule(cron="0 0 29 2 *"))]
+        made = client.create_deployment(client.create_flow_from_name(request.node.name), "retrain", schedules=plans)
 
         def due(**ago):
             state = Scheduled(scheduled_time=datetime.now(UTC) - timedelta(**ago))
@@ -38,6 +38,19 @@ def test_missed_runs_are_a_stall_and_one_run_makes_up_for_them(yearly):
     assert len(runs_of(client, deployment, ["CANCELLED"])) == 3
     assert sum(recovery.CATCH_UP_TAG in run.tags for run in runs_of(client, deployment, ["SCHEDULED"])) == 1
     assert describe(client, deployment).stall is None
+
+
+def test_a_run_that_waited_behind_another_has_time_to_start(yearly, monkeypatch):
+    client, deployment, due = yearly
+    ahead, _ = due(hours=2), due(hours=1)
+    for state in (Running(), Completed()):
+        client.set_flow_run_state(ahead.id, state, force=True)
+        assert describe(client, deployment).stall is None
+    with monkeypatch.context() as later:
+        later.setattr(schedules, "_LATE", timedelta(0))
+        assert "has not started" in describe(client, deployment).stall
+    due(hours=25)
+    assert "has not started" in describe(client, deployment).stall
 
 
 def test_a_failure_stands_until_a_later_run_completes(yearly):
