@@ -121,8 +121,8 @@ class FoldFitter:
             X = design.X
             if job.model == BASELINE and design.study.models != (BASELINE,):
                 # Encoding a large book's other inputs would be most of the baseline's work.
-                others = {*X.columns} - {*COHORT_INPUTS}
-                X, model = X.drop(others), model.without(others)
+                model = model.without({*X.columns} - {*COHORT_INPUTS})
+                X = X[[name for name in X.columns if name in COHORT_INPUTS]]
             return model.fit_on(model.groundwork(X, design.y, rows))
         key = job.fold, repr([fixed.get(one.name) for one in fields(MortalityModel)])
         if key not in self._shared:
