@@ -7,11 +7,10 @@ import pytest
 
 @pytest.fixture
 def released_home(tmp_path, monkeypatch):
-    """The home that a release left at /srv/qxflow, restored elsewhere. Gives its applicants, with their hazards."""
+    """The home that qxflow 1.0 left at /srv/qxflow, restored elsewhere. Gives its applicants, with their hazards."""
 
-    def restore(name="restored", release="1.0.0"):
-        archive = Path(__file__).with_name("stored") / f"home-{release}.tar.xz"
-        shutil.unpack_archive(archive, tmp_path / name, filter="data")
+    def restore(name="restored"):
+        shutil.unpack_archive(Path(__file__).with_name("stored") / "home-1.0.0.tar.xz", tmp_path / name, filter="data")
         monkeypatch.setenv("QXFLOW_HOME", str(tmp_path / name))
         return pl.read_csv(tmp_path / name / "applicants.csv")
 

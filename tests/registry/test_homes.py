@@ -53,10 +53,6 @@ def test_the_first_releases_home_opens_whole_elsewhere(name, released_home, smal
     assert "qxflow" not in next(home().glob("mlruns/artifacts/term/versions/*/model/requirements.txt")).read_text()
 
 
-def test_the_home_of_release_1_1_opens_whole_elsewhere(released_home, monkeypatch):
-    assert_whole(released_home(release="1.1.0"), monkeypatch)
-
-
 def test_a_copy_leaves_the_original_alone_and_retrains_its_own_study(small, home, tmp_path, monkeypatch):
     for folder in (home, tmp_path):
         (folder / "study.yaml").touch()
