@@ -47,6 +47,21 @@ def test_new_lives_get_the_deaths_that_they_will_have(name, parameters):
     assert after < min(0.2, before)
 
 
+@pytest.mark.parametrize(
+    ("name", "parameters", "worst"),
+    [("neural_net", {"ridge": 400, "n_nets": 1, "max_rows": 4000}, 0.12), ("poisson_glm", {"max_rows": 3000}, 0.2)],
+)
+def test_a_pilots_own_level_and_weaker_effects_are_not_taken_for_overfitting(name, parameters, worst):
+    """Each fit samples its own survivors, and the penalty weighs more on the pilot's fewer lives."""
+    new, fifths = lives(20_000, 9), []
+    for seed in range(4):
+        X, y, hazard = lives(15_000, seed)
+        level, fifth = true_ae(create(name, random_state=seed, **parameters).fit(X, y), *new)
+        assert level == pytest.approx((hazard @ y["duration"].to_numpy()) / y["event"].sum(), abs=0.02)
+        fifths.append(fifth)
+    assert np.median(fifths) < worst
+
+
 def test_a_model_that_is_right_is_left_as_it_is():
     fits = [create("poisson_glm").fit(*lives(2000, seed, lambda marker: 0 * marker, noise=1)[:2]) for seed in range(30)]
     assert sum(bool(fit.recalibration_) for fit in fits) <= 2

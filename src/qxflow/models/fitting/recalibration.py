@@ -80,11 +80,23 @@ class Pooled:
 
 
 @dataclass(frozen=True)
+class Paired:
+    """The same lives as a fit gives them and as its pilot does. The deaths are the same, so chance mostly cancels."""
+
+    own: Pooled
+    pilot: Pooled
+
+    def ratio(self, curve: Curve, coefficients: np.ndarray) -> float:
+        """The deaths that the pilot expects under a curve, over those that the fit does."""
+        return float(self.pilot.under(curve, coefficients).sum() / self.own.under(curve, coefficients).sum())
+
+
+@dataclass(frozen=True)
 class Judged:
-    """A fit's cells on its lives. If it has seen them, a `pilot` has some as it gives them and as one that has not."""
+    """A fit's cells on its lives. If it has seen them, `pilot` has those that a pilot did not see and those it did."""
 
     cells: Pooled
-    pilot: tuple[Pooled, Pooled] | None = None
+    pilot: tuple[Paired, Paired] | None = None
 
 
 def learn_curve(judged: Judged, by_table: bool, years: int) -> Curve:
@@ -102,16 +114,20 @@ def learn_curve(judged: Judged, by_table: bool, years: int) -> Curve:
     ridge = np.array([*[_RIDGE] * pieces, _RIDGE if by_table else 1e12, *[_RIDGE] * max(years, 1), 0])
     found = cells.fit(curve, ridge)
     if judged.pilot:
-        (seen, unseen), share = judged.pilot, judged.pilot[0].deaths.sum() / deaths
+        unseen, seen = judged.pilot
         gain = cells.deaths @ (cells.design(curve) @ found) - deaths + cells.expected.sum()
-        excess = np.log(unseen.expected.sum() / seen.expected.sum())
+        excess = np.log(unseen.ratio(curve, 0 * found))
         if gain < _CLEAR_GAIN and abs(excess) < max(_MATERIAL, _OF_CHANCE / np.sqrt(deaths)):
             return {}
-        # The two fits are to the same deaths, so chance mostly cancels from their difference.
-        found += unseen.fit(curve, ridge * share) - seen.fit(curve, ridge * share)
-    wanted = cells.under(curve, found).sum()
+        ridge *= unseen.own.deaths.sum() / deaths
+        change = unseen.pilot.fit(curve, ridge) - unseen.own.fit(curve, ridge)
+        # Learning by heart calls for a flatter curve. A steeper one shows only that the pilot has learnt less.
+        if cells.deaths @ change[np.searchsorted(curve["knots"], cells.logs)] < 0:
+            found += change
     found[:pieces] = np.maximum(found[:pieces], _LEAST_SLOPE - 1)
     found[pieces] *= by_table
+    # A pilot has a level of its own, which the lives that both have seen show and take out.
+    wanted = deaths * seen.ratio(curve, found) / unseen.ratio(curve, found) if judged.pilot else deaths
     found[-1] += np.log(wanted / cells.under(curve, found).sum())
     return curve | {"coefficients": found}
 
@@ -154,17 +170,21 @@ class Recalibrated(MortalityModel):
         """A pilot is fitted without a quarter of the people. Where they are few, each quarter has one."""
         fold, sample = lives.folds(_PILOT_FOLDS, self.random_state), lives.take(rows, weight)
         pilots, force = _PILOT_FOLDS if len(lives) < _FEW_LIVES else 1, self.table_force
-        seen = held_hazards(self, sample.matrix, self.years_)
-        unseen, held = np.empty_like(seen), fold[rows] < pilots
+        own = held_hazards(self, sample.matrix, self.years_)
+        given = np.empty((pilots, *own.shape))
         for number in range(pilots):
-            pilot, own = copy.copy(unfitted), fold[rows] == number
+            pilot = copy.copy(unfitted)
             pilot.is_pilot, pilot.notes_ = True, []
             pilot.years_ = int(lives.outcome.last_year[fold != number].max()) + 1
             fit_in_shape(pilot, lives, fold != number)
-            unseen[own] = held_hazards(pilot, sample.take(own).matrix, self.years_)
-        some = sample.take(held)
-        pair = Pooled.of(seen[held], some, force), Pooled.of(unseen[held], some, force)
-        return Judged(Pooled.of(seen, sample, force), pair)
+            given[number] = held_hazards(pilot, sample.matrix, self.years_)
+
+        def paired(chosen: np.ndarray) -> Paired:
+            among = sample.take(places := np.nonzero(chosen)[1])
+            return Paired(Pooled.of(own[places], among, force), Pooled.of(given[chosen], among, force))
+
+        left_out = fold[rows] == np.arange(pilots)[:, None]
+        return Judged(Pooled.of(own, sample, force), (paired(left_out), paired(~left_out)))
 
     def _whole_hazards(self, matrix: np.ndarray, years: int) -> np.ndarray:
         hazards = held_hazards(self, matrix, years)
