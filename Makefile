@@ -1,6 +1,7 @@
 # Each target sets up .venv first, so a machine needs only Python 3.11+ and make.
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL ?= $(BIN)/python -m pip install --no-compile
 
 .PHONY: setup demo test test-all check up versions test-lowest test-3.13 pins
 
@@ -8,8 +9,8 @@ setup: .venv/ready
 
 .venv/ready: pyproject.toml constraints.txt setup.py
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
-	$(BIN)/python -m compileall -qq -j 0 .venv || true  # on all cores, as pip does not; some packages ship bad files
+	$(INSTALL) --quiet --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv || true  # on all cores, as pip does not; some packages ship bad files
 	touch $@
 
 demo: setup

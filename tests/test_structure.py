@@ -1,6 +1,7 @@
 """What the import-linter contract does not say: public names, circles within a subpackage, and who may use what."""
 
 import ast
+import functools
 import graphlib
 import importlib
 import re
@@ -26,6 +27,7 @@ def package_of(module):
     return ".".join(module.split(".")[:2])
 
 
+@functools.cache
 def imports(module):
     """Each import as its module and name. An attribute of an imported subpackage counts as one."""
     nodes, found = list(ast.walk(TREES[module])), []

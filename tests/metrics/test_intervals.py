@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 from intervals import CHECKS
 
-_TIMES, _SLOW = 0.4, ("transfer", "out of fold on noise")
+_TIMES = 0.4
+_SLOW = (
+    "transfer",
+    "out of fold on noise",
+    "replayed, several policies",
+    "replayed, survey weights",
+    "impaired, case-cohort",
+)
 
 
 @pytest.mark.parametrize(
